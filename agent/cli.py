@@ -1,0 +1,56 @@
+"""The command line: picks a command, imports only that one, and turns errors into exit codes."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+
+from agent import __version__, logs
+from agent.errors import Failure, UserError
+
+COMMANDS = {
+    "run": "watch the streams in a config and publish alerts",
+    "check": "validate a config and say what it would watch",
+    "replay": "run a recording through the pipeline and print its alerts",
+    "demo": "show the whole system at work, with no hardware",
+}
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="icid-agent", description="Tells you when a sensor starts behaving differently."
+    )
+    parser.add_argument("--version", action="version", version=f"icid-agent {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"agent.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser.parse_args(argv)
+
+
+def main(argv: list[str] | None = None) -> int:
+    # BLAS reads these when NumPy is imported. Its threads only spin on matrices as small as ours.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        logs.set_up(timed=args.command == "run")
+        code: int = args.main(args)
+        sys.stdout.flush()
+    except (UserError, Failure) as error:
+        for line in str(error).split("\n"):
+            logs.log.error("%s", line)
+        return 2 if isinstance(error, UserError) else 1
+    except KeyboardInterrupt:
+        return 1
+    except BrokenPipeError:
+        # The reader has what it wanted, as `head` does. Keep Python's last flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return code
