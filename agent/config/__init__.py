@@ -1,0 +1,22 @@
+"""The config file, parsed once into frozen values. `settings` declares every key."""
+
+from agent.config.reader import load, parse_setting
+from agent.config.settings import (
+    Config,
+    DetectorSettings,
+    FieldSettings,
+    MqttSettings,
+    SerialSettings,
+    StreamSettings,
+)
+
+__all__ = [
+    "Config",
+    "DetectorSettings",
+    "FieldSettings",
+    "MqttSettings",
+    "SerialSettings",
+    "StreamSettings",
+    "load",
+    "parse_setting",
+]

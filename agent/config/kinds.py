@@ -1,0 +1,166 @@
+"""The kinds of value that a setting can have, as data that both the reader and a schema can use.
+
+A scalar kind turns typed text into a value, or raises ValueError("cause; cure").
+"""
+
+import ipaddress
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+MAX_NAME = 100  # bytes; leaves room for a suffix where a name becomes a file name
+MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
+
+
+def quote(text: str) -> str:
+    """Typed text as it may stand in a message: short, and with no control characters."""
+    short = text if len(text) <= 40 else text[:40] + "..."
+    return f'"{short}"' if short.isprintable() else repr(short)
+
+
+class Scalar:
+    def parse(self, text: str) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Integer(Scalar):
+    low: int
+    high: int
+    word: str | None = None  # accepted in place of a number
+
+    def parse(self, text: str) -> int | str:
+        if self.word and text.lower() == self.word:
+            return self.word
+        cure = f"use a whole number from {self.low} to {self.high}"
+        cure += f", or {self.word}" if self.word else ""
+        match = re.fullmatch(r"([+-]?[0-9](?:_?[0-9]){0,99})(?:\.0*)?", text.strip())
+        if not match:
+            raise ValueError(f"{quote(text)} is not a whole number; {cure}")
+        if not self.low <= (value := int(match[1])) <= self.high:
+            raise ValueError(f"{quote(text)} is out of range; {cure}")
+        return value
+
+
+@dataclass(frozen=True)
+class Number(Scalar):
+    low: float
+    high: float
+
+    def parse(self, text: str) -> float:
+        cure = f"use a number from {self.low:g} to {self.high:g}"
+        try:
+            value = float(text)
+        except ValueError:
+            point = ", with a decimal point" if "," in text else ""
+            raise ValueError(f"{quote(text)} is not a number; {cure}{point}") from None
+        if not self.low <= value <= self.high:  # NaN fails this too
+            raise ValueError(f"{quote(text)} is out of range; {cure}")
+        return value
+
+
+@dataclass(frozen=True)
+class Choice(Scalar):
+    spellings: Mapping[str, Any]  # matched in any letter case
+
+    def parse(self, text: str) -> Any:
+        for spelling, value in self.spellings.items():
+            if spelling.lower() == text.lower():
+                return value
+        raise ValueError(f"{quote(text)} is not a choice; use {' or '.join(self.spellings)}")
+
+
+class Text(Scalar):
+    def parse(self, text: str) -> str:
+        if not text.strip():
+            raise ValueError("is empty; give it a value")
+        if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or _noncharacter(c) for c in text):
+            raise ValueError("holds a control character; use one line of plain text")
+        if len(text.encode()) > MAX_TEXT:
+            raise ValueError(f"is longer than {MAX_TEXT} bytes; shorten it")
+        return text
+
+
+def _noncharacter(character: str) -> bool:
+    """Brokers drop a client that sends one of these."""
+    return 0xFDD0 <= ord(character) <= 0xFDEF or ord(character) & 0xFFFE == 0xFFFE
+
+
+class Secret(Text):
+    """Text that is never shown."""
+
+    def parse(self, text: str) -> str:
+        return text and super().parse(text)
+
+
+class FilePath(Text):
+    """A path, which the reader takes as relative to the config file."""
+
+
+class Port(Text):
+    """A pyserial URL, a COM port, or a path relative to the config file."""
+
+
+class Name(Text):
+    """One level of a topic."""
+
+    def parse(self, text: str) -> str:
+        super().parse(text)
+        if found := re.search("[/+#]", text):
+            raise ValueError(f'a name becomes a topic level, so it cannot hold "{found[0]}"; use - or _')
+        if text in (".", ".."):
+            raise ValueError(f"{quote(text)} is not a name; use letters or digits")
+        if len(text.encode()) > MAX_NAME:
+            raise ValueError(f"a name is at most {MAX_NAME} bytes long; shorten it")
+        return text
+
+
+class Host(Text):
+    def parse(self, text: str) -> str:
+        super().parse(text)
+        try:
+            if ":" in text:
+                address = text.strip("[]")
+                ipaddress.IPv6Address(address)
+                return address
+            if not re.search(r"[\s/@]", text):
+                text.encode("idna")  # as the resolver will
+                return text
+        except ValueError:
+            pass
+        # The text is not quoted: a URL may hold a password.
+        raise ValueError("not a host name or address; leave out mqtt://, and give the port under `port`")
+
+
+class Topic(Text):
+    """An MQTT topic filter."""
+
+    def parse(self, text: str) -> str:
+        levels = super().parse(text).split("/")
+        if "#" in levels[:-1] or any(len(level) > 1 and re.search("[+#]", level) for level in levels):
+            raise ValueError(f"{quote(text)} misplaces a wildcard; give + or # a whole level, and # the last")
+        return text
+
+
+@dataclass(frozen=True)
+class Section:
+    """A mapping that becomes the dataclass `cls`."""
+
+    cls: type[Any]
+    short: str | None = None  # the key that a lone value stands for
+    required: tuple[str, ...] = ()
+    inherits: bool = False  # starts from the top-level section of the same name
+
+
+@dataclass(frozen=True)
+class Named:
+    """Sections under names that the user chooses."""
+
+    section: Section
+    names: Text = field(default_factory=Text)
+    listed: bool = False  # may be written as a list, or as one name
+
+
+Kind = Scalar | Section | Named

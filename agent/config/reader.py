@@ -1,0 +1,200 @@
+"""Turns the node tree into settings, led by their declarations, then checks the rules that span keys."""
+
+import difflib
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from agent.config import tree
+from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Secret, Section
+from agent.config.settings import Config, DetectorSettings, MqttSettings, StreamSettings, settings_of
+from agent.config.tree import Entry, Mistake, Node
+from agent.errors import UserError
+
+Key = tuple[str, ...]
+
+
+def load(path: str | Path, *, need_streams: bool = True) -> Config:
+    """Read a config file. A mistake raises UserError("file:line: dotted.key: cause; cure")."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(tree.MAX_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}; give the path of a readable config file") from None
+    reader = _Reader(Path(path).absolute().parent)
+    try:
+        config: Config = reader.read(Section(Config), Entry(1, tree.parse(data)), ())
+        reader.check(config, need_streams)
+    except Mistake as mistake:
+        raise UserError(f"{path}:{mistake}") from None
+    return config
+
+
+def parse_setting(cls: type[Any], key: str, text: str) -> Any:
+    """The value of one scalar setting, as from a command-line flag. Raises ValueError with the cause."""
+    name = _spellings(cls).get(key)
+    kind = settings_of(cls)[name].kind if name else None
+    if not isinstance(kind, Scalar):
+        raise ValueError(f"{key} is not a setting with a single value")
+    value = kind.parse(text)
+    return Path(value) if isinstance(kind, FilePath) else value
+
+
+def _spellings(cls: type[Any]) -> dict[str, str]:
+    return {each: name for name, setting in settings_of(cls).items() for each in (name, *setting.aliases)}
+
+
+def _is_empty(node: Node) -> bool:
+    return node.bare and node.value in ("", "~", "null")
+
+
+def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
+    known = settings_of(cls)
+    # In braces, a slip of punctuation makes a key of a value, and that value may be a password.
+    if joined := re.match(r"(\w+)[:= ]", key):
+        return Mistake(entry.line, (*path, joined[1]), "unknown key; write `key: value`, with the space")
+    if entry.node.missing and any(isinstance(setting.kind, Secret) for setting in known.values()):
+        return Mistake(entry.line, path, "an unknown key with no value; quote a value that holds a comma")
+    homes = {
+        "at the top level": Config,
+        'under "mqtt"': MqttSettings,
+        'under "detector"': DetectorSettings,
+        "under a stream's name": StreamSettings,
+    }
+    elsewhere = [where for where, home in homes.items() if key in _spellings(home)]
+    if key in ("port", "baud", "bytesize", "parity", "stopbits") and cls is StreamSettings:
+        cure = 'move it under "serial"'
+    elif elsewhere:
+        cure = f"move it {elsewhere[0]}"
+    elif close := difflib.get_close_matches(key.lower(), list(_spellings(cls)), n=1):
+        cure = f'did you mean "{close[0]}"?'
+    else:
+        cure = f"use one of {', '.join(known)}" if known else "remove it"
+    return Mistake(entry.line, (*path, key), f"unknown key; {cure}")
+
+
+class _Reader:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lines: dict[Key, int] = {}
+        self._top: dict[str, Any] = {}
+
+    def read(self, kind: Kind, entry: Entry, path: Key) -> Any:
+        self._lines[path] = entry.line
+        if isinstance(kind, Section):
+            value = self._section(kind, entry, path)
+        elif isinstance(kind, Named):
+            value = self._named(kind, entry, path)
+        else:
+            value = self._scalar(kind, entry, path)
+        if len(path) == 1:
+            self._top[path[0]] = value
+        return value
+
+    def _scalar(self, kind: Scalar, entry: Entry, path: Key) -> Any:
+        node = entry.node
+        if not isinstance(node.value, str):
+            raise Mistake(entry.line, path, "takes one value, not a list or mapping; quote it if it is one")
+        if node.commented:
+            raise Mistake(entry.line, path, "has no value, as # starts a comment; quote a value such as '#'")
+        if node.missing:
+            raise Mistake(entry.line, path, "has no value; give one, or remove the key")
+        try:
+            value = kind.parse(node.value)
+        except ValueError as error:
+            raise Mistake(entry.line, path, str(error)) from None
+        if isinstance(kind, FilePath):
+            return self._folder / os.path.expanduser(value)
+        if isinstance(kind, Port) and not re.match(r"\w+://|COM\d+$", value):
+            return str(self._folder / os.path.expanduser(value))
+        return value
+
+    def _section(self, kind: Section, entry: Entry, path: Key) -> Any:
+        node, spellings = entry.node, _spellings(kind.cls)
+        if isinstance(node.value, dict):
+            entries = node.value
+        elif _is_empty(node):
+            entries = {}
+        elif kind.short and isinstance(node.value, str):
+            entries = {kind.short: entry}
+        else:
+            keys = ", ".join(settings_of(kind.cls))
+            cure = f"write `key: value` lines with the keys {keys}" if keys else "remove the value"
+            raise Mistake(entry.line, path, f"takes settings, not a value or list; {cure}")
+        given: dict[str, Entry] = {}
+        for key, each in entries.items():
+            if (name := spellings.get(key)) is None:
+                raise _unknown(kind.cls, key, each, path)
+            earlier = given.get(name)
+            if earlier and not earlier.merged:
+                raise Mistake(each.line, (*path, key), f"{name} is set on line {earlier.line} too; keep one")
+            if not (earlier and each.merged):
+                given[name] = each
+        for name in kind.required:
+            if name not in given:
+                raise Mistake(entry.line, path, f"has no {name}; add `{name}:`")
+        values = {}
+        for name, setting in settings_of(kind.cls).items():
+            if name in given:
+                values[name] = self.read(setting.kind, given[name], (*path, name))
+            elif isinstance(setting.kind, Section) and setting.kind.inherits and name in self._top:
+                values[name] = self._top[name]
+        if kind.inherits and path[-1] in self._top:
+            return replace(self._top[path[-1]], **values)
+        return kind.cls(**values)
+
+    def _named(self, kind: Named, entry: Entry, path: Key) -> dict[str, Any]:
+        node = entry.node
+        if isinstance(node.value, dict):
+            pairs = list(node.value.items())
+        elif _is_empty(node):
+            pairs = []
+        elif not kind.listed:
+            raise Mistake(entry.line, path, "takes names with settings; write `name:` and indent its keys")
+        elif isinstance(node.value, list):
+            pairs = [self._item(item, path) for item in node.value]
+        elif node.bare and "," in node.value:
+            raise Mistake(entry.line, path, "several names need brackets; write [a, b]")
+        else:
+            pairs = [self._item(node, path)]
+        values = {}
+        for name, each in pairs:
+            if name in values:
+                raise Mistake(each.line, (*path, name), "is listed twice; keep one")
+            try:
+                kind.names.parse(name)
+            except ValueError as error:
+                raise Mistake(each.line, (*path, name), str(error)) from None
+            values[name] = self.read(kind.section, each, (*path, name))
+        return values
+
+    @staticmethod
+    def _item(node: Node, path: Key) -> tuple[str, Entry]:
+        if isinstance(node.value, str):
+            return node.value, Entry(node.line, Node(node.line, {}))
+        if isinstance(node.value, dict) and len(node.value) == 1:
+            return next(iter(node.value.items()))
+        raise Mistake(node.line, path, "an item is one name; indent its settings further than the name")
+
+    def check(self, config: Config, need_streams: bool) -> None:
+        if config.mqtt.password is not None and config.mqtt.username is None:
+            raise self._mistake(("mqtt", "password"), "MQTT sends no password without a user; add `username`")
+        if need_streams and not config.streams:
+            raise self._mistake(("streams",), "nothing to watch; add a stream with `serial:` or `topic:`")
+        first_on_port: dict[str, str] = {}
+        for name, stream in config.streams.items():
+            path = ("streams", name)
+            if stream.serial and stream.topic:
+                raise self._mistake(path, "has two sources; keep either `serial` or `topic`")
+            if need_streams and not (stream.serial or stream.topic):
+                raise self._mistake(path, "has no source; add `serial:` or `topic:`")
+            if stream.serial:
+                first = first_on_port.setdefault(stream.serial.port, name)
+                if config.streams[first].serial != stream.serial:
+                    problem = f'shares its port with "{first}" but not its settings; make them equal'
+                    raise self._mistake((*path, "serial"), problem)
+
+    def _mistake(self, path: Key, problem: str) -> Mistake:
+        return Mistake(self._lines.get(path, 1), path, problem)

@@ -1,0 +1,114 @@
+"""Every setting, each with its name, default, kind, aliases and help text on one line of a dataclass."""
+
+import os
+import re
+import socket
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from agent.config.kinds import (
+    Choice,
+    FilePath,
+    Host,
+    Integer,
+    Kind,
+    Name,
+    Named,
+    Number,
+    Port,
+    Secret,
+    Section,
+    Text,
+    Topic,
+)
+
+
+@dataclass(frozen=True)
+class Setting:
+    kind: Kind
+    help: str
+    aliases: tuple[str, ...]
+
+
+def _setting(default: Any, kind: Kind, help: str, *aliases: str) -> Any:
+    """A dataclass field that is a config key. A callable default is a factory."""
+    how: dict[str, Any] = {"default_factory" if callable(default) else "default": default}
+    return field(**how, repr=not isinstance(kind, Secret), metadata={"setting": Setting(kind, help, aliases)})
+
+
+def settings_of(cls: type[Any]) -> dict[str, Setting]:
+    return {each.name: each.metadata["setting"] for each in fields(cls)}
+
+
+def _host_name() -> str:
+    return re.sub(r"[^\w.-]", "-", socket.gethostname()) or "icid"
+
+
+def _state_dir() -> Path:
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given.split(":")[0])  # systemd joins several with colons
+    home = os.environ.get("XDG_STATE_HOME", "")
+    return Path(home if os.path.isabs(home) else os.path.expanduser("~/.local/state"), "icid-agent")
+
+
+@dataclass(frozen=True)
+class MqttSettings:
+    host: str = _setting("127.0.0.1", Host(), "The broker's host name or address.")
+    port: int = _setting(1883, Integer(1, 65535), "The broker's port.")
+    username: str | None = _setting(None, Text(), "The user to log in as.")
+    password: str | None = _setting(None, Secret(), "That user's password.")
+    keepalive: int = _setting(30, Integer(1, 65535), "Seconds between pings on a quiet connection.")
+
+
+@dataclass(frozen=True)
+class DetectorSettings:
+    window: int = _setting(50, Integer(2, 100_000), "Samples in an interval.", "w")
+    psi: int | Literal["auto"] = _setting("auto", Integer(2, 1024, "auto"), "Centres in a partition.", "ψ")
+    alpha: float = _setting(3.0, Number(0, 100), "How far a score must stand out to alert.", "α")
+    rule: str = _setting("paper", Choice({"paper": "paper"}), "How scores become alerts.")
+    partitions: int = _setting(200, Integer(1, 10_000), "Random partitions behind each score.")
+    seed: int = _setting(0, Integer(0, 2**63 - 1), "The same seed and samples give the same results.")
+
+
+_PARITIES = {"none": "N", "even": "E", "odd": "O", "N": "N", "E": "E", "O": "O"}
+
+
+@dataclass(frozen=True)
+class SerialSettings:
+    port: str = _setting("", Port(), "The device's path, or a pyserial URL.")
+    baud: int = _setting(115200, Integer(1, 100_000_000), "The baud rate.")
+    bytesize: int = _setting(8, Integer(5, 8), "Data bits.")
+    parity: str = _setting("N", Choice(_PARITIES), "The parity bit.")
+    stopbits: float = _setting(1, Choice({"1": 1, "1.5": 1.5, "2": 2}), "Stop bits.")
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    """The settings of one field of a stream."""
+
+
+_SERIAL = Section(SerialSettings, short="port", required=("port",))
+_FIELDS = Named(Section(FieldSettings), listed=True)
+_OVERRIDES = Section(DetectorSettings, inherits=True)
+
+
+@dataclass(frozen=True)
+class StreamSettings:
+    serial: SerialSettings | None = _setting(None, _SERIAL, "The serial port to read.")
+    topic: str | None = _setting(None, Topic(), "The MQTT topic to read.")
+    fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
+    detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
+
+
+_STREAMS = Named(Section(StreamSettings), Name())
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str = _setting(_host_name, Name(), "The agent's name in its topics.")
+    state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
+    mqtt: MqttSettings = _setting(MqttSettings, Section(MqttSettings), "The broker.")
+    # Keys are read in this order, and streams inherit from what was read before them.
+    detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
+    streams: dict[str, StreamSettings] = _setting(dict, _STREAMS, "What to watch, by name.")
