@@ -1,0 +1,27 @@
+"""Bytes in, readings out: what devices print and publish. No I/O, no clock, no NumPy."""
+
+from agent.formats.decoder import Decoder
+from agent.formats.lines import LineSplitter
+from agent.formats.values import (
+    MAX_DEPTH,
+    MAX_FIELDS,
+    MAX_LINE,
+    MAX_MESSAGE,
+    MAX_NAME,
+    TIME,
+    Reading,
+    Unreadable,
+)
+
+__all__ = [
+    "MAX_DEPTH",
+    "MAX_FIELDS",
+    "MAX_LINE",
+    "MAX_MESSAGE",
+    "MAX_NAME",
+    "TIME",
+    "Decoder",
+    "LineSplitter",
+    "Reading",
+    "Unreadable",
+]

@@ -1,0 +1,159 @@
+"""Bare numbers and delimited columns, with or without a header.
+
+A device's banner looks much like a header, and a wrong header renames every field. So words
+are a header only if they read like names, and once rows flow, only if the next row fits them.
+"""
+
+import csv
+import re
+from functools import lru_cache
+
+from agent.formats import times
+from agent.formats.values import (
+    MAX_FIELDS,
+    MAX_NAME,
+    MISSING,
+    PLAIN_NAMES,
+    TIME,
+    Context,
+    Reading,
+    Refused,
+    number,
+    put_text,
+)
+
+# A row of another width is a line cut short; this many in a row are a device that was changed.
+TRUST = 8
+
+_QUOTED = re.compile(r'"[^"]*"')
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_NAME = re.compile(r"(?=.*?[^\W\d])[^\x00-\x1f!?={}]*[^\x00-\x1f!?={}.:]")
+_STATUS = re.compile(
+    r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
+    r"done|ok|hello|waiting|online|offline|not|to)\b",
+    re.IGNORECASE,
+)
+
+
+def parse(text: str, context: Context) -> list[Reading] | None:
+    """One reading for a row, none for a header."""
+    separator, cells = split(text, context)
+    numbers = sum(number(cell) is not None for cell in cells)
+    if not numbers and not context.switches.intersection(_names(len(cells), context)):
+        return [] if _take_header(text, separator, cells, context) else None
+    if not numbers and _take_header(text, separator, cells, context):
+        return []
+    if context.proposed and len(context.proposed) == len(cells):
+        context.header = context.proposed
+    header = context.header
+    fits = header is not None and len(header) == len(cells)
+    words = sum(_is_word(cell) for cell in cells)
+    if numbers and words and not (fits and context.recording) and words > (separator != " ") * numbers:
+        return None
+    context.proposed = None
+    context.names = ()
+    if fits:
+        context.trust = TRUST
+    elif header and context.trust:
+        context.trust -= not context.recording
+        raise Refused(f"{len(cells)} columns where the header has {len(header)}")
+    names = _names(len(cells), context)
+    reading: Reading = {}
+    for name, cell in zip(names, cells, strict=True):
+        put_text(reading, name, cell, context)
+    if context.recording and len(cells) > 2 and (moment := times.from_text(f"{cells[0]} {cells[1]}")):
+        reading[TIME] = moment  # the date and the time of day have a column each
+    context.width, context.separator = len(cells), separator
+    if all(name in PLAIN_NAMES or (name == "c1" and name in reading) for name in names):
+        context.names = names
+    return [reading]
+
+
+def split(text: str, context: Context) -> tuple[str, list[str]]:
+    """The separator and the cells of a line, with decimal commas made points."""
+    unquoted = _QUOTED.sub("", text) if '"' in text else text
+    separator = next((mark for mark in "\t;|," if mark in unquoted), " ")
+    width = len(context.header or ())
+    if number(text) is not None or (width == 1 and _DECIMAL_COMMA.fullmatch(text)):
+        return ",", [text.replace(",", ".")]
+    if '"' in text:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            raise Refused("broken quotes") from None
+    else:
+        cells = text.split(None if separator == " " else separator, MAX_FIELDS + 2)
+    cells = [cell.strip() for cell in cells]
+    if separator == " " and len(cells) > 1 and times.DATE.match(cells[0]) and times.CLOCK.match(cells[1]):
+        cells[:2] = [f"{cells[0]} {cells[1]}"] if width != len(cells) else cells[:2]
+    while len(cells) > max(width, 1) and not cells[-1]:
+        cells.pop()
+    if len(cells) > MAX_FIELDS + 1:  # one more may be the time
+        raise Refused(f"more than {MAX_FIELDS} fields")
+    if "," in text and (separator != "," or '"' in text):
+        cells = [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
+    return separator, cells
+
+
+def as_header(cells: list[str]) -> tuple[str, ...] | None:
+    """The field names that these cells give, if they can be names at all."""
+    cells = [cells[0].lstrip("# "), *cells[1:]]
+    if all(cell.lower() in MISSING for cell in cells):
+        return None
+    if any(
+        cell and (len(cell) > MAX_NAME or not _NAME.fullmatch(cell) or not _is_word(cell)) for cell in cells
+    ):
+        return None
+    names: dict[str, None] = {}
+    for index, cell in enumerate(cells, 1):
+        name = cell or f"c{index}"
+        while name in names:
+            name = f"{name}_{index}"
+        names[name] = None
+    return tuple(names)
+
+
+def is_status(text: str) -> bool:
+    """Whether these words report on the device rather than name what it measures."""
+    return _STATUS.search(text) is not None
+
+
+def _take_header(text: str, separator: str, cells: list[str], context: Context) -> bool:
+    while len(cells) > 1 and not cells[-1]:
+        cells = cells[:-1]
+    names = as_header(cells[1:] if cells[0] == "#" and separator == " " and cells[1:] else cells)
+    if names is None:
+        return False
+    if names == context.header or names == ("value",):
+        return True
+    spaced = separator == " " or ", " in text
+    if len(set(cells)) == 1 or (spaced and is_status(text)):
+        return False
+    if separator == " " and text == text.capitalize() and len(cells[0]) > 1:
+        return False
+    if not context.width and not context.trust:
+        context.header = names
+    elif spaced and len(names) == (context.width or len(context.header or ())):
+        return False
+    else:
+        context.proposed = names
+    context.names = ()
+    return True
+
+
+def _is_word(cell: str) -> bool:
+    return not (
+        number(cell) is not None
+        or cell.lower() in MISSING
+        or times.DATE.fullmatch(cell)
+        or times.CLOCK.fullmatch(cell)
+    )
+
+
+def _names(width: int, context: Context) -> tuple[str, ...]:
+    return context.header if context.header and len(context.header) == width else _unnamed(width)
+
+
+@lru_cache(maxsize=16)
+def _unnamed(width: int) -> tuple[str, ...]:
+    return ("value",) if width == 1 else tuple(f"c{index}" for index in range(1, width + 1))

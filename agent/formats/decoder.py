@@ -1,0 +1,146 @@
+"""Recognises the format of each message and turns it into readings.
+
+The short cuts in `decode` only ever return what the table of formats would.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+
+from agent.formats import columns, influx, json_text, pairs
+from agent.formats.json_text import scan
+from agent.formats.values import (
+    EXCERPT,
+    MAX_FIELDS,
+    MAX_MESSAGE,
+    PLAIN_NAMES,
+    TIME,
+    Context,
+    Reading,
+    Refused,
+    Unreadable,
+)
+
+# Tried in order. A format returns None for a text that is not its own.
+FORMATS: dict[str, Callable[[str, Context], list[Reading] | None]] = {
+    "json": json_text.parse,
+    "influx": influx.parse,
+    "pairs": pairs.parse,
+    "columns": columns.parse,
+}
+
+_ROW_BYTES = b"0123456789+-.eE,;\t "
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+# An ESP boot loader prints its settings as pairs.
+_BOOT = re.compile(r"(?:rst|load|configsip|clk_drv|SPIWP): ?0|mode:[DQ](?:IO|OUT),|ets [A-Z]")
+_LINE_END = re.compile(r"[\r\n]+")
+_SMALLEST_EPOCH = 1e9
+
+
+class Decoder:
+    """Reads the messages of one stream, and remembers its header.
+
+    >>> Decoder().decode(b'{"ENERGY": {"Power": [118, 0]}}')
+    [{'ENERGY.Power.0': 118.0, 'ENERGY.Power.1': 0.0}]
+
+    `switches` names the fields in which true/false and ON/OFF are 1 and 0. For a `recording`,
+    a reading also holds its time, under the key `TIME`, and a header is never outgrown.
+    """
+
+    __slots__ = ("_context",)
+
+    def __init__(self, *, switches: Iterable[str] = (), recording: bool = False) -> None:
+        self._context = Context(recording=recording)
+        if switches:
+            self._context.switches = frozenset(switches)
+
+    @property
+    def header(self) -> tuple[str, ...] | None:
+        """The names of the columns, if the stream has given any."""
+        return self._context.header
+
+    @header.setter
+    def header(self, names: tuple[str, ...] | None) -> None:
+        context = self._context
+        context.header = tuple(names) if names else None
+        context.trust = columns.TRUST if names else 0
+        context.proposed, context.names = None, ()
+
+    def decode(self, payload: bytes) -> list[Reading | Unreadable]:
+        """What one MQTT message or serial line holds. Never raises."""
+        if len(payload) > MAX_MESSAGE:
+            return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
+        context = self._context
+        try:
+            if payload[:1] == b"{":
+                text = payload.decode()
+                document, end = scan(text)
+                if end == len(text) and 0 < len(document) <= MAX_FIELDS:
+                    for name, value in document.items():
+                        if type(value) is not float or name not in PLAIN_NAMES or value - value != 0:
+                            return _checked(json_text.readings(document, context), text)
+                    return [document]
+            elif (names := context.names) and not payload.rstrip(b"\r\n").translate(None, _ROW_BYTES):
+                if len(names) == 1:
+                    value = float(payload)
+                    if value - value == 0 and payload[0] != 9:  # a tab: the first cell is empty
+                        return [{names[0]: value}]
+                else:
+                    cells = payload.decode().split(context.separator)
+                    if len(cells) == len(names) and (context.separator == "\t" or 9 not in payload):
+                        row = dict(zip(names, map(float, cells)))  # noqa: B905 (`strict` is slow)
+                        total = sum(row.values())
+                        if total - total == 0 and row.get("c1", 0.0) < _SMALLEST_EPOCH:
+                            return [row]
+        except (ValueError, RecursionError, Refused):
+            pass
+        return self._message(payload)
+
+    def _message(self, payload: bytes) -> list[Reading | Unreadable]:
+        try:
+            text = payload.decode()
+        except UnicodeDecodeError:
+            text = payload.decode("latin-1")
+        if text.isprintable():
+            return self._line(text)
+        text = _COLOUR.sub("", text).strip("\ufeff\x00")  # C firmware may send a string's terminator
+        lines = _LINE_END.split(text)
+        if len(lines) > 1:
+            whole = text.strip()
+            try:
+                if (readings := json_text.parse(whole, self._context)) is not None:
+                    return _checked(readings, whole)
+            except Refused as refusal:
+                # The lines of a broken document would pass for samples with other names.
+                if not any(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
+                    return [Unreadable(str(refusal), whole[:EXCERPT])]
+        results: list[Reading | Unreadable] = []
+        for line in lines:
+            if _NOISE.search(line):
+                results.append(Unreadable("not text", line[:EXCERPT]))
+            else:
+                results += self._line(line)
+        return results
+
+    def _line(self, line: str) -> list[Reading | Unreadable]:
+        text = line.strip()
+        if not text.strip(",;"):
+            return []
+        if _BOOT.match(text):
+            return [Unreadable("a boot message", text[:EXCERPT])]
+        try:
+            for parse in FORMATS.values():
+                # To columns, a tab at either end is an empty cell.
+                readings = parse(line.strip(" ") if parse is columns.parse else text, self._context)
+                if readings is not None:
+                    return _checked(readings, text)
+        except Refused as refusal:
+            return [Unreadable(str(refusal), text[:EXCERPT])]
+        return [Unreadable("not a reading in any known format", text[:EXCERPT])]
+
+
+def _checked(readings: list[Reading], text: str) -> list[Reading | Unreadable]:
+    return [
+        reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
+        for reading in readings
+    ]

@@ -1,0 +1,88 @@
+"""JSON: nested objects, batches of them, and SenML. A field's name is its dotted path."""
+
+import json
+import re
+from typing import Any
+
+from agent.formats.values import MAX_DEPTH, Context, Reading, Refused, put_number, put_text
+
+# Integers are read as floats at once: it saves a conversion, and one of any length is cheap.
+scan = json.JSONDecoder(parse_int=float, strict=False).raw_decode
+
+# What C's printf makes of a failed reading. Strings are matched only to be stepped over.
+_NOT_A_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:nan|inf|ovf)\b', re.IGNORECASE)
+_STARTS = re.compile(r'\{|\[\s*(?:[-"{\[\]]|[0-9.eE+-]+\s*(?:,|\]\s*$))')
+_IDENTIFIER = re.compile(r"(?:^|[._])(?:id|sn|serial|mac|address|version|name|model)$", re.IGNORECASE)
+_TOO_DEEP = f"JSON nested deeper than {MAX_DEPTH} levels"
+
+
+def parse(text: str, context: Context) -> list[Reading] | None:
+    """The readings of one JSON document."""
+    if not _STARTS.match(text):
+        return None
+    try:
+        try:
+            document, end = scan(text)
+        except ValueError:
+            text = _NOT_A_NUMBER.sub(lambda match: match[1] or "null", text)
+            document, end = scan(text)
+    except RecursionError:
+        raise Refused(_TOO_DEEP) from None
+    except ValueError:
+        raise Refused("broken or unfinished JSON") from None
+    if text[end:] not in ("", ","):
+        raise Refused("text after the end of the JSON")
+    return readings(document, context)
+
+
+def readings(document: Any, context: Context) -> list[Reading]:
+    """The readings of a parsed object or array."""
+    if type(document) is dict:
+        batch = [document]
+    elif not all(type(item) is dict for item in document):
+        batch = [{f"c{index}": item for index, item in enumerate(document, 1)}]
+    elif all(type(item.get("n", item.get("bn"))) is str for item in document) and any(
+        "v" in item for item in document
+    ):
+        batch = _senml(document)
+    else:
+        batch = document
+    result = []
+    for item in batch:
+        reading: Reading = {}
+        _flatten(item, "", 1, reading, context)
+        result.append(reading)
+    return result
+
+
+def _senml(pack: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Records make up one sample until a name comes again."""
+    batch: list[dict[str, Any]] = [{}]
+    for record in pack:
+        name = record.get("n", record.get("bn", ""))
+        if name in batch[-1]:
+            batch.append({})
+        batch[-1][name] = record.get("v", record.get("vb"))
+    return batch
+
+
+def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Context) -> None:
+    if depth > MAX_DEPTH:
+        raise Refused(_TOO_DEEP)
+    for key, value in node.items() if type(node) is dict else enumerate(node):
+        name = f"{prefix}{key}"
+        kind = type(value)
+        if kind is float:
+            put_number(reading, name, value, context)
+        elif kind is dict or kind is list:
+            # A path this long is refused at its first number; cutting it bounds the copying.
+            _flatten(value, name[:256] + ".", depth + 1, reading, context)
+        elif kind is bool:
+            put_text(reading, name, str(value), context)
+        elif kind is str and not (value[:1].isdigit() and _is_identifier(name, value)):
+            put_text(reading, name, value.strip(), context)
+
+
+def _is_identifier(name: str, text: str) -> bool:
+    padded = text[0] == "0" and len(text) > 5 and text.isdigit()
+    return padded or _IDENTIFIER.search(name) is not None

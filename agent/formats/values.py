@@ -1,0 +1,104 @@
+"""What all formats share: their results, their bounds, and what counts as a number or a field."""
+
+import re
+from dataclasses import dataclass
+
+from agent.formats import times
+
+MAX_MESSAGE = 256 * 1024  # bytes
+MAX_LINE = 64 * 1024  # bytes
+MAX_DEPTH = 32  # levels of JSON
+MAX_FIELDS = 1024
+MAX_NAME = 200  # characters
+EXCERPT = 200  # enough of an unreadable text to recognise it, and little to hold in a queue
+
+Reading = dict[str, float]
+
+TIME = ""
+"""The key of a reading's time, for recordings only. No field has an empty name."""
+
+NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+UNIT = r"(?:[%°µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,7}"
+MISSING = frozenset(
+    {"", "-", "?", "nan", "-nan", "inf", "-inf", "ovf", "na", "n/a", "null", "none", "unknown", "unavailable"}
+)
+
+_QUANTITY = re.compile(rf"({NUMBER})(?: ?{UNIT})?")
+_SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+
+# Names known not to be time stamps, so that the hot paths need one set look-up a field.
+PLAIN_NAMES: set[str] = set()
+_MAX_PLAIN_NAMES = 4 * MAX_FIELDS
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A message or line that holds no reading: why not, and how it began."""
+
+    reason: str
+    text: bytes | str
+
+
+class Refused(Exception):
+    """Raised by a format that recognises a text as its own and cannot read it."""
+
+
+@dataclass(slots=True)
+class Context:
+    """All that is remembered of a stream from one message to the next."""
+
+    recording: bool = False
+    switches: frozenset[str] = frozenset()
+    header: tuple[str, ...] | None = None
+    proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it
+    trust: int = 0  # how many more rows of another width the header outweighs
+    width: int = 0  # of the last row
+    separator: str = ","
+    names: tuple[str, ...] = ()  # of the last row's cells if none can be a time stamp, else empty
+
+
+def number(text: str) -> float | None:
+    """The finite number that `text` spells, with or without a unit."""
+    match = _QUANTITY.fullmatch(text)
+    if match is None:
+        return None
+    value = float(match[1])
+    return value if value - value == 0 else None
+
+
+def put_number(reading: Reading, name: str, value: float, context: Context) -> None:
+    """Add a field, unless the value is a time stamp or not finite."""
+    if value - value != 0 or not name:
+        return
+    if name not in PLAIN_NAMES:
+        if len(name) > MAX_NAME:
+            raise Refused(f"a field name is longer than {MAX_NAME} characters")
+        sure = times.names_a_time(name)
+        if sure or times.may_name_a_time(name):
+            moment = times.from_epoch(value)
+            if moment is not None and context.recording:
+                reading.setdefault(TIME, moment)
+            if sure or moment is not None:
+                return
+        else:
+            if len(PLAIN_NAMES) >= _MAX_PLAIN_NAMES:
+                PLAIN_NAMES.clear()
+            PLAIN_NAMES.add(name)
+    reading[name] = value
+    if len(reading) - (TIME in reading) > MAX_FIELDS:
+        raise Refused(f"more than {MAX_FIELDS} fields")
+
+
+def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
+    """Add a field from its text, if that is a number or the state of a wanted switch."""
+    value = number(text)
+    if value is None and name in context.switches:
+        value = _SWITCH.get(text.lower())
+    if value is not None:
+        put_number(reading, name, value, context)
+    elif context.recording and (moment := times.from_text(text)) is not None:
+        # A message may carry other dates too, such as the day on which its counter started.
+        if times.names_a_time(name) and "." not in name:
+            reading[TIME] = moment
+        else:
+            reading.setdefault(TIME, moment)
