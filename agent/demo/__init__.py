@@ -1,0 +1,1 @@
+"""The parts that stand in for hardware in `icid-agent demo`: a pump, a serial cable and a broker."""
