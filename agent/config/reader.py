@@ -53,10 +53,11 @@ def _is_empty(node: Node) -> bool:
 def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
     known = settings_of(cls)
     # In braces, a slip of punctuation makes a key of a value, and that value may be a password.
-    if joined := re.match(r"(\w+)[:= ]", key):
-        return Mistake(entry.line, (*path, joined[1]), "unknown key; write `key: value`, with the space")
     if entry.node.missing and any(isinstance(setting.kind, Secret) for setting in known.values()):
-        return Mistake(entry.line, path, "an unknown key with no value; quote a value that holds a comma")
+        cure = "put a space after each colon, and quote a value that holds a comma"
+        return Mistake(entry.line, path, f"an unknown key with no value; {cure}")
+    if joined := re.match(r"(\w+)[:=]", key):
+        return Mistake(entry.line, (*path, joined[1]), "unknown key; write `key: value`, with the space")
     homes = {
         "at the top level": Config,
         'under "mqtt"': MqttSettings,

@@ -1,5 +1,8 @@
 """Every setting, each with its name, default, kind, aliases and help text on one line of a dataclass."""
 
+# `_setting` returns a dataclasses.field, so no default is shared.
+# ruff: noqa: RUF009
+
 import os
 import re
 import socket

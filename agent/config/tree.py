@@ -23,6 +23,8 @@ class Mistake(Exception):
     """Something wrong at a line and a dotted key, in a file that the catcher names."""
 
     def __init__(self, line: int, path: tuple[str, ...], problem: str) -> None:
+        if "password" in path[:2] and path[0] != "streams":  # below it, keys are pieces of the password
+            path = path[: path.index("password") + 1]
         place = ".".join(key if key.isprintable() else repr(key) for key in path)
         super().__init__(f"{line}: {place}: {problem}" if path else f"{line}: {problem}")
 
@@ -125,7 +127,7 @@ class _Builder:
             raise Mistake(line, path, f"! starts a YAML tag, and tags are not supported; {_QUOTE}")
         if isinstance(event, yaml.ScalarEvent):
             node = Node(line, event.value, bare=event.style is None)
-            if node.missing:
+            if node.missing and event.end_mark:
                 end = event.end_mark.index
                 node.commented = self._text[end : end + 80].lstrip(" ").startswith("#")
         elif isinstance(event, yaml.SequenceStartEvent):
