@@ -43,6 +43,10 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         return [] if _take_header(text, separator, cells, context) else None
     if not numbers and _take_header(text, separator, cells, context):
         return []
+    if context.proposed_with not in ("", separator):  # `MPU6050 Demo` does not name `1,2`
+        context.proposed = None
+        if not context.trust and not context.width and len(cells) > 1:
+            context.header = None
     if context.proposed and len(context.proposed) == len(cells):
         context.header = context.proposed
     header = context.header
@@ -50,8 +54,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     words = sum(_is_word(cell) for cell in cells)
     if numbers and words and not (fits and context.recording) and words > (separator != " ") * numbers:
         return None
-    context.proposed = None
-    context.names = ()
+    context.proposed, context.proposed_with, context.names = None, "", ()
     if fits:
         context.trust = TRUST
     elif header and context.trust:
@@ -137,7 +140,7 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
         return False
     else:
         context.proposed = names
-    context.names = ()
+    context.proposed_with, context.names = separator, ()
     return True
 
 

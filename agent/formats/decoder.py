@@ -64,7 +64,7 @@ class Decoder:
         context = self._context
         context.header = tuple(names) if names else None
         context.trust = columns.TRUST if names else 0
-        context.proposed, context.names = None, ()
+        context.proposed, context.proposed_with, context.names = None, "", ()
 
     def decode(self, payload: bytes) -> list[Reading | Unreadable]:
         """What one MQTT message or serial line holds. Never raises."""
@@ -73,7 +73,7 @@ class Decoder:
         context = self._context
         try:
             if payload[:1] == b"{":
-                text = payload.decode()
+                text = payload.rstrip().decode()
                 document, end = scan(text)
                 if end == len(text) and 0 < len(document) <= MAX_FIELDS:
                     for name, value in document.items():
@@ -92,6 +92,8 @@ class Decoder:
                         total = sum(row.values())
                         if total - total == 0 and row.get("c1", 0.0) < _SMALLEST_EPOCH:
                             return [row]
+            elif context.labels and (reading := pairs.again(payload.decode(), context.labels)):
+                return [reading]
         except (ValueError, RecursionError, Refused):
             pass
         return self._message(payload)

@@ -3,8 +3,9 @@
 import re
 
 from agent.formats import times
-from agent.formats.values import NUMBER, TIME, UNIT, Context, Reading, put_number, put_text
+from agent.formats.values import NUMBER, PLAIN_NAMES, TIME, UNIT, Context, Reading, put_number, put_text
 
+_MAX_LABELS = 32
 _LABEL = r"[^\W\d][\w.()\[\]/%°-]*+"
 _END = r"(?=[\s,;|&]|$)"
 _STAMP = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9][0-9:.+Z-]*+"
@@ -36,4 +37,20 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         position = match.end()
     if position == start or text[position:].strip(" \t,;|"):
         return None
+    # Only the plainest spelling is worth `again`, and only a few labels are worth keeping.
+    plain = " " not in text and "=" not in text and len(reading) <= _MAX_LABELS
+    context.labels = tuple(name for name in reading if name in PLAIN_NAMES) if plain else ()
     return [reading]
+
+
+def again(text: str, labels: tuple[str, ...]) -> Reading | None:
+    """A short cut for `a:1,b:2` with known labels. Raises ValueError if a value is no number."""
+    reading = {}
+    for pair in text.split(","):
+        name, _, digits = pair.partition(":")
+        value = float(digits)
+        # `float` also takes `1_0` and the digits of other scripts.
+        if name not in labels or value - value != 0 or "_" in digits or not digits.isascii():
+            return None
+        reading[name] = value
+    return reading

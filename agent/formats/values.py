@@ -51,10 +51,12 @@ class Context:
     switches: frozenset[str] = frozenset()
     header: tuple[str, ...] | None = None
     proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it
+    proposed_with: str = ""  # the separator of a header that no row has borne out yet
     trust: int = 0  # how many more rows of another width the header outweighs
     width: int = 0  # of the last row
     separator: str = ","
     names: tuple[str, ...] = ()  # of the last row's cells if none can be a time stamp, else empty
+    labels: tuple[str, ...] = ()  # of the last line of pairs, time stamps aside
 
 
 def number(text: str) -> float | None:

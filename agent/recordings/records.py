@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.errors import UserError
 from agent.formats import TIME, Decoder, Reading, Unreadable, columns
-from agent.formats.values import Context, Refused
+from agent.formats.values import EXCERPT, Context, Refused
 from agent.recordings import files
 
 
@@ -54,6 +54,10 @@ def _adopt_header(decoder: Decoder, title: Record, row: bytes) -> bool:
     if not isinstance(title.values, Unreadable) or not isinstance(title.values.text, str):
         return False
     text, context = title.values.text, Context()
+    if len(text) >= EXCERPT:  # it was cut short
+        return False
+    if text.isidentifier():
+        context.header = (text,)  # under a single name, `1,5` is one number
     try:
         if not columns.parse(row.decode("latin-1").strip(), context):
             return False
