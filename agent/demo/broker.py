@@ -14,6 +14,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+from agent.demo import IMPORT_ROOT
 from agent.errors import Failure, UserError
 
 HOST = "127.0.0.1"
@@ -40,7 +41,7 @@ def embedded_broker(port: int) -> Iterator[None]:
             "the demo's own broker needs amqtt: pip install 'icid-agent[demo]', or use yours with --broker"
         )
     command = [sys.executable, "-m", "agent.demo.broker", str(port)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, cwd=IMPORT_ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         try:
             if process.stdout is None or process.stdout.readline() != _READY:
                 raise Failure(f"the embedded broker did not start on {HOST}:{port}")
@@ -50,7 +51,7 @@ def embedded_broker(port: int) -> Iterator[None]:
 
 
 async def _serve(port: int) -> None:
-    from amqtt.broker import Broker
+    from amqtt.broker import Broker  # type: ignore[import-untyped, unused-ignore]
 
     broker = Broker(
         {

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import yaml
 
+from agent.demo import IMPORT_ROOT
 from agent.errors import Failure
 
 _STOP_SECONDS = 5.0
@@ -67,6 +68,7 @@ def running_daemon(
         path = folder / "config.yaml"
         path.write_text(yaml.safe_dump(config), encoding="utf-8")
         command = [sys.executable, "-m", "agent", "run", "-c", str(path)]
-        daemon = Daemon(subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL), cable)
+        process = subprocess.Popen(command, cwd=IMPORT_ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr)
+        daemon = Daemon(process, cable)
         stack.callback(daemon.stop)
         yield daemon

@@ -3,16 +3,18 @@
 import random
 from collections.abc import Iterator
 
-FIELDS = ("current", "pressure")
-WINDOW = 50
-# Long enough to learn from, and then watch a healthy pump for a while.
-LEAK_AT = 20 * WINDOW
-LENGTH = LEAK_AT + 6 * WINDOW
+# In intervals: enough to learn from and then watch a healthy pump, and enough to be sure of the leak.
+_HEALTHY = 20
+_LEAKING = 6
 
 
-def readings(seed: int = 0) -> Iterator[dict[str, float]]:
+def leak_at(window: int) -> int:
+    return _HEALTHY * window
+
+
+def readings(window: int, seed: int = 0) -> Iterator[dict[str, float]]:
     """Motor current in amperes and outlet pressure in bar. The leak shows in the pressure alone."""
     noise = random.Random(seed)
-    for sample in range(LENGTH):
-        pressure = 2.1 if sample < LEAK_AT else 1.4
+    for sample in range((_HEALTHY + _LEAKING) * window):
+        pressure = 2.1 if sample < leak_at(window) else 1.4
         yield {"current": round(noise.gauss(3.2, 0.04), 3), "pressure": round(noise.gauss(pressure, 0.05), 3)}

@@ -1,0 +1,117 @@
+"""`icid-agent demo`: the real daemon between a pseudo-terminal and a broker, with a subscriber listening."""
+
+import argparse
+import contextlib
+import itertools
+import secrets
+import signal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from agent import recordings
+from agent.config import DetectorSettings, MqttSettings, parse_setting
+from agent.demo import broker, pump
+from agent.demo.daemon import running_daemon
+from agent.demo.player import play
+from agent.demo.subscriber import Subscriber
+from agent.errors import Failure, UserError
+from agent.formats import Unreadable
+from agent.logs import Throttle, excerpt, log
+from agent.recordings.files import place
+
+# Readings that are looked at before anything starts, so that a mistake is reported at once.
+_PREVIEW = 1000
+
+Readings = Iterable[Mapping[str, float]]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a recording to play (default: a simulated pump)"
+    )
+    parser.add_argument("--broker", metavar="HOST[:PORT]", help="your broker (default: an embedded one)")
+    parser.add_argument("--fields", metavar="A,B", help="the fields to watch (default: all)")
+    parser.add_argument("--window", metavar="N", help="samples in an interval")
+
+
+def main(args: argparse.Namespace) -> int:
+    address = None if args.broker is None else parse_broker(args.broker)
+    settings: dict[str, object] = {}
+    window = DetectorSettings().window
+    if args.window is not None:
+        window = _parse(DetectorSettings, "window", args.window, "--window")
+        settings["detector"] = {"window": window}
+    fields = list(dict.fromkeys(filter(None, map(str.strip, (args.fields or "").split(",")))))
+    if fields:
+        settings["fields"] = fields
+    if args.file is None:
+        stream, source = "pump", "the simulated pump"
+        readings = _checked(pump.readings(window), fields, source)
+        log.info("The simulated pump will spring a leak at sample %d.", pump.leak_at(window))
+    else:
+        stream, source = "recording", place(args.file)
+        readings = _checked(_recorded(args.file), fields, source)
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)  # Unwinds as Ctrl-C does, stopping the children.
+    # A name of its own keeps the demo clear of real agents, and of other demos, on a shared broker.
+    name = f"demo-{secrets.token_hex(3)}"
+    with contextlib.ExitStack() as stack:
+        if address is None:
+            address = broker.HOST, stack.enter_context(broker.reserved_port())
+            stack.enter_context(broker.embedded_broker(address[1]))
+        subscriber = Subscriber(*address, name, on_alert=lambda alert: print(alert, flush=True))
+        stack.callback(subscriber.close)
+        log.info("Subscribed to icid/%s/# on the broker at %s:%d.", name, *address)
+        log.info("Starting the agent, and playing %s to it through a pseudo-terminal.", source)
+        sent = play(
+            readings, stack.enter_context(running_daemon(name, *address, stream, settings)), subscriber
+        )
+
+    log.info("Readings: %d. Scores: %d. Alerts: %d.", sent, subscriber.scores, subscriber.alerts)
+    if subscriber.alerts:
+        return 0
+    if args.file is None and (not fields or "pressure" in fields):
+        raise Failure("no alert arrived, though the pump's pressure fell")
+    if subscriber.state == "learning":
+        log.info("No alert: %s ended while the agent was still learning. Try a smaller --window.", source)
+    else:
+        log.info("No alert: the agent found no change in %s.", source)
+    return 0
+
+
+def parse_broker(text: str) -> tuple[str, int]:
+    """HOST or HOST:PORT. An IPv6 address needs brackets when a port follows."""
+    host, colon, port = text.removeprefix("mqtt://").rpartition(":")
+    if not colon or (":" in host and not host.endswith("]")):
+        host, port = host + colon + port, str(MqttSettings().port)
+    if "/" in host or "@" in host:
+        raise UserError("--broker: give HOST or HOST:PORT; the demo uses neither TLS nor a login")
+    return _parse(MqttSettings, "host", host, "--broker"), _parse(MqttSettings, "port", port, "--broker")
+
+
+def _parse(section: type[Any], key: str, text: str, flag: str) -> Any:
+    try:
+        return parse_setting(section, key, text)
+    except ValueError as error:
+        raise UserError(f"{flag}: {error}") from None
+
+
+def _recorded(path: str) -> Iterator[Mapping[str, float]]:
+    complaints = Throttle()
+    for record in recordings.read(path):
+        if not isinstance(record.values, Unreadable):
+            yield record.values
+        elif complaints.allows(record.line):
+            what = record.values
+            log.warning("%s:%d: skipped, %s: %s", place(path), record.line, what.reason, excerpt(what.text))
+
+
+def _checked(readings: Iterator[Mapping[str, float]], fields: list[str], source: str) -> Readings:
+    head = list(itertools.islice(readings, _PREVIEW))
+    found = dict.fromkeys(name for reading in head for name in reading)
+    if not found:
+        raise UserError(f"{source}: holds no numbers to watch")
+    if missing := [name for name in fields if name not in found]:
+        raise UserError(f"--fields: {source} has no {', '.join(missing)}; it has {', '.join(found)}")
+    return itertools.chain(head, readings)
