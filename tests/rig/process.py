@@ -67,15 +67,15 @@ class Agent:
     def reload(self, text=None):
         """Writes `config`, or else `text` as it is, and sends SIGHUP."""
         self._write_config(text)
-        self.signal(signal.SIGHUP)
+        self.send_signal(signal.SIGHUP)
 
-    def signal(self, number):
+    def send_signal(self, number):
         assert self.running, f"the agent has stopped:\n{self.log}"
         self.process.send_signal(number)
 
     def stop(self, number=signal.SIGTERM, timeout=PATIENCE):
         """Its exit code."""
-        self.signal(number)
+        self.send_signal(number)
         return self.process.wait(timeout)
 
     def kill(self):
