@@ -1,0 +1,62 @@
+"""What streams report. Times are UTC epoch seconds, or None for a recording that has none."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    stream: str
+    start: int
+    stop: int
+    score: float
+    threshold: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    sample: int
+    time: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    median: float
+    spread: float
+
+
+@dataclass(frozen=True, slots=True)
+class MovedField:
+    name: str
+    before: Level
+    after: Level
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    kind: str
+    stream: str
+    time: float | None
+    start: Position
+    stop: Position
+    at: Position
+    summary: str
+    psi: int | None
+    window: int
+    alpha: float
+    score: float | None = None
+    threshold: float | None = None
+    fields: tuple[MovedField, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    state: str
+    progress: float
+    samples: int
+    rejected: int
+    dropped: int
+    fields: tuple[str, ...]
+
+
+Event: TypeAlias = Score | Alert

@@ -1,0 +1,51 @@
+"""The agent's link to the broker: what waits to be sent, and the thread that sends it."""
+
+import threading
+from collections import deque
+
+from agent import messages
+from agent.config import MqttSettings
+from agent.io.inbox import Inbox
+from agent.io.session import Session
+from agent.io.worker import Worker
+from agent.messages import Message
+from agent.store.outbox import Outbox
+
+# Scores kept while the broker is away or slow. The oldest give way.
+MAX_SCORES = 4096
+# Retained messages waiting, one per topic. Far more than the most streams allowed can have.
+MAX_RETAINED = 32768
+
+
+class BrokerLink(Worker):
+    """Its methods may be called from any thread. Only its own thread touches paho."""
+
+    def __init__(self, settings: MqttSettings, agent: str, inbox: Inbox, outbox: Outbox) -> None:
+        super().__init__(f"broker {settings.host}:{settings.port}", lambda: Session(self).run())
+        self.settings, self.inbox, self.outbox = settings, inbox, outbox
+        self.client_id = f"icid-{agent}"
+        self.status_topic = messages.topic(agent, "status")
+        self.filters: frozenset[str] = frozenset()
+        self._lock = threading.Lock()
+        self._scores: deque[Message] = deque(maxlen=MAX_SCORES)
+        self._retained: dict[str, Message] = {}
+
+    def subscribe(self, filters: frozenset[str]) -> None:
+        self.filters = filters
+        self.bell.ring()
+
+    def send(self, message: Message, retain: bool = False) -> None:
+        """Queue a message that may be lost. It leaves at the next ring of the bell."""
+        with self._lock:
+            if not retain:
+                self._scores.append(message)
+            elif len(self._retained) < MAX_RETAINED:
+                self._retained[message.topic] = message
+
+    def take_waiting(self) -> list[tuple[Message, bool]]:
+        """Each message that waits, and whether it is to be retained."""
+        with self._lock:
+            waiting = [(m, False) for m in self._scores] + [(m, True) for m in self._retained.values()]
+            self._scores.clear()
+            self._retained.clear()
+        return waiting

@@ -1,0 +1,148 @@
+"""One connection to the broker, from login to its end.
+
+Each connection has a new paho client, driven through paho's interface for outside event loops. So
+paho has no thread, and its queues, which have no bound and outlive a connection, hold next to nothing.
+"""
+
+import selectors
+import time
+from typing import TYPE_CHECKING
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from agent.io.mqtt_client import connect, make_client
+from agent.io.worker import Outage
+from agent.logs import log
+
+if TYPE_CHECKING:
+    from agent.io.broker import BrokerLink
+
+# Alerts sent and not yet acknowledged. With the status, that is within what brokers take at once.
+ALERTS_IN_FLIGHT = 8
+# Messages read in a row before there is a turn for writing.
+READ_BURST = 256
+# How long a clean stop waits for the broker's last acknowledgements.
+FAREWELL = 0.5
+
+
+class Session:
+    def __init__(self, link: "BrokerLink") -> None:
+        self._link = link
+        self._client = client = make_client(link.settings, link.client_id)
+        client.will_set(link.status_topic, "offline", qos=1, retain=True)
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_subscribe = self._on_subscribe
+        client.on_publish = self._on_publish
+        client.on_message = self._on_message
+        self._ended: str | None = None  # why
+        self._logged_in = self._online = False
+        self._subscribed: frozenset[str] = frozenset()
+        self._asked: dict[int | None, list[str]] = {}  # filters not yet granted, by packet id
+        self._in_flight: dict[int, int | None] = {}  # packet id: the alert's number, None for a status
+        self._last_sent = -1
+        self._received = 0
+
+    def run(self) -> None:
+        """Returns after a clean stop; raises Outage otherwise."""
+        link = self._link
+        connect(self._client, link.settings)
+        if (socket := self._client.socket()) is None:
+            raise Outage("the connection closed at once")
+        try:
+            with selectors.DefaultSelector() as selector:
+                selector.register(link.bell, selectors.EVENT_READ)
+                selector.register(socket, selectors.EVENT_READ)
+                while not link.stopping.is_set():
+                    self._send()
+                    self._turn(selector, link.settings.keepalive / 8)
+                if self._logged_in:
+                    self._say_goodbye(selector)
+        finally:
+            socket.close()
+            if self._online:
+                link.inbox.put_availability(None, False)
+
+    def _turn(self, selector: selectors.BaseSelector, timeout: float) -> None:
+        """Wait until there is something to do, and let paho do it."""
+        client = self._client
+        if (socket := client.socket()) is None or self._ended:
+            raise Outage(self._ended or "the connection was lost")
+        selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if client.want_write() else 0))
+        buffered = hasattr(socket, "pending") and socket.pending()  # decrypted, so invisible to select
+        selector.select(0 if buffered else timeout)
+        self._link.bell.clear()
+        for _ in range(READ_BURST):
+            before = self._received
+            if client.loop_read() or self._received == before:
+                break
+        client.loop_write()
+        client.loop_misc()
+
+    def _send(self) -> None:
+        if not self._logged_in:
+            return
+        link, client = self._link, self._client
+        if (wanted := link.filters) != self._subscribed:
+            if gone := self._subscribed - wanted:
+                client.unsubscribe(sorted(gone))
+            if new := sorted(wanted - self._subscribed):
+                self._asked[client.subscribe([(pattern, 1) for pattern in new])[1]] = new
+            self._subscribed = wanted
+        if not self._online and not self._asked:
+            self._online = True
+            link.inbox.put_availability(None, True)
+            self._publish_status("online")
+            log.info("%s: online", link.name)
+        while len(self._in_flight) < ALERTS_IN_FLIGHT and (entry := link.outbox.after(self._last_sent)):
+            self._last_sent, alert = entry
+            self._in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
+        if not client.want_write():
+            for message, retain in link.take_waiting():
+                client.publish(message.topic, message.payload, retain=retain)
+
+    def _publish_status(self, status: str) -> None:
+        self._in_flight[self._client.publish(self._link.status_topic, status, qos=1, retain=True).mid] = None
+
+    def _say_goodbye(self, selector: selectors.BaseSelector) -> None:
+        deadline = time.monotonic() + FAREWELL
+        self._send()
+        while self._in_flight and (left := deadline - time.monotonic()) > FAREWELL / 2:
+            self._turn(selector, left - FAREWELL / 2)
+            self._send()
+        self._publish_status("offline")
+        while self._in_flight and (left := deadline - time.monotonic()) > 0:
+            self._turn(selector, left)
+        if not self._in_flight:  # otherwise just hang up, and the broker publishes the last will
+            self._client.disconnect()
+
+    def _on_connect(self, _c: Client, _u: object, _f: object, reason: ReasonCode, _p: object) -> None:
+        if reason.is_failure:
+            self._ended = f"the login was refused: {reason}"
+        else:
+            self._logged_in = True
+
+    def _on_disconnect(self, _c: Client, _u: object, _f: object, reason: ReasonCode, _p: object) -> None:
+        what = "the connection was lost" if self._logged_in else "it hung up before the login"
+        why = "" if reason.getName() == "Unspecified error" else f" ({reason})"
+        self._ended = self._ended or what + why
+
+    def _on_subscribe(self, _c: Client, _u: object, mid: int, reasons: list[ReasonCode], _p: object) -> None:
+        for pattern, reason in zip(self._asked.pop(mid, []), reasons, strict=False):
+            if reason.is_failure:
+                why = reason if reason.value != 0x80 else "not authorized, or not a filter that it allows"
+                log.error("%s: the subscription to %s was refused: %s", self._link.name, pattern, why)
+
+    def _on_publish(self, _c: Client, _u: object, mid: int, reason: ReasonCode, _p: object) -> None:
+        if (number := self._in_flight.pop(mid, None)) is not None:
+            self._link.outbox.remove(number)
+
+    def _on_message(self, client: Client, _u: object, message: MQTTMessage) -> None:
+        self._received += 1
+        try:
+            taken = self._link.inbox.put_message(message.topic, message.payload, message.retain)
+        except UnicodeDecodeError:  # no filter of ours names such a topic
+            taken = True
+        if taken and message.qos:
+            client.ack(message.mid, message.qos)

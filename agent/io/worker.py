@@ -1,0 +1,76 @@
+"""A thread that keeps one connection alive, and the bell that wakes a thread which waits on files."""
+
+import contextlib
+import socket
+import threading
+import time
+from collections.abc import Callable
+
+from agent.logs import Throttle, log
+
+FIRST_RETRY = 0.25
+LONGEST_RETRY = 5.0
+# A connection that lasted this long worked, so the back-off starts again from its shortest.
+STABLE_AFTER = 10.0
+
+
+class Bell:
+    """Readable once it has been rung."""
+
+    def __init__(self) -> None:
+        self._heard, self.rope = socket.socketpair()
+        self._heard.setblocking(False)
+        self.rope.setblocking(False)
+
+    def fileno(self) -> int:
+        return self._heard.fileno()
+
+    def ring(self) -> None:
+        with contextlib.suppress(OSError):  # full means already ringing; closed, that nobody listens
+            self.rope.send(b"\0")
+
+    def clear(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._heard.recv(4096)
+
+    def close(self) -> None:
+        self._heard.close()
+        self.rope.close()
+
+
+class Outage(Exception):
+    """A connection could not be made or was lost. The text says why, for the log."""
+
+
+class Worker(threading.Thread):
+    """Calls `connection` until stopped, with back-off. No error in it ends the thread."""
+
+    def __init__(self, name: str, connection: Callable[[], None]) -> None:
+        # A daemon, because a name look-up cannot be interrupted and must not hold up the exit.
+        super().__init__(name=name, daemon=True)
+        self._connection = connection
+        self.stopping = threading.Event()
+        self.bell = Bell()
+
+    def stop(self) -> None:
+        self.stopping.set()
+        self.bell.ring()
+
+    def run(self) -> None:
+        pause, last_reason, throttle = FIRST_RETRY, "", Throttle()
+        while not self.stopping.is_set():
+            began = time.monotonic()
+            try:
+                self._connection()
+            except Exception as error:
+                now = time.monotonic()
+                if now - began > STABLE_AFTER:
+                    pause, throttle = FIRST_RETRY, Throttle()
+                expected = isinstance(error, Outage)
+                reason = str(error) if expected else f"unexpected {error!r}"
+                if (throttle.allows(now) or reason != last_reason) and not self.stopping.is_set():
+                    log.warning("%s: %s; trying again", self.name, reason, exc_info=not expected)
+                last_reason = reason
+            self.stopping.wait(pause)
+            pause = min(2 * pause, LONGEST_RETRY)
+        self.bell.close()

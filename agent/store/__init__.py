@@ -1,0 +1,1 @@
+"""What the agent keeps: alerts until the broker has them."""

@@ -1,0 +1,58 @@
+"""MQTT topic filters: what they match, and the fewest subscriptions that serve a set of them."""
+
+from collections.abc import Iterable
+
+
+def is_wildcard(pattern: str) -> bool:
+    return "+" in pattern or "#" in pattern
+
+
+def captures(pattern: str, topic: str) -> list[str] | None:
+    """The levels of `topic` that the wildcards in `pattern` stand for, or None if it does not match."""
+    if topic.startswith("$") and pattern[0] in "+#":
+        return None
+    wanted, levels = pattern.split("/"), topic.split("/")
+    found = []
+    for index, part in enumerate(wanted):
+        if part == "#":
+            return found + levels[index:]
+        if index == len(levels) or part not in ("+", levels[index]):
+            return None
+        if part == "+":
+            found.append(levels[index])
+    return found if len(wanted) == len(levels) else None
+
+
+def _merged(first: str, second: str) -> str | None:
+    """One filter that matches all that either does, or None if no topic matches both."""
+    if first.startswith("$") != second.startswith("$"):
+        return None
+    ours, theirs = first.split("/"), second.split("/")
+    levels: list[str] = []
+    for a, b in zip([*ours, None], [*theirs, None], strict=False):
+        if "#" in (a, b):
+            return "/".join([*levels, "#"])
+        if a is None or b is None:
+            return "/".join(levels) if a == b else None
+        if a != b and "+" not in (a, b):
+            return None
+        levels.append(a if a == b else "+")
+    raise AssertionError("the loop returns at the end of the shorter filter")
+
+
+def subscriptions(patterns: Iterable[str]) -> frozenset[str]:
+    """Filters that cover `patterns` and do not overlap: a broker may send one copy per matching filter."""
+    unique = sorted(set(patterns))
+    waiting = [pattern for pattern in unique if is_wildcard(pattern)]
+    wide: list[str] = []
+    while waiting:
+        pattern = waiting.pop()
+        for other in wide:
+            if both := _merged(pattern, other):
+                wide.remove(other)
+                waiting.append(both)
+                break
+        else:
+            wide.append(pattern)
+    exact = [p for p in unique if not is_wildcard(p) and all(captures(w, p) is None for w in wide)]
+    return frozenset(wide + exact)

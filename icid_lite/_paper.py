@@ -1,0 +1,53 @@
+"""The paper's online rule: Algorithm 2 for the score, and μ + ασ of earlier scores for the threshold."""
+
+import math
+
+from icid_lite._arrays import Floats
+from icid_lite._kernel import adjacent_scores, partition
+from icid_lite._psi import CANDIDATES, choose_psi
+
+# k, in intervals. Fewer would leave approximate entropy too few scores to tell one ψ from another.
+REFERENCE_INTERVALS = 20
+# With short intervals k is raised, so that a partitioning holds at most a quarter of the samples.
+SAMPLES_PER_CENTRE = 4
+# Scores needed before their standard deviation means anything.
+WARM_UP_SCORES = 8
+# Under psi="auto", until the first k samples are in.
+PROVISIONAL_PSI = 16
+
+
+class PaperRule:
+    def __init__(self, window: int, psi: int | None, partitions: int, seed: int) -> None:
+        self._window, self._partitions, self._seed = window, partitions, seed
+        self._auto = psi is None
+        self.psi = psi or PROVISIONAL_PSI
+        least = SAMPLES_PER_CENTRE * (psi or CANDIDATES[-1])
+        self.keeps = max(REFERENCE_INTERVALS, math.ceil(least / window))
+        self._first = max(2, math.ceil(self.psi / window))  # the first interval that has a score
+        self.warm_up = self._first + WARM_UP_SCORES
+        self._count, self._mean, self._squares = 0, 0.0, 0.0
+
+    def judge(self, recent: Floats, number: int, alpha: float) -> tuple[float | None, float | None]:
+        """Score and threshold for the last interval of `recent`, which is the stream's `number`th."""
+        if number < self._first:
+            return None, None
+        key = f"{self._seed}/{number}"
+        kernel = partition(recent, self.psi, self._partitions, key)
+        score = float(adjacent_scores(kernel, recent[:, -2 * self._window :], self._window)[0])
+        threshold = None
+        if self._count >= WARM_UP_SCORES:
+            threshold = self._mean + alpha * math.sqrt(self._squares / self._count)
+        self._remember(score)
+        if self._auto and number == self.keeps:
+            self.psi, scores = choose_psi(recent, self._window, self._partitions, key)
+            # Scores under another ψ are on another scale.
+            self._count, self._mean = len(scores), float(scores.mean())
+            self._squares = float(scores.var()) * len(scores)
+        return score, threshold
+
+    def _remember(self, score: float) -> None:
+        """Welford's update, which does not drift over years of scores."""
+        self._count += 1
+        step = score - self._mean
+        self._mean += step / self._count
+        self._squares += step * (score - self._mean)
