@@ -12,7 +12,7 @@ def captures(pattern: str, topic: str) -> list[str] | None:
     if topic.startswith("$") and pattern[0] in "+#":
         return None
     wanted, levels = pattern.split("/"), topic.split("/")
-    found = []
+    found: list[str] = []
     for index, part in enumerate(wanted):
         if part == "#":
             return found + levels[index:]

@@ -29,9 +29,11 @@ def feature_map(points, all_centres):
     """Φ of each point: per partitioning, a one at its nearest centre."""
     blocks = []
     for centres in all_centres:
+        near = points
         if points.shape[1] == 1:
+            near = points.clip(centres.min(), centres.max())  # from 1e30, float64 sees all as equally far
             centres = np.sort(centres, axis=0)  # so that a tie goes to the lower centre
-        distances = ((points[:, None] - centres) ** 2).sum(axis=2)
+        distances = ((near[:, None] - centres) ** 2).sum(axis=2)
         nearest = (distances <= distances.min(axis=1, keepdims=True) * (1 + 1e-12)).argmax(axis=1)
         blocks.append(np.eye(len(centres))[nearest])
     return np.hstack(blocks)

@@ -141,7 +141,7 @@ class Session:
     def _on_message(self, client: Client, _u: object, message: MQTTMessage) -> None:
         self._received += 1
         try:
-            taken = self._link.inbox.put_message(message.topic, message.payload, message.retain)
+            taken = self._link.inbox.put_message(message.topic, bytes(message.payload), message.retain)
         except UnicodeDecodeError:  # no filter of ours names such a topic
             taken = True
         if taken and message.qos:
