@@ -70,7 +70,7 @@ def test_other_changes_restart_only_the_streams_that_they_touch(broker, subscrib
     terminal.write_lines(with_step()[:STEP_AT])
     subscriber.publish(TOPIC, *steady(STEP_AT))
     for name in streams:
-        pump.wait_until_scored(subscriber, STEP_AT, name)
+        subscriber.wait_for(f"icid/shed/{name}/health", lambda health: health["samples"] == STEP_AT)
 
     subscriber.forget()
     streams["changed"]["detector"]["window"] = WINDOW // 2

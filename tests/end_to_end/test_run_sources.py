@@ -1,7 +1,6 @@
 """Samples go in by each kind of source, and come out as the messages that the design promises."""
 
 import datetime
-import itertools
 import json
 import socket
 import subprocess
@@ -51,10 +50,6 @@ def test_messages_have_the_promised_content_and_delivery(broker, subscriber, sub
     assert (alert["schema"], alert["agent"], alert["stream"], alert["window"]) == (1, "shed", "pump", WINDOW)
     assert alert["score"] > alert["threshold"]
     assert datetime.datetime.fromisoformat(alert["time"]).utcoffset() == datetime.timedelta(0)
-    assert alert["fields"][0]["name"] == "pressure"
-    assert alert["fields"][0]["before"]["median"] == pytest.approx(2.1, abs=0.1)
-    assert alert["fields"][0]["after"]["median"] == pytest.approx(1.1, abs=0.1)
-    assert alert["summary"].startswith("pump: pressure fell")
     health = subscriber.wait_for(HEALTH, lambda health: health["samples"] == LENGTH)
     assert (health["state"], health["progress"]) == ("watching", 1)
     assert (health["rejected"], health["dropped"]) == (0, 0)
@@ -64,6 +59,18 @@ def test_messages_have_the_promised_content_and_delivery(broker, subscriber, sub
     assert latecomer.wait_for(STATUS) == "online"
     assert latecomer.wait_for(HEALTH)["samples"] == LENGTH
     assert latecomer.messages(ALERT) + latecomer.messages(SCORE) == []
+
+
+def test_an_alert_says_which_field_moved_and_how(broker, subscriber, start_agent):
+    start_agent(broker, streams={"pump": pump.stream()})
+    pump.wait_until_ready(subscriber)
+    subscriber.publish(TOPIC, *with_step())
+
+    alert = subscriber.wait_for(ALERT, covers)
+    assert alert["fields"][0]["name"] == "pressure"
+    assert alert["fields"][0]["before"]["median"] == pytest.approx(2.1, abs=0.1)
+    assert alert["fields"][0]["after"]["median"] == pytest.approx(1.1, abs=0.1)
+    assert alert["summary"].startswith("pump: pressure fell")
 
 
 def test_a_pyserial_url_is_read_however_its_lines_are_cut(broker, subscriber, start_agent):
@@ -101,7 +108,7 @@ def test_streams_with_different_payloads_share_one_process(broker, subscriber, m
         else:
             subscriber.publish(f"sensors/{name}", *map(spell, with_step()))
         alert = subscriber.wait_for(f"icid/shed/{name}/alert", covers)
-        assert alert["fields"][0]["name"] == field
+        assert alert["summary"].startswith(f"{name}: {field} ")
 
 
 def test_half_a_line_waits_for_its_other_half(broker, subscriber, terminal, start_agent):
@@ -115,14 +122,18 @@ def test_half_a_line_waits_for_its_other_half(broker, subscriber, terminal, star
 
 
 @pytest.mark.parametrize("source", ["serial", "mqtt"])
+@pytest.mark.parametrize(
+    "bad",
+    [b'{"sensor fault', b"\xff\x00\x1b] sensor fault", b"sensor fault"],
+    ids=["broken JSON", "noise", "words"],
+)
 def test_unreadable_messages_are_counted_and_shown_and_the_stream_goes_on(
-    source, broker, subscriber, terminal, start_agent
+    source, bad, broker, subscriber, terminal, start_agent
 ):
     agent = start_agent(broker, streams={"pump": pump.stream(terminal if source == "serial" else None)})
     pump.wait_until_ready(subscriber)
     good = [json.dumps(reading).encode() for reading in with_step()]
-    kinds = [b'{"sensor fault', b"\xff\xfe\x1b[2J sensor fault", b'{"sensor fault": [1,']
-    messages = good[:100] + list(itertools.islice(itertools.cycle(kinds), 60)) + good[100:]
+    messages = good[:100] + [bad] * 60 + good[100:]
     if source == "serial":
         terminal.write(b"\n".join(messages) + b"\n")
     else:
