@@ -73,7 +73,7 @@ def main(args: argparse.Namespace) -> int:
         return 0
     if args.file is None and (not fields or "pressure" in fields):
         raise Failure("no alert arrived, though the pump's pressure fell")
-    if subscriber.state == "learning":
+    if subscriber.progress < 1:
         log.info("No alert: %s ended while the agent was still learning. Try a smaller --window.", source)
     else:
         log.info("No alert: the agent found no change in %s.", source)

@@ -24,6 +24,7 @@ class Subscriber:
     def __init__(self, host: str, port: int, name: str, on_alert: Callable[[str], None]) -> None:
         self.status = ""
         self.state = "disconnected"
+        self.progress = 0.0
         self.alerts = 0
         self.scores = 0
         self.samples = 0
@@ -88,6 +89,6 @@ class Subscriber:
             self.samples = max(self.samples, json.loads(text)["stop"])
         elif kind == "health":
             health = json.loads(text)
-            self.state = health["state"]
+            self.state, self.progress = health["state"], health["progress"]
             self.samples = max(self.samples, health["samples"])
             self.lost = health["rejected"] + health["dropped"]

@@ -73,7 +73,7 @@ def test_other_changes_restart_only_the_streams_that_they_touch(broker, subscrib
         subscriber.wait_for(f"icid/shed/{name}/health", lambda health: health["samples"] == STEP_AT)
 
     subscriber.forget()
-    streams["changed"]["detector"]["window"] = WINDOW // 2
+    streams["changed"]["detector"]["window"] = WINDOW + 10
     streams["added"] = pump.stream(topic="sensors/added")
     del streams["removed"]
     agent.reload()
@@ -83,7 +83,7 @@ def test_other_changes_restart_only_the_streams_that_they_touch(broker, subscrib
     terminal.write_lines(with_step()[STEP_AT:])
     subscriber.wait_for(ALERT, covers)
     subscriber.publish(TOPIC, *with_step())
-    assert subscriber.wait_for("icid/shed/changed/alert", covers)["window"] == WINDOW // 2
+    assert subscriber.wait_for("icid/shed/changed/alert", covers)["window"] == WINDOW + 10
     subscriber.publish("sensors/added", *with_step())
     subscriber.wait_for("icid/shed/added/alert", covers)
     assert subscriber.messages("icid/shed/removed/score") == []
