@@ -6,8 +6,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from icid_lite._arrays import Floats, as_series
-from icid_lite._kernel import adjacent_scores, partition
+from icid_lite._explain import explain
 from icid_lite._paper import PaperRule
+from icid_lite._regimes import Regimes
 from icid_lite._results import Change, Interval
 
 
@@ -94,6 +95,7 @@ class Detector:
         window = self._window
         if n and not self._recent.size:
             self._recent = np.zeros((fields, self._rule.keeps * window))
+            self._regimes = Regimes(fields)
         if n and fields != len(self._recent):
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
@@ -118,7 +120,7 @@ class Detector:
         score, threshold = self._rule.judge(recent, stop // self._window, self._alpha)
         change = None
         if score is not None and threshold is not None and score > threshold:
-            pair = recent[:, None, -2 * self._window :]
-            moved = [adjacent_scores(partition(x, 4, 20, ""), x, self._window)[0] for x in pair]
-            change = Change(start, stop, start, tuple(np.argsort(moved)[::-1].tolist()))
+            before, after = recent[:, -5 * self._window : -self._window], recent[:, -self._window :]
+            moves, seen = explain(before, after), self._regimes.recall(before, after)
+            change = Change(start, stop, start, tuple(move.field for move in moves), moves, seen)
         return Interval(start, stop, score, threshold, change)

@@ -1,6 +1,31 @@
 """What a detector reports."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+How: TypeAlias = Literal[
+    "up", "down", "noisier", "steadier", "stuck", "unstuck", "faster", "slower", "coupled", "uncoupled",
+    "reversed", "shape",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """Where a field lies. `spread` is the interquartile range / 1.349: for normal noise, its σ."""
+
+    median: float
+    spread: float
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """How column `field` changed. `partner` is the other column if "coupled", "uncoupled" or "reversed"."""
+
+    field: int
+    how: How
+    before: Level
+    after: Level
+    partner: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -8,12 +33,15 @@ class Change:
     """A change of behaviour, somewhere in samples `start` to `stop` (half open).
 
     `at` is the best single sample, and `fields` the columns that moved, most moved first.
+    `moves` says how each of them moved, and `seen_before` whether the stream has been like this earlier.
     """
 
     start: int
     stop: int
     at: int
     fields: tuple[int, ...]
+    moves: tuple[Move, ...] = ()
+    seen_before: bool = False
 
 
 @dataclass(frozen=True, slots=True)

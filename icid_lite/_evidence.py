@@ -1,0 +1,143 @@
+"""How surely each field differs between two sides, in each respect.
+
+Every measure is in standard errors, so fields and respects can be ranked together. The errors allow for
+a field's own wandering and resolution: what it did all along is no evidence.
+"""
+
+import math
+
+import numpy as np
+
+from icid_lite._arrays import Floats, Ints
+from icid_lite._sides import GROUP, TINY, Side, correlations, standardised
+
+# A sample is predicted from the means of this many before it.
+SPANS = (1, 2, 3, 5, 8, 14, 24)
+# Bounds the working memory of that prediction, whatever the window.
+MOST_SAMPLES = 4096
+
+
+def level(a: Side, b: Side) -> Floats:
+    shift = np.abs(b.mean - a.mean)
+    step = np.maximum(a.resolution, b.resolution)
+    # A short side cannot show the wandering that a long one does.
+    wander = np.minimum(a.sd, b.sd) ** 2 * np.maximum(a.wander, b.wander)
+    error = np.sqrt(a.mean_error**2 + b.mean_error**2 + wander + step**2 / 8)
+    # Two constants have no noise to go by. Any step counts, and a relatively larger one counts more.
+    relative = shift / (np.maximum(np.abs(a.mean), np.abs(b.mean)) + TINY)
+    sure = np.where(a.flat & b.flat, (shift > 0) * (5 + 100 * relative), shift / (error + TINY))
+    return np.maximum(sure, _jump(a, b, step))
+
+
+def _jump(a: Side, b: Side, step: Floats) -> Floats:
+    """A wandering field can still jump: further across the change than between any other two blocks."""
+    size = 8
+    if a.n + b.n < 12 * size or min(a.n, b.n) < size:
+        return np.zeros(len(a.x))
+    left, right = a.n // size, b.n // size
+    joined = np.concatenate((a.x[:, -left * size :], b.x[:, : right * size]), axis=1) - a.median[:, None]
+    hops = np.diff(joined.reshape(len(joined), -1, size).mean(axis=2), axis=1)
+    usual = np.sqrt((np.delete(hops, left - 1, axis=1) ** 2).mean(axis=1)) + step
+    # The margins make this hop twice as long as the others.
+    return np.where(usual > 0, np.abs(hops[:, left - 1]) / (2 * usual + TINY), 0)
+
+
+def log_ratio(old: Floats, new: Floats) -> Floats:
+    """log(new / old), bounded at about ±4 so that zero is allowed."""
+    floor = 0.02 * np.maximum(old, new) + TINY
+    result: Floats = np.log((new + floor) / (old + floor))
+    return result
+
+
+def _variance(a: Side, b: Side) -> Floats:
+    """1/n + 1/m, counting only samples that differ from the last: a repeated reading says nothing new."""
+    moving = (a.moving * a.n + b.moving * b.n) / (a.n + b.n)
+    result: Floats = (1 / a.n + 1 / b.n) / (np.maximum(moving, a.moving) ** 1.5 + 1e-9)
+    return result
+
+
+def spread(a: Side, b: Side) -> Floats:
+    """Positive where `b` is the wider. Spreads are taken over equal lengths, as a drift's grows with time."""
+    size = min(a.n, b.n)
+
+    def within(side: Side) -> Floats:
+        blocks = side.unit[:, : side.n // size * size].reshape(len(side.x), -1, size)
+        result: Floats = side.sd * np.sqrt(blocks.var(axis=2).mean(axis=1))
+        return result
+
+    variance = _variance(a, b)
+    memory = np.maximum(a.autocorrelation(min(1, a.n - 1)), 0) ** 2
+    wander = np.maximum(a.wander, b.wander)
+    wide = log_ratio(within(a), within(b)) / np.sqrt((0.7 + 2 * memory) * variance + 0.3 * wander)
+    rough = log_ratio(a.step, b.step) / np.sqrt(variance)
+    return np.where(np.abs(wide) > np.abs(rough), wide, rough)
+
+
+def rhythm(a: Side, b: Side) -> Floats:
+    """Chow's test: how much worse one autoregression fits both sides than one for each."""
+    spans = [span for span in SPANS if span <= min(a.n, b.n) // 4]
+    if not spans:
+        return np.zeros(len(a.x))
+    first, second = _moments(a.unit[:, -MOST_SAMPLES:], spans), _moments(b.unit[:, :MOST_SAMPLES], spans)
+    excess = _residual(first + second) - _residual(first) - _residual(second)
+    sure: Floats = np.sqrt(np.maximum(0.8 * excess - len(spans), 0)) * np.minimum(a.moving, b.moving)
+    return sure
+
+
+def _moments(unit: Floats, spans: list[int]) -> Floats:
+    """(fields, 1 + spans, 1 + spans): products of a sample and its predictors, per unit of residual."""
+    n, first = unit.shape[1], spans[-1]
+    time = standardised(np.arange(n, dtype=np.float64)[None])
+    x = unit - (unit * time).mean(axis=1, keepdims=True) * time
+    sums = np.cumsum(x, axis=1) - x
+    terms = np.stack([x[:, first:], *((sums[:, first:] - sums[:, first - s : -s]) / s for s in spans)], 1)
+    # The ridge stands for a little noise, without which a pure tone or ramp has no one best fit.
+    moments = terms @ terms.transpose(0, 2, 1) + 1e-3 * n * np.eye(len(spans) + 1)
+    result: Floats = moments * ((n - first - len(spans) - 2) / _residual(moments))[:, None, None]
+    return result
+
+
+def _residual(moments: Floats) -> Floats:
+    result: Floats = 1 / np.linalg.inv(moments)[:, 0, 0]
+    return result
+
+
+def shape(a: Side, b: Side) -> Floats:
+    """Tails and lopsidedness, at equal mean and spread."""
+    tails = np.abs(np.abs(a.unit).mean(axis=1) - np.abs(b.unit).mean(axis=1)) / 0.3
+    lean = np.abs((a.unit * np.abs(a.unit)).mean(axis=1) - (b.unit * np.abs(b.unit)).mean(axis=1)) / 0.9
+    sure = np.maximum(tails, lean) / np.sqrt(_variance(a, b) + np.maximum(a.wander, b.wander))
+    return np.where(a.flat | b.flat, 0, sure)
+
+
+def pairs(a: Side, b: Side, free: Ints) -> tuple[Floats, Ints]:
+    """Per field, the surest change of its correlation with another, and that other. Among `free` only."""
+    sure, partner = np.zeros(len(a.x)), np.zeros(len(a.x), np.intp)
+    if min(a.n, b.n) < 8:
+        return sure, partner
+    for start in range(0, len(a.x), GROUP):
+        group = free[(free >= start) & (free < start + GROUP)]
+        if len(group) < 2:
+            continue
+        old, new = a.unit[group], b.unit[group]
+        # Steps show what wandering fields share; the samples themselves, what noisy ones do.
+        steps = standardised(np.diff(old, axis=1)), standardised(np.diff(new, axis=1))
+        moving = np.minimum(a.moving, b.moving)[group]
+        matrix = np.maximum(_recoupling(old, new), _recoupling(*steps)) * np.sqrt(np.outer(moving, moving))
+        partner[group] = group[matrix.argmax(axis=1)]
+        # The best of many partners looks good by chance.
+        sure[group] = np.sqrt(np.maximum(matrix.max(axis=1) ** 2 - 2 * math.log(len(group) - 1), 0))
+    return sure, partner
+
+
+def _recoupling(old: Floats, new: Floats) -> Floats:
+    """Fisher's test, with Bartlett's allowance for the memory of both fields."""
+    angles, variance = [], np.zeros((len(old), len(old)))
+    for unit in (old, new):
+        n = unit.shape[1]
+        memory = np.clip((unit[:, 1:] * unit[:, :-1]).mean(axis=1), -0.99, 0.99)
+        shared = np.abs(np.outer(memory, memory))
+        variance += (1 + shared) / (1 - shared) / (n - 3)
+        angles.append(np.arctanh(np.clip(correlations(unit), -0.95, 0.95)))
+    result: Floats = np.abs(angles[1] - angles[0]) / np.sqrt(variance)
+    return result
