@@ -30,6 +30,8 @@ class MovedField:
     name: str
     before: Level
     after: Level
+    how: str
+    partner: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,7 @@ class Alert:
     score: float | None = None
     threshold: float | None = None
     fields: tuple[MovedField, ...] = ()
+    seen_before: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,4 +62,13 @@ class Health:
     fields: tuple[str, ...]
 
 
-Event: TypeAlias = Score | Alert
+@dataclass(frozen=True, slots=True)
+class StateChange:
+    """A stream's state has just changed, at the monotonic time `now`."""
+
+    stream: str
+    health: Health
+    now: float
+
+
+Event: TypeAlias = Score | Alert | StateChange

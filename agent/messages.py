@@ -55,6 +55,7 @@ def alert(agent: str, event: Alert) -> Message:
         "window": event.window,
         "alpha": event.alpha,
         "fields": [asdict(field) for field in event.fields],
+        "seen_before": event.seen_before,
         "summary": event.summary,
     }
     return Message(topic(agent, event.stream, "alert"), _encode(body))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from agent import messages
 from agent.config import Config
-from agent.events import Event, Health, Score
+from agent.events import Event, Health, Score, StateChange
 from agent.io.broker import BrokerLink
 from agent.io.inbox import Inbox
 from agent.logs import log
@@ -27,6 +27,8 @@ class Publisher:
     def event(self, event: Event) -> None:
         if isinstance(event, Score):
             self.link.send(messages.score(self._agent, event))
+        elif isinstance(event, StateChange):
+            self._send_health(event.stream, event.health, event.now)
         else:
             self._outbox.add(messages.alert(self._agent, event))
             log.info("alert: %s", event.summary)
@@ -41,8 +43,12 @@ class Publisher:
             last, sent, first = self._health.get(name, (None, now, now))
             due = now - sent >= (EAGER_PERIOD if now - first < EAGER_FOR else PERIOD)
             if everything or last is None or health.state != last.state or (due and health != last):
-                self._health[name] = health, now, first
-                self._retain(messages.health(self._agent, name, health))
+                self._send_health(name, health, now)
+
+    def _send_health(self, name: str, health: Health, now: float) -> None:
+        first = self._health[name][2] if name in self._health else now
+        self._health[name] = health, now, first
+        self._retain(messages.health(self._agent, name, health))
 
     def _retain(self, message: Message) -> None:
         self.link.send(message, retain=True)

@@ -61,6 +61,39 @@ class Number(Scalar):
         return value
 
 
+_SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
+
+
+@dataclass(frozen=True)
+class Duration(Scalar):
+    """Seconds, from `90s`, `10 min` or `1h30m`. A bare number is seconds."""
+
+    low: float = 0
+    high: float = 365 * 86_400
+
+    def parse(self, text: str) -> float:
+        part = r"([0-9]++(?:\.[0-9]++)?|\.[0-9]++) *+([a-z]*+) *+"
+        typed = text.strip().lower()
+        parts = re.findall(part, typed) if re.fullmatch(f"(?:{part})++", typed) else []
+        if len(parts) == 1 and not parts[0][1]:
+            parts = [(parts[0][0], "s")]
+        units = [_SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"), 0) for _, unit in parts]
+        if not parts or not all(units):
+            raise ValueError(f"{quote(text)} is not a duration; write it like 30s, 10m, 1h30m or 2d")
+        seconds = sum(float(number) * unit for (number, _), unit in zip(parts, units, strict=True))
+        if not self.low <= seconds <= self.high:
+            cure = f"use {spell_duration(self.low)} to {spell_duration(self.high)}"
+            raise ValueError(f"{quote(text)} is out of range; {cure}")
+        return seconds
+
+
+def spell_duration(seconds: float) -> str:
+    """In the largest unit that divides it."""
+    unit = next((unit for unit in "dhm" if seconds and seconds % _SECONDS[unit] == 0), "s")
+    return f"{seconds / _SECONDS[unit]:.10g}{unit}"
+
+
 @dataclass(frozen=True)
 class Choice(Scalar):
     spellings: Mapping[str, Any]  # matched in any letter case

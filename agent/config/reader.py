@@ -67,6 +67,8 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
     elsewhere = [where for where, home in homes.items() if key in _spellings(home)]
     if key in ("port", "baud", "bytesize", "parity", "stopbits") and cls is StreamSettings:
         cure = 'move it under "serial"'
+    elif key == "min_change":
+        cure = "move it under a field's name, as in `fields: {pressure: {min_change: 0.2}}`"
     elif elsewhere:
         cure = f"move it {elsewhere[0]}"
     elif close := difflib.get_close_matches(key.lower(), list(_spellings(cls)), n=1):

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from agent.config.kinds import (
     Choice,
+    Duration,
     FilePath,
     Host,
     Integer,
@@ -90,6 +91,8 @@ class SerialSettings:
 class FieldSettings:
     """The settings of one field of a stream."""
 
+    min_change: float = _setting(0.0, Number(0, 1e100), "The least move of median or spread to alert on.")
+
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
 _FIELDS = Named(Section(FieldSettings), listed=True)
@@ -102,6 +105,8 @@ class StreamSettings:
     topic: str | None = _setting(None, Topic(), "The MQTT topic to read.")
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
+    cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")
+    alert_on: str = _setting("all", Choice({"all": "all", "new": "new"}), "Every change, or only new ones.")
 
 
 _STREAMS = Named(Section(StreamSettings), Name())

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 from agent.formats import times
 from agent.formats.values import (
+    EXCERPT,
     MAX_FIELDS,
     MAX_NAME,
     MISSING,
@@ -18,6 +19,7 @@ from agent.formats.values import (
     Context,
     Reading,
     Refused,
+    Unreadable,
     number,
     put_text,
 )
@@ -61,6 +63,8 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         context.trust -= not context.recording
         raise Refused(f"{len(cells)} columns where the header has {len(header)}")
     names = _names(len(cells), context)
+    if names == context.unconfirmed_names:
+        context.unconfirmed = None
     reading: Reading = {}
     for name, cell in zip(names, cells, strict=True):
         put_text(reading, name, cell, context)
@@ -127,7 +131,10 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
     names = as_header(cells[1:] if cells[0] == "#" and separator == " " and cells[1:] else cells)
     if names is None:
         return False
+    if names == context.header and context.trust:
+        return True
     if names == context.header or names == ("value",):
+        _await_row(text, names, context)
         return True
     spaced = separator == " " or ", " in text
     if len(set(cells)) == 1 or (spaced and is_status(text)):
@@ -141,7 +148,13 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
     else:
         context.proposed = names
     context.proposed_with, context.names = separator, ()
+    _await_row(text, names, context)
     return True
+
+
+def _await_row(text: str, names: tuple[str, ...], context: Context) -> None:
+    context.unconfirmed = Unreadable("words that head no row of numbers", text[:EXCERPT])
+    context.unconfirmed_names = names
 
 
 def _is_word(cell: str) -> bool:

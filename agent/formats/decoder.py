@@ -65,12 +65,19 @@ class Decoder:
         context.header = tuple(names) if names else None
         context.trust = columns.TRUST if names else 0
         context.proposed, context.proposed_with, context.names = None, "", ()
+        context.unconfirmed = None
 
     def decode(self, payload: bytes) -> list[Reading | Unreadable]:
-        """What one MQTT message or serial line holds. Never raises."""
+        """What one MQTT message or serial line holds. Never raises.
+
+        Words taken for a header come back as Unreadable with the next header or reading, unless that
+        is a row which they name.
+        """
         if len(payload) > MAX_MESSAGE:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
         context = self._context
+        if context.unconfirmed:
+            return self._message(payload)
         try:
             if payload[:1] == b"{":
                 text = payload.rstrip().decode()
@@ -111,7 +118,7 @@ class Decoder:
             whole = text.strip()
             try:
                 if (readings := json_text.parse(whole, self._context)) is not None:
-                    return _checked(readings, whole)
+                    return self._after_header(self._context.unconfirmed, _checked(readings, whole))
             except Refused as refusal:
                 # The lines of a broken document would pass for samples with other names.
                 if not any(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
@@ -130,15 +137,29 @@ class Decoder:
             return []
         if _BOOT.match(text):
             return [Unreadable("a boot message", text[:EXCERPT])]
+        waiting = self._context.unconfirmed
         try:
             for parse in FORMATS.values():
                 # To columns, a tab at either end is an empty cell.
                 readings = parse(line.strip(" ") if parse is columns.parse else text, self._context)
                 if readings is not None:
-                    return _checked(readings, text)
+                    return self._after_header(waiting, _checked(readings, text))
         except Refused as refusal:
             return [Unreadable(str(refusal), text[:EXCERPT])]
         return [Unreadable("not a reading in any known format", text[:EXCERPT])]
+
+    def _after_header(
+        self, waiting: Unreadable | None, results: list[Reading | Unreadable]
+    ) -> list[Reading | Unreadable]:
+        """`results`, led by the header that was `waiting` if they show that it was none."""
+        context = self._context
+        if waiting is None or context.unconfirmed is None:
+            return results
+        if context.unconfirmed is waiting:
+            if all(isinstance(result, Unreadable) for result in results):
+                return results
+            context.unconfirmed = None
+        return [waiting, *results]
 
 
 def _checked(readings: list[Reading], text: str) -> list[Reading | Unreadable]:

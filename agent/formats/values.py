@@ -52,6 +52,8 @@ class Context:
     header: tuple[str, ...] | None = None
     proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it
     proposed_with: str = ""  # the separator of a header that no row has borne out yet
+    unconfirmed: Unreadable | None = None  # what the last header becomes if no row bears it out
+    unconfirmed_names: tuple[str, ...] = ()
     trust: int = 0  # how many more rows of another width the header outweighs
     width: int = 0  # of the last row
     separator: str = ","

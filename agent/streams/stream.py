@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from agent.config import StreamSettings
-from agent.events import Event, Health
+from agent.events import Event, Health, StateChange
 from agent.formats import Reading, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams.watch import Watch
@@ -16,7 +16,9 @@ SETTLING = 32
 
 def keeps_learning(old: StreamSettings, new: StreamSettings) -> bool:
     """Whether what was learned under `old` still holds under `new`."""
-    return replace(old, detector=replace(old.detector, alpha=new.detector.alpha)) == new
+    detector = replace(old.detector, alpha=new.detector.alpha)
+    retuned = replace(old, detector=detector, fields=new.fields, cooldown=new.cooldown, alert_on=new.alert_on)
+    return retuned == new and old.fields.keys() == new.fields.keys()
 
 
 class Stream:
@@ -25,15 +27,16 @@ class Stream:
         self.connected = False
         self.samples = self.rejected = self.dropped = 0
         self._complaints = Throttle()
-        self._held: list[tuple[Reading, float | None]] = []
+        self._held: list[tuple[Reading, float, float | None]] = []
         self._row: Reading = {}
         self._watch: Watch | None = None
+        self._learning = True
 
     def retune(self, settings: StreamSettings) -> None:
         """Apply settings for which `keeps_learning` holds."""
         self.settings = settings
         if self._watch:
-            self._watch.detector.alpha = settings.detector.alpha
+            self._watch.retune(settings)
 
     def take(self, reading: Reading | Unreadable, now: float, wall: float | None) -> None:
         if isinstance(reading, Unreadable):
@@ -44,9 +47,10 @@ class Stream:
         self.samples += 1
         if self._watch:
             self._row.update(values)
-            self._watch.add(self._row.values(), wall)
+            if self._watch.add(self._row.values(), now, wall) and self._learning:
+                self._announce(now)
         else:
-            self._held.append((values if wanted else reading, wall))
+            self._held.append((values if wanted else reading, now, wall))
             if len(self._held) == SETTLING:
                 self.settle()
 
@@ -59,16 +63,23 @@ class Stream:
         """Fix the fields from the readings held so far, and score those."""
         if not self._held:
             return
-        counts = Counter(name for reading, _ in self._held for name in reading)
+        counts = Counter(name for reading, _, _ in self._held for name in reading)
         usual = [name for name in self.settings.fields or counts if counts[name] > max(counts.values()) // 4]
-        self._row = {name: next(r[name] for r, _ in self._held if name in r) for name in usual}
+        self._row = {name: next(r[name] for r, _, _ in self._held if name in r) for name in usual}
         self._watch = Watch(self.name, tuple(usual), self.settings, self._emit)
         log.info("%s: watching %s", self.name, ", ".join(usual))
-        for reading, wall in self._held:
+        for reading, now, wall in self._held:
             if values := {name: reading[name] for name in usual if name in reading}:
                 self._row.update(values)
-                self._watch.add(self._row.values(), wall)
+                self._watch.add(self._row.values(), now, wall)
+        self._announce(self._held[-1][1])
         self._held.clear()
+
+    def _announce(self, now: float) -> None:
+        """Report the end of learning, if it has come."""
+        if self._watch and self._watch.detector.progress >= 1:
+            self._learning = False
+            self._emit(StateChange(self.name, self.health(), now))
 
     def health(self) -> Health:
         progress = self._watch.detector.progress if self._watch else 0.0

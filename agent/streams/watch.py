@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from agent.config import StreamSettings
-from agent.events import Alert, Event, Position, Score
-from icid_lite import Change, Detector, Interval
+from agent.events import Alert, Event, Level, MovedField, Position, Score
+from agent.streams.gate import Gate
+from agent.streams.summary import summarise
+from icid_lite import Change, Detector, Interval, Move
 
-# A change is reported no later than this many intervals after it began.
-TIMED_INTERVALS = 8
+# A change begins at most 12 intervals before the one that reveals it.
+TIMED_INTERVALS = 13
 
 
 class Watch:
@@ -23,33 +25,50 @@ class Watch:
         d = settings.detector
         self._window = d.window
         self.detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
+        self._gate = Gate(name, settings)
         self.samples = 0
         self._rows = array("d")  # not yet fed: a call per interval costs far less than one per sample
         self._times = array("d", [math.nan]) * (TIMED_INTERVALS * d.window)  # a ring, by sample number
 
-    def add(self, row: Iterable[float], wall: float | None) -> None:
+    def retune(self, settings: StreamSettings) -> None:
+        self.detector.alpha = settings.detector.alpha
+        self._gate.settings = settings
+
+    def add(self, row: Iterable[float], now: float, wall: float | None) -> bool:
+        """Take one sample. True if it completed an interval."""
         self._rows.extend(row)
         self._times[self.samples % len(self._times)] = math.nan if wall is None else wall
         self.samples += 1
-        if self.samples % self._window == 0:
-            self._feed()
+        if self.samples % self._window:
+            return False
+        self._feed(None if wall is None else now)
+        return True
 
-    def _feed(self) -> None:
+    def _feed(self, now: float | None) -> None:
+        if now is None:
+            self._gate.note_no_time()
         rows, self._rows = self._rows, array("d")
         for interval in self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields))):
             if interval.score is not None:
                 self._emit(
                     Score(self._name, interval.start, interval.stop, interval.score, interval.threshold)
                 )
-            if interval.change is not None:
-                self._emit(self._alert(interval, interval.change))
+            if (change := interval.change) is not None:
+                moved = tuple(self._named(move) for move in change.moves)
+                if passed := self._gate.admit(moved, change.seen_before, now):
+                    self._emit(self._alert(interval, change, passed))
+
+    def _named(self, move: Move) -> MovedField:
+        before, after = (Level(side.median, side.spread) for side in (move.before, move.after))
+        partner = None if move.partner is None else self.fields[move.partner]
+        return MovedField(self.fields[move.field], before, after, move.how, partner)
 
     def _position(self, sample: int) -> Position:
         """A sample's time. The one after the latest, which ends a half-open range, has the latest's."""
         time = self._times[min(sample, self.samples - 1) % len(self._times)]
         return Position(sample, None if math.isnan(time) else time)
 
-    def _alert(self, interval: Interval, change: Change) -> Alert:
+    def _alert(self, interval: Interval, change: Change, moved: tuple[MovedField, ...]) -> Alert:
         return Alert(
             kind="change",
             stream=self._name,
@@ -57,10 +76,12 @@ class Watch:
             start=self._position(change.start),
             stop=self._position(change.stop),
             at=self._position(change.at),
-            summary=f"{self._name}: {self.fields[change.fields[0]]} changed",
+            summary=summarise(self._name, moved),
             psi=self.detector.psi,
             window=self._window,
             alpha=self.detector.alpha,
             score=interval.score,
             threshold=interval.threshold,
+            fields=moved,
+            seen_before=change.seen_before,
         )
