@@ -15,6 +15,8 @@ from icid_lite._sides import GROUP, TINY, Side, correlations, standardised
 SPANS = (1, 2, 3, 5, 8, 14, 24)
 # Bounds the working memory of that prediction, whatever the window.
 MOST_SAMPLES = 4096
+# Points of a spectrum per cycle.
+PADDING = 8
 
 
 def level(a: Side, b: Side) -> Floats:
@@ -23,10 +25,15 @@ def level(a: Side, b: Side) -> Floats:
     # A short side cannot show the wandering that a long one does.
     wander = np.minimum(a.sd, b.sd) ** 2 * np.maximum(a.wander, b.wander)
     error = np.sqrt(a.mean_error**2 + b.mean_error**2 + wander + step**2 / 8)
-    # Two constants have no noise to go by. Any step counts, and a relatively larger one counts more.
+    # Two constants have no noise to go by. Any step at the change counts, a relatively larger one more.
     relative = shift / (np.maximum(np.abs(a.mean), np.abs(b.mean)) + TINY)
-    sure = np.where(a.flat & b.flat, (shift > 0) * (5 + 100 * relative), shift / (error + TINY))
-    return np.maximum(sure, _jump(a, b, step))
+    sure = np.where(
+        a.flat & b.flat,
+        (a.leap > 0) * (shift > 0) * (4 + 100 * np.maximum(relative - 0.02, 0)),
+        shift / (error + TINY),
+    )
+    result: Floats = np.maximum(sure, _jump(a, b, step))
+    return result
 
 
 def _jump(a: Side, b: Side, step: Floats) -> Floats:
@@ -68,8 +75,10 @@ def spread(a: Side, b: Side) -> Floats:
     variance = _variance(a, b)
     memory = np.maximum(a.autocorrelation(min(1, a.n - 1)), 0) ** 2
     wander = np.maximum(a.wander, b.wander)
-    wide = log_ratio(within(a), within(b)) / np.sqrt((0.7 + 2 * memory) * variance + 0.3 * wander)
-    rough = log_ratio(a.step, b.step) / np.sqrt(variance)
+    digit = np.maximum(a.resolution, b.resolution) / 3  # a last digit that flickers, or not, says little
+    wide = log_ratio(within(a) + digit, within(b) + digit)
+    wide /= np.sqrt((0.7 + 2 * memory) * variance + 0.3 * wander)
+    rough = log_ratio(a.step + digit, b.step + digit) / np.sqrt(variance)
     return np.where(np.abs(wide) > np.abs(rough), wide, rough)
 
 
@@ -81,7 +90,21 @@ def rhythm(a: Side, b: Side) -> Floats:
     first, second = _moments(a.unit[:, -MOST_SAMPLES:], spans), _moments(b.unit[:, :MOST_SAMPLES], spans)
     excess = _residual(first + second) - _residual(first) - _residual(second)
     sure: Floats = np.sqrt(np.maximum(0.8 * excess - len(spans), 0)) * np.minimum(a.moving, b.moving)
-    return sure
+    return np.maximum(sure, _retuning(a, b))
+
+
+def _retuning(a: Side, b: Side) -> Floats:
+    """Where one tone rules each side, its pitch shows a change in fewer cycles than a regression needs."""
+    pitches, tonal = [], np.ones(len(a.x), np.bool_)
+    for unit in (a.unit[:, -MOST_SAMPLES:], b.unit[:, :MOST_SAMPLES]):
+        n = unit.shape[1]
+        power = np.abs(np.fft.rfft(unit, PADDING * n)) ** 2 * (2 / n**2)  # as shares of the variance
+        cycles = power.argmax(axis=1) / PADDING
+        tonal &= (power.max(axis=1) > 0.6) & (cycles >= 1.8)
+        pitches.append(cycles / n)
+    # A pitch is read to a fraction of a cycle, and real machines vary theirs by a few percent.
+    error = 0.15 / min(a.n, b.n) + 0.03 * np.minimum(*pitches)
+    return np.where(tonal, np.abs(pitches[1] - pitches[0]) / error, 0)
 
 
 def _moments(unit: Floats, spans: list[int]) -> Floats:

@@ -66,9 +66,10 @@ def _how(a: Side, b: Side, i: int, level: float, spread: float, rhythm: float, b
     (old, old_dip), (new, new_dip) = _quarter_period(a.unit[i]), _quarter_period(b.unit[i])
     widened = float(_evidence.log_ratio(a.sd, b.sd)[i])
     slowed = math.log(new / old)
-    if max(old_dip, new_dip) < DIP and abs(slowed) > max(math.log(OTHER_PERIOD), abs(widened)):
+    oscillates = max(old_dip, new_dip) < DIP and rhythm > bar / 2  # short noise dips by chance
+    if oscillates and abs(slowed) > max(math.log(OTHER_PERIOD), abs(widened)):
         return "slower" if slowed > 0 else "faster"
-    if abs(spread) >= bar and (spread * widened > 0 and abs(widened) > 0.2 or rhythm < bar or spread > 0):
+    if abs(spread) >= bar and ((spread * widened > 0 and abs(widened) > 0.2) or rhythm < bar or spread > 0):
         return "noisier" if spread > 0 else "steadier"
     return "shape"
 

@@ -16,8 +16,9 @@ TINY = 1e-150
 class Side:
     """Cleaned samples in time order, and their moments per field."""
 
-    def __init__(self, samples: Floats) -> None:
+    def __init__(self, samples: Floats, leap: Floats) -> None:
         self.x = samples
+        self.leap = leap  # how far each field moved right at the change
         self.n = n = samples.shape[1]
         self.ordered = np.sort(samples, axis=1)
         self.median = self.quantile(0.5)
@@ -43,7 +44,8 @@ class Side:
     def quantile(self, share: float) -> Floats:
         low, part = divmod(share * (self.n - 1), 1)
         below, above = self.ordered[:, int(low)], self.ordered[:, min(int(low) + 1, self.n - 1)]
-        return below + part * (above - below)
+        result: Floats = below + part * (above - below)
+        return result
 
     def autocorrelation(self, lag: int) -> Floats:
         """Per field; `lag` is below n."""
@@ -53,7 +55,16 @@ class Side:
 
 def sides(before: Floats, after: Floats) -> tuple[Side, Side]:
     """Both sides of a change, from arrays of shape (fields, n)."""
-    return Side(_settled(before[:, ::-1])[:, ::-1]), Side(_settled(after))
+    if before.ndim != 2 or before.shape[:-1] != after.shape[:-1] or not (before.size and after.size):
+        raise ValueError(f"both sides need samples of the same fields, not {before.shape} and {after.shape}")
+    before = before[:, ::-1]
+    leap = np.abs(_edge(after) - _edge(before))
+    return Side(_settled(before, leap)[:, ::-1], leap), Side(_settled(after, leap), leap)
+
+
+def _edge(x: Floats) -> Floats:
+    nearest = np.sort(x[:, : 3 * MARGIN + 1], axis=1).astype(np.float64)
+    return nearest[:, nearest.shape[1] // 2]
 
 
 def standardised(x: Floats) -> Floats:
@@ -69,7 +80,7 @@ def correlations(unit: Floats) -> Floats:
     return matrix
 
 
-def _settled(x: Floats) -> Floats:
+def _settled(x: Floats, leap: Floats) -> Floats:
     """`x` runs away from the change. Keeps the regime that lies next to it."""
     x = np.asarray(x, dtype=np.float64)[:, min(MARGIN, x.shape[1] // 10) :]
     clean, n = _without_glitches(x), x.shape[1]
@@ -77,8 +88,12 @@ def _settled(x: Floats) -> Floats:
         return clean
     k = np.arange(1, n)
     explained = np.cumsum(standardised(clean - clean[:, :1]), axis=1)[:, :-1] ** 2 / (k * (n - k))
-    cuts: Ints = explained.argmax(axis=1)[explained.max(axis=1) > SWITCH] + 1
-    start = int(cuts[cuts <= n // 4].max(initial=0))  # so early a switch is the change itself
+    cuts: Ints = explained.argmax(axis=1) + 1
+    switched = explained.max(axis=1) > SWITCH
+    # So early a switch is the change itself.
+    start = int(cuts[switched & (cuts <= min(n // 4, 2 * MARGIN))].max(initial=0))
+    # A coarse thermometer steps too. Only a field that also leapt at the change ends a regime.
+    cuts = cuts[switched & (leap > clean.std(axis=1) / 2)]
     stop = int(cuts[cuts >= max(start + n // 4, n // 3, 8)].min(initial=n))
     return clean if stop - start == n else _without_glitches(x[:, start:stop])
 

@@ -108,3 +108,21 @@ def test_damaged_lines_never_raise_and_short_cuts_change_nothing():
             assert all(
                 r and all(k and type(v) is float and math.isfinite(v) for k, v in r.items()) for r in found
             )
+
+
+@pytest.mark.parametrize("row", [b'{"a":1}', b'{\n"a":1\n}', b"a:1", b"7", b"1,2,3"])
+@pytest.mark.parametrize("words", [b"sensor fault", b"x,y"])
+@pytest.mark.parametrize("flowing", [0, 3])
+def test_words_that_head_no_row_come_back_as_unreadable(row, words, flowing):
+    decoder = Decoder()
+    results = [r for line in [row] * flowing + [words] * 5 + [row] * 2 for r in decoder.decode(line)]
+    assert [r.text for r in results if isinstance(r, Unreadable)] == [words.decode()] * 5
+    assert len(readings(results)) == flowing + 2
+
+
+def test_a_header_that_a_row_confirms_is_not_rejected():
+    assert Decoder().decode(b"a,b\n1,2\na,b\n3,4\nx,y\n5,6") == [
+        {"a": 1, "b": 2},
+        {"a": 3, "b": 4},
+        {"x": 5, "y": 6},
+    ]
