@@ -6,10 +6,13 @@ from numbers import Integral, Real
 import numpy as np
 
 from icid_lite._arrays import Floats, as_series
+from icid_lite._calibrated import CalibratedRule
 from icid_lite._explain import explain
 from icid_lite._paper import PaperRule
 from icid_lite._regimes import Regimes
 from icid_lite._results import Change, Interval
+
+_RULES: dict[str, type[CalibratedRule | PaperRule]] = {"calibrated": CalibratedRule, "paper": PaperRule}
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -34,14 +37,14 @@ class Detector:
         window: w, the samples in an interval.
         psi: ψ, the cells in a partitioning, or "auto".
         alpha: α, how far a score must stand out. It may be changed between calls.
-        rule: "paper".
+        rule: "calibrated", which keeps false alerts rare, or "paper", which is μ + ασ.
         partitions: t, the number of partitionings.
         seed: the same seed and samples give the same results, however they are cut into calls.
 
     >>> import numpy as np
     >>> samples = np.random.default_rng(0).normal(size=1500)
     >>> samples[1200:] += 5
-    >>> [i.change.at for i in Detector(psi=16, alpha=6).feed(samples) if i.change]
+    >>> [i.change.at for i in Detector().feed(samples) if i.change]
     [1200]
     """
 
@@ -50,15 +53,15 @@ class Detector:
         window: int = 50,
         psi: int | str = "auto",
         alpha: float = 3.0,
-        rule: str = "paper",
+        rule: str = "calibrated",
         partitions: int = 200,
         seed: int = 0,
     ) -> None:
-        if rule != "paper":
-            raise ValueError(f'rule must be "paper", not {rule!r}')
+        if rule not in _RULES:
+            raise ValueError(f'rule must be "calibrated" or "paper", not {rule!r}')
         self._window = whole_number("window", window, 2)
         self.alpha = alpha
-        self._rule = PaperRule(
+        self._rule = _RULES[rule](
             self._window,
             None if psi == "auto" else whole_number('psi, if not "auto",', psi, 2),
             whole_number("partitions", partitions, 1),
@@ -96,6 +99,7 @@ class Detector:
         if n and not self._recent.size:
             self._recent = np.zeros((fields, self._rule.keeps * window))
             self._regimes = Regimes(fields)
+            self._rule.prepare(fields)
         if n and fields != len(self._recent):
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
@@ -117,10 +121,11 @@ class Detector:
     def _judge(self) -> Interval:
         start, stop = self._seen - self._window, self._seen
         recent = self._recent[:, -min(stop, self._recent.shape[1]) :]
-        score, threshold = self._rule.judge(recent, stop // self._window, self._alpha)
-        change = None
-        if score is not None and threshold is not None and score > threshold:
-            before, after = recent[:, -5 * self._window : -self._window], recent[:, -self._window :]
-            moves, seen = explain(before, after), self._regimes.recall(before, after)
-            change = Change(start, stop, start, tuple(move.field for move in moves), moves, seen)
-        return Interval(start, stop, score, threshold, change)
+        verdict = self._rule.judge(recent, stop // self._window, self._alpha)
+        if verdict.change is None:
+            return Interval(start, stop, verdict.score, verdict.threshold)
+        earliest, at, latest = verdict.change
+        before, after = recent[:, -verdict.reach : -at], recent[:, -at:]
+        moves, seen = explain(before, after), self._regimes.recall(before, after)
+        change = Change(stop - earliest, stop - latest, stop - at, tuple(m.field for m in moves), moves, seen)
+        return Interval(start, stop, verdict.score, verdict.threshold, change)

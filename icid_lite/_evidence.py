@@ -85,7 +85,7 @@ def spread(a: Side, b: Side) -> Floats:
 def rhythm(a: Side, b: Side) -> Floats:
     """Chow's test: how much worse one autoregression fits both sides than one for each."""
     spans = [span for span in SPANS if span <= min(a.n, b.n) // 4]
-    if not spans:
+    if not spans or min(a.n, b.n) <= spans[-1] + len(spans) + 2:  # too short to leave a residual
         return np.zeros(len(a.x))
     first, second = _moments(a.unit[:, -MOST_SAMPLES:], spans), _moments(b.unit[:, :MOST_SAMPLES], spans)
     excess = _residual(first + second) - _residual(first) - _residual(second)

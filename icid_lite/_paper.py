@@ -4,7 +4,9 @@ import math
 
 from icid_lite._arrays import Floats
 from icid_lite._kernel import adjacent_scores, partition
+from icid_lite._locate import locate
 from icid_lite._psi import CANDIDATES, choose_psi
+from icid_lite._results import Verdict
 
 # k, in intervals. Fewer would leave approximate entropy too few scores to tell one ψ from another.
 REFERENCE_INTERVALS = 20
@@ -27,10 +29,13 @@ class PaperRule:
         self.warm_up = self._first + WARM_UP_SCORES
         self._count, self._mean, self._squares = 0, 0.0, 0.0
 
-    def judge(self, recent: Floats, number: int, alpha: float) -> tuple[float | None, float | None]:
-        """Score and threshold for the last interval of `recent`, which is the stream's `number`th."""
+    def prepare(self, fields: int) -> None:
+        """Nothing here depends on the number of fields."""
+
+    def judge(self, recent: Floats, number: int, alpha: float) -> Verdict:
+        """The verdict on the last interval of `recent`, which is the stream's `number`th."""
         if number < self._first:
-            return None, None
+            return Verdict()
         key = f"{self._seed}/{number}"
         kernel = partition(recent, self.psi, self._partitions, key)
         score = float(adjacent_scores(kernel, recent[:, -2 * self._window :], self._window)[0])
@@ -43,7 +48,14 @@ class PaperRule:
             # Scores under another ψ are on another scale.
             self._count, self._mean = len(scores), float(scores.mean())
             self._squares = float(scores.var()) * len(scores)
-        return score, threshold
+        if threshold is None or score <= threshold:
+            return Verdict(score, threshold)
+        window = self._window
+        after = 3 * window - locate(
+            [recent[:, -3 * window :]], window, 3 * window - max(2, window // 4), window
+        )
+        # The paper blames this interval, but a change late in the one before gives the same score.
+        return Verdict(score, threshold, (max(window, after), after, 0), 5 * window)
 
     def _remember(self, score: float) -> None:
         """Welford's update, which does not drift over years of scores."""

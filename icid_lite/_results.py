@@ -1,7 +1,7 @@
 """What a detector reports."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 How: TypeAlias = Literal[
     "up", "down", "noisier", "steadier", "stuck", "unstuck", "faster", "slower", "coupled", "uncoupled",
@@ -56,3 +56,12 @@ class Interval:
     score: float | None
     threshold: float | None
     change: Change | None = None
+
+
+class Verdict(NamedTuple):
+    """What a rule makes of an interval. Samples are counted back from that interval's end."""
+
+    score: float | None = None
+    threshold: float | None = None
+    change: tuple[int, int, int] | None = None  # its start, best single sample and stop
+    reach: int = 0  # where the behaviour before the change began, as far as the rule knows

@@ -70,7 +70,9 @@ class DetectorSettings:
     window: int = _setting(50, Integer(2, 100_000), "Samples in an interval.", "w")
     psi: int | Literal["auto"] = _setting("auto", Integer(2, 1024, "auto"), "Centres in a partition.", "ψ")
     alpha: float = _setting(3.0, Number(0, 100), "How far a score must stand out to alert.", "α")
-    rule: str = _setting("paper", Choice({"paper": "paper"}), "How scores become alerts.")
+    rule: str = _setting(
+        "calibrated", Choice({"calibrated": "calibrated", "paper": "paper"}), "How scores become alerts."
+    )
     partitions: int = _setting(200, Integer(1, 10_000), "Random partitions behind each score.")
     seed: int = _setting(0, Integer(0, 2**63 - 1), "The same seed and samples give the same results.")
 

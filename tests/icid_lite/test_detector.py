@@ -6,7 +6,7 @@ import pytest
 from icid_lite import Detector
 
 
-@pytest.fixture(params=["paper"])
+@pytest.fixture(params=["calibrated", "paper"])
 def rule(request):
     return request.param
 
@@ -75,3 +75,19 @@ def test_refused_samples_leave_no_trace(rule, bad):
 def test_a_bad_setting_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         Detector(**{name: value})
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_finite_input_gives_finite_results(rule, seed):
+    rng = np.random.default_rng(seed)
+    window, fields = int(rng.integers(2, 14)), int(rng.integers(1, 4))
+    palette = np.array([0, 1, -1, 1e-300, 5e-324, 1e30, -1.7e308, 101325.01, *rng.normal(size=3)])
+    samples = np.repeat(rng.choice(palette, (60, fields)), rng.integers(1, 4 * window, 60), axis=0)
+    samples += rng.choice([0, 1e-9, 1]) * rng.normal(size=samples.shape)
+    intervals = Detector(window, int(rng.choice([2, 5, 16, 64])), 0.5, rule, 10).feed(samples[:900])
+    assert all(0 <= i.score <= 1 for i in intervals if i.score is not None)
+    assert all(np.isfinite(i.threshold) for i in intervals if i.threshold is not None)
+    for interval in intervals:
+        if change := interval.change:
+            assert 0 <= change.start <= change.at < change.stop <= interval.stop
+            assert np.isfinite([[m.before.median, m.after.spread] for m in change.moves]).all()

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+from icid_lite import Detector
+from icid_lite._views import LEVEL, SHAPE, Views, _centres, _quantiles
+from tests import reference, signals
+from tests.signals import CHANGES, QUIET
+
+
+def alerts(samples, **settings):
+    return [i for i in Detector(**settings).feed(samples) if i.change]
+
+
+@pytest.mark.parametrize("kind", QUIET)
+def test_a_steady_signal_raises_no_alert(kind):
+    assert not alerts(QUIET[kind](np.random.default_rng(0), np.arange(10_000)))
+
+
+@pytest.mark.parametrize("kind", CHANGES)
+@pytest.mark.parametrize("at", [1000, 1013, 1031, 1048])
+def test_one_change_gives_one_alert_that_places_it(kind, at):
+    noise = np.random.default_rng(at).normal(size=1800)
+    [alert] = alerts(CHANGES[kind](noise, np.arange(1800) >= at))
+    assert at < alert.stop <= at + 200
+    assert alert.score > alert.threshold
+    assert alert.change.start <= at < alert.change.stop <= alert.change.start + 100
+    assert abs(alert.change.at - at) <= 12
+
+
+@pytest.mark.parametrize("second", [-5, 5])
+@pytest.mark.parametrize("at", range(1000, 1050, 7))
+def test_a_second_change_three_intervals_later_is_found(at, second):
+    samples = np.random.default_rng(at).normal(size=1700)
+    samples[at:] += 5
+    samples[at + 150 :] += second
+    assert [alert.change.at for alert in alerts(samples)] == pytest.approx([at, at + 150], abs=3)
+
+
+@pytest.mark.parametrize("window", [5, 10, 20, 50])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_single_outliers_never_alert(window, noise):
+    samples = noise * np.random.default_rng(window).normal(size=(120 * window, 2))
+    for count, at in enumerate(range(12 * window, 110 * window, 10 * window)):
+        samples[at - count % 3, count % 2] = 10.0 ** (3 * count + 2)
+    assert not alerts(samples, window=window)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_outliers_of_s1_raise_nothing(seed):
+    places = [alert.change.at for alert in alerts(signals.s1(seed))]
+    assert places
+    assert all(min(abs(at - true) for true in signals.S1_CHANGES) <= 50 for at in places)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_higher_alpha_never_gives_more_alerts(seed):
+    rng = np.random.default_rng(seed)
+    samples = rng.normal(size=4000) + np.repeat(rng.normal(size=40) * rng.exponential(size=40), 100)
+    counts = [
+        len(alerts(samples, window=20, alpha=alpha)) for alpha in (0, 0.5, 1, 2, 2.9, 3, 3.1, 5, 20, 100)
+    ]
+    assert counts == sorted(counts, reverse=True)
+    assert counts[0] > counts[5] > counts[-1]
+
+
+def test_a_huge_change_does_not_deafen_it_to_a_small_one():
+    samples = np.random.default_rng(0).normal(size=2000)
+    samples[1000:] += 1000
+    samples[1500:] += 1.5
+    assert [alert.change.at for alert in alerts(samples)] == pytest.approx([1000, 1500], abs=10)
+
+
+def test_one_field_of_three_hundred_is_found_and_named():
+    samples = np.random.default_rng(0).normal(size=(1000, 300))
+    samples[720:, 217] += 3
+    assert [alert.change.fields[0] for alert in alerts(samples)] == [217]
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("window", [20, 50])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fridge_is_familiar_after_three_cycles_until_it_draws_more(seed, window, noise):
+    samples, starts = signals.fridge(np.random.default_rng(seed), window, [2, 120] * 10 + [2, 160], noise)
+    changes = [a.change for a in alerts(samples, window=window) if a.change.at > starts[6] - window]
+    assert [change.at for change in changes] == pytest.approx(starts[6:], abs=2)
+    assert [change.seen_before for change in changes] == [True] * 15 + [False]
+
+
+def distances_of(features, window):
+    embeddings = np.sqrt(features.reshape(-1, window, features.shape[1]).mean(axis=1))
+    return np.array([[reference.score(a[None], b[None]) for b in embeddings] for a in embeddings])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_view_equals_the_reference(seed):
+    rng = np.random.default_rng(seed)
+    window, psi = int(rng.integers(20, 60)), int(rng.choice([8, 12, 16]))
+    n = 8 * window
+    samples = rng.normal(size=(n, 2)).cumsum(axis=0) * [1e-3, 50] + 101325
+    views = Views(window, psi, 100, seed)
+    found = views.distances(np.ascontiguousarray(samples.T), 9)
+    for field, column in enumerate(samples.T):
+        ranks = _quantiles(seed, views.psi[LEVEL], 13, n).T
+        level = reference.feature_map(column[:, None], np.sort(column)[ranks, None])
+        assert found[field] == pytest.approx(distances_of(level, window), abs=1e-5)
+
+        steps = np.abs(np.diff(column))[np.r_[0, : n - 1]]
+        roughness = reference.feature_map(steps[:, None], np.sort(steps)[ranks, None])
+        assert found[2 + field] == pytest.approx(distances_of(roughness, window), abs=5e-3)  # rounded steps
+
+        runs = np.array([column[max(i - 7, 0) :][:8] for i in range(n)])
+        runs -= runs.mean(axis=1, keepdims=True)
+        shape = reference.feature_map(runs, runs[_centres(seed, views.psi[SHAPE], 2, n).T])
+        assert found[4 + field] == pytest.approx(distances_of(shape, window), abs=0.02)  # float32 near-ties
+    joint = reference.features(samples, psi, 13, f"{seed}/9")
+    assert found[6] == pytest.approx(distances_of(joint, window), abs=1e-5)
