@@ -72,6 +72,7 @@ def _constants(fields: int, window: int, cells: int) -> Floats:
     table: Floats = np.array([astuple(CALIBRATIONS[kind]) for kind in sorted(CALIBRATIONS)])[kinds].T
     table[:2] *= (50 / window) ** table[-1]
     table[0, kinds == LEVEL] *= (cells - 1) / 3  # sampling noise goes with the number of cells
+    table[[1, 6, 7]] *= 1 + PER_FIELD * math.log(fields)  # least, unit and ceiling
     return table[:-1, :, None]
 
 
@@ -123,7 +124,6 @@ class CalibratedRule:
     def prepare(self, fields: int) -> None:
         views = len(Views.kinds(fields))
         self._constants = _constants(fields, self._window, self._views.psi[LEVEL])
-        self._shares = _SHARES * (1 + PER_FIELD * math.log(fields))
         self._usual = np.zeros((2, views, len(SPLITS)))  # the ratio's mean and variance
         self._ratios = np.zeros(len(SPLITS))  # how many are in those
         self._log_noise = np.zeros((views, 1))
@@ -145,20 +145,25 @@ class CalibratedRule:
         prior = expected * np.exp(wander * (self._log_noise - np.log(self._constants[0])))
         deviation = np.sqrt(prior * prior * (1 - trust) + self._usual[1] * trust + steady * steady)
         usual = np.maximum(self._usual[0] * trust, 0.0)
-        ratio, step, most = score / noise, unit * deviation * self._shares, ceiling * self._shares
+        ratio, step, most = score / noise, unit * deviation * _SHARES, ceiling * _SHARES
         # The highest α at which each view and split would alert. Scores too low to count come last.
         standing = np.maximum((ratio - usual) / step, ratio / most)
-        standing = np.where(score > least, standing, np.minimum(score / least - 1.0, 0.0))
+        standing = np.where(
+            score > least, np.minimum(standing, CUT_ALPHA * score / least), score / least - 1.0
+        )
         fits = usable >= _NEEDED
         standing[:, ~fits] = -np.inf
         view, split = best = divmod(int(standing.argmax()), len(SPLITS))
         bar = min(usual[best] + alpha * step[best], alpha * most[best]) * noise[best]
-        reported, threshold = max(float(score[best]), 0.0), max(float(bar), float(least[view, 0]))
+        reported = max(float(score[best]), 0.0)
+        threshold = float(max(bar, least[view, 0] * max(1.0, alpha / CUT_ALPHA)))
 
         if since_cut >= SPACING:
             self._learn(ratio, deviation, fits)
             if standing[best] > CUT_ALPHA and number >= WARM_UP:
-                self._cut, self._kept = number, 1 if split == 0 else 2
+                # The interval before the last is wholly new only if it is much like the last.
+                apart = distances[view, -1, -2] - math.exp(self._log_noise[view, 0])
+                self._cut, self._kept = number, 2 if split and apart < reported / 4 else 1
         if number - self._cut >= 2:
             self._learn_noise(distances)
         if number < WARM_UP:
