@@ -1,8 +1,9 @@
 """Turns the lines of a recording into records: readings with their time and place."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import TIME, Decoder, Reading, Unreadable, columns
 from agent.formats.values import EXCERPT, Context, Refused
@@ -12,15 +13,21 @@ from agent.recordings import files
 class Record(NamedTuple):
     """One sample of a recording, or a line that holds none."""
 
-    values: Reading | Unreadable
+    values: Reading | Unreadable | bytes  # bytes: a message on `topic`, still to be decoded
     time: float | None  # UTC epoch seconds
     topic: str | None
     line: int  # counted from 1
 
 
-def read(path: str) -> Iterator[Record]:
+def read(
+    path: str,
+    settings: StreamSettings | None = None,
+    *,
+    dates: Literal["day-first", "month-first"] | None = None,
+    progress: bool = False,
+) -> Iterator[Record]:
     """The records of a file, or of stdin for "-". Iterating raises UserError for a bad file."""
-    decoder = Decoder(recording=True)
+    decoder = Decoder(switches=settings.fields if settings else (), recording=True)
     title: Record | None = None  # a first line of words; the next line shows whether it is a header
     empty = True
     for number, line in enumerate(files.lines(path), 1):
