@@ -4,6 +4,7 @@ A scalar kind turns typed text into a value, or raises ValueError("cause; cure")
 """
 
 import ipaddress
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -86,6 +87,34 @@ class Duration(Scalar):
             cure = f"use {spell_duration(self.low)} to {spell_duration(self.high)}"
             raise ValueError(f"{quote(text)} is out of range; {cure}")
         return seconds
+
+
+class Patience(Duration):
+    """A duration, `auto` (None) or `never` (infinite)."""
+
+    def parse(self, text: str) -> Any:
+        words = {"auto": None, "never": math.inf}
+        if text.lower() in words:
+            return words[text.lower()]
+        try:
+            return super().parse(text)
+        except ValueError as error:
+            raise ValueError(f"{error}, or auto or never") from None
+
+
+class Seconds(float):
+    """A window given as a duration, until its stream's `every` turns it into samples."""
+
+
+class Window(Integer):
+    """A count of samples, or a duration with its unit."""
+
+    def parse(self, text: str) -> Any:
+        try:
+            seconds = Duration().parse(text) if text[-1:].isalpha() else None
+        except ValueError:
+            seconds = None
+        return super().parse(text) if seconds is None else Seconds(seconds)
 
 
 def spell_duration(seconds: float) -> str:
@@ -177,6 +206,35 @@ class Topic(Text):
         return text
 
 
+class ExactTopic(Text):
+    def parse(self, text: str) -> str:
+        if re.search("[+#]", super().parse(text)):
+            raise ValueError(f"{quote(text)} holds a wildcard; give each field one exact topic")
+        return text
+
+
+class Pattern(Text):
+    """A regular expression whose named groups are fields."""
+
+    def parse(self, text: str) -> str:
+        # Most other languages name a group without the P.
+        text = re.sub(r"(?<!\\)\(\?<(?=\w+>)", "(?P<", super().parse(text))
+        try:
+            groups = re.compile(text).groupindex
+        except (re.error, OverflowError, RecursionError) as error:
+            raise ValueError(f"not a regular expression: {error}; mend it, in single quotes") from None
+        if not groups:
+            raise ValueError("has no named group; name each field, as in 'T=(?P<temp>[-0-9.]+)'")
+        return text
+
+
+@dataclass(frozen=True)
+class Several:
+    """A list of values, which becomes a tuple. One value needs no brackets."""
+
+    item: Scalar
+
+
 @dataclass(frozen=True)
 class Section:
     """A mapping that becomes the dataclass `cls`."""
@@ -189,11 +247,11 @@ class Section:
 
 @dataclass(frozen=True)
 class Named:
-    """Sections under names that the user chooses."""
+    """Sections or values under names that the user chooses."""
 
-    section: Section
+    section: Section | Scalar
     names: Text = field(default_factory=Text)
     listed: bool = False  # may be written as a list, or as one name
 
 
-Kind = Scalar | Section | Named
+Kind = Scalar | Several | Section | Named

@@ -1,4 +1,4 @@
-"""Turns the node tree into settings, led by their declarations, then checks the rules that span keys."""
+"""Turns the node tree into settings, led by their declarations."""
 
 import difflib
 import os
@@ -7,9 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.config import tree
-from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Secret, Section
-from agent.config.settings import Config, DetectorSettings, MqttSettings, StreamSettings, settings_of
+from agent.config import rules, tree
+from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Seconds, Secret, Section, Several
+from agent.config.settings import (
+    Config,
+    DetectorSettings,
+    FieldSettings,
+    MqttSettings,
+    StreamSettings,
+    settings_of,
+)
 from agent.config.tree import Entry, Mistake, Node
 from agent.errors import UserError
 
@@ -26,10 +33,9 @@ def load(path: str | Path, *, need_streams: bool = True) -> Config:
     reader = _Reader(Path(path).absolute().parent)
     try:
         config: Config = reader.read(Section(Config), Entry(1, tree.parse(data)), ())
-        reader.check(config, need_streams)
+        return rules.settle(config, reader.lines, need_streams)
     except Mistake as mistake:
         raise UserError(f"{path}:{mistake}") from None
-    return config
 
 
 def parse_setting(cls: type[Any], key: str, text: str) -> Any:
@@ -39,6 +45,8 @@ def parse_setting(cls: type[Any], key: str, text: str) -> Any:
     if not isinstance(kind, Scalar):
         raise ValueError(f"{key} is not a setting with a single value")
     value = kind.parse(text)
+    if isinstance(value, Seconds):
+        raise ValueError("a duration needs a config with `every`; give a whole number of samples")
     return Path(value) if isinstance(kind, FilePath) else value
 
 
@@ -67,8 +75,8 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
     elsewhere = [where for where, home in homes.items() if key in _spellings(home)]
     if key in ("port", "baud", "bytesize", "parity", "stopbits") and cls is StreamSettings:
         cure = 'move it under "serial"'
-    elif key == "min_change":
-        cure = "move it under a field's name, as in `fields: {pressure: {min_change: 0.2}}`"
+    elif key in _spellings(FieldSettings):
+        cure = f"move it under a field's name, as in `fields: {{pressure: {{{key}: ...}}}}`"
     elif elsewhere:
         cure = f"move it {elsewhere[0]}"
     elif close := difflib.get_close_matches(key.lower(), list(_spellings(cls)), n=1):
@@ -81,15 +89,17 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
 class _Reader:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._lines: dict[Key, int] = {}
+        self.lines: dict[Key, int] = {}
         self._top: dict[str, Any] = {}
 
     def read(self, kind: Kind, entry: Entry, path: Key) -> Any:
-        self._lines[path] = entry.line
+        self.lines[path] = entry.line
         if isinstance(kind, Section):
             value = self._section(kind, entry, path)
         elif isinstance(kind, Named):
             value = self._named(kind, entry, path)
+        elif isinstance(kind, Several):
+            value = self._several(kind, entry, path)
         else:
             value = self._scalar(kind, entry, path)
         if len(path) == 1:
@@ -113,6 +123,13 @@ class _Reader:
         if isinstance(kind, Port) and not re.match(r"\w+://|COM\d+$", value):
             return str(self._folder / os.path.expanduser(value))
         return value
+
+    def _several(self, kind: Several, entry: Entry, path: Key) -> tuple[Any, ...]:
+        node = entry.node
+        if isinstance(node.value, dict) or (node.bare and "," in node.value):
+            raise Mistake(entry.line, path, "takes a list; write its values in brackets, as in [a, b]")
+        items = [Entry(each.line, each) for each in node.value] if isinstance(node.value, list) else [entry]
+        return tuple(self._scalar(kind.item, item, path) for item in items)
 
     def _section(self, kind: Section, entry: Entry, path: Key) -> Any:
         node, spellings = entry.node, _spellings(kind.cls)
@@ -154,6 +171,8 @@ class _Reader:
             pairs = list(node.value.items())
         elif _is_empty(node):
             pairs = []
+        elif isinstance(kind.section, Scalar):
+            raise Mistake(entry.line, path, "takes names with values; write `name: value` lines below it")
         elif not kind.listed:
             raise Mistake(entry.line, path, "takes names with settings; write `name:` and indent its keys")
         elif isinstance(node.value, list):
@@ -180,24 +199,3 @@ class _Reader:
         if isinstance(node.value, dict) and len(node.value) == 1:
             return next(iter(node.value.items()))
         raise Mistake(node.line, path, "an item is one name; indent its settings further than the name")
-
-    def check(self, config: Config, need_streams: bool) -> None:
-        if config.mqtt.password is not None and config.mqtt.username is None:
-            raise self._mistake(("mqtt", "password"), "MQTT sends no password without a user; add `username`")
-        if need_streams and not config.streams:
-            raise self._mistake(("streams",), "nothing to watch; add a stream with `serial:` or `topic:`")
-        first_on_port: dict[str, str] = {}
-        for name, stream in config.streams.items():
-            path = ("streams", name)
-            if stream.serial and stream.topic:
-                raise self._mistake(path, "has two sources; keep either `serial` or `topic`")
-            if need_streams and not (stream.serial or stream.topic):
-                raise self._mistake(path, "has no source; add `serial:` or `topic:`")
-            if stream.serial:
-                first = first_on_port.setdefault(stream.serial.port, name)
-                if config.streams[first].serial != stream.serial:
-                    problem = f'shares its port with "{first}" but not its settings; make them equal'
-                    raise self._mistake((*path, "serial"), problem)
-
-    def _mistake(self, path: Key, problem: str) -> Mistake:
-        return Mistake(self._lines.get(path, 1), path, problem)

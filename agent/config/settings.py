@@ -3,6 +3,7 @@
 # `_setting` returns a dataclasses.field, so no default is shared.
 # ruff: noqa: RUF009
 
+import math
 import os
 import re
 import socket
@@ -13,6 +14,7 @@ from typing import Any, Literal
 from agent.config.kinds import (
     Choice,
     Duration,
+    ExactTopic,
     FilePath,
     Host,
     Integer,
@@ -20,12 +22,19 @@ from agent.config.kinds import (
     Name,
     Named,
     Number,
+    Patience,
+    Pattern,
     Port,
     Secret,
     Section,
+    Several,
     Text,
     Topic,
+    Window,
 )
+
+MAX_STREAMS = 2000
+WINDOW = Window(2, 100_000)
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class MqttSettings:
 
 @dataclass(frozen=True)
 class DetectorSettings:
-    window: int = _setting(50, Integer(2, 100_000), "Samples in an interval.", "w")
+    window: int = _setting(50, WINDOW, "Samples in an interval.", "w")
     psi: int | Literal["auto"] = _setting("auto", Integer(2, 1024, "auto"), "Centres in a partition.", "ψ")
     alpha: float = _setting(3.0, Number(0, 100), "How far a score must stand out to alert.", "α")
     rule: str = _setting(
@@ -89,22 +98,38 @@ class SerialSettings:
     stopbits: float = _setting(1, Choice({"1": 1, "1.5": 1.5, "2": 2}), "Stop bits.")
 
 
+_READINGS = Several(Number(-math.inf, math.inf))
+_YES_NO = Choice({"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False})
+
+
 @dataclass(frozen=True)
 class FieldSettings:
     """The settings of one field of a stream."""
 
     min_change: float = _setting(0.0, Number(0, 1e100), "The least move of median or spread to alert on.")
+    valid: tuple[float, float] | None = _setting(None, _READINGS, "The lowest and highest true reading.")
+    ignore: tuple[float, ...] = _setting((), _READINGS, "Values that the sensor sends for an error.")
+    rate: bool = _setting(False, _YES_NO, "Watch how fast this counter grows.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
 _FIELDS = Named(Section(FieldSettings), listed=True)
 _OVERRIDES = Section(DetectorSettings, inherits=True)
+_FORMAT = Choice({name: name for name in ("auto", "json", "influx", "pairs", "columns")})
 
 
 @dataclass(frozen=True)
 class StreamSettings:
     serial: SerialSettings | None = _setting(None, _SERIAL, "The serial port to read.")
     topic: str | None = _setting(None, Topic(), "The MQTT topic to read.")
+    topics: dict[str, str] = _setting(dict, Named(ExactTopic()), "Topics to join, by the field each gives.")
+    max_streams: int = _setting(100, Integer(1, MAX_STREAMS), "The most streams that a wildcard may give.")
+    select: dict[str, str] = _setting(dict, Named(Text()), "Values that mark the wanted device's messages.")
+    format: str = _setting("auto", _FORMAT, "The format of the messages.")
+    columns: tuple[str, ...] = _setting((), Several(Text()), "Names for the columns of each row.")
+    pattern: str | None = _setting(None, Pattern(), "A regular expression whose named groups are fields.")
+    every: float | None = _setting(None, Duration(0.01), "The step of a regular clock for the samples.")
+    silent_after: float | None = _setting(None, Patience(0.01), "How long a silence must last to alert.")
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
     cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")

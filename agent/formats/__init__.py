@@ -1,6 +1,6 @@
 """Bytes in, readings out: what devices print and publish. No I/O, no clock, no NumPy."""
 
-from agent.formats.decoder import Decoder
+from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter
 from agent.formats.values import (
     MAX_DEPTH,
@@ -24,4 +24,5 @@ __all__ = [
     "LineSplitter",
     "Reading",
     "Unreadable",
+    "decoder_for",
 ]

@@ -22,6 +22,7 @@ from agent.formats.values import (
     Unreadable,
     number,
     put_text,
+    switch,
 )
 
 # A row of another width is a line cut short; this many in a row are a device that was changed.
@@ -40,11 +41,15 @@ _STATUS = re.compile(
 def parse(text: str, context: Context) -> list[Reading] | None:
     """One reading for a row, none for a header."""
     separator, cells = split(text, context)
-    numbers = sum(number(cell) is not None for cell in cells)
-    if not numbers and not context.switches.intersection(_names(len(cells), context)):
+    named = list(zip(_names(len(cells), context), cells, strict=True))
+    states = sum(switch(name, cell, context) is not None for name, cell in named)
+    numbers = states + sum(number(cell) is not None for cell in cells)
+    if not numbers and context.fixed:
+        return (
+            [] if separator != " " and len(cells) == len(context.header or ()) and as_header(cells) else None
+        )
+    if not numbers:
         return [] if _take_header(text, separator, cells, context) else None
-    if not numbers and _take_header(text, separator, cells, context):
-        return []
     if context.proposed_with not in ("", separator):  # `MPU6050 Demo` does not name `1,2`
         context.proposed = None
         if not context.trust and not context.width and len(cells) > 1:
@@ -53,14 +58,14 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         context.header = context.proposed
     header = context.header
     fits = header is not None and len(header) == len(cells)
-    words = sum(_is_word(cell) for cell in cells)
-    if numbers and words and not (fits and context.recording) and words > (separator != " ") * numbers:
+    words = sum(_is_word(cell) and name not in context.select for name, cell in named) - states
+    if words > 0 and not (fits and context.recording) and words > (separator != " ") * numbers:
         return None
     context.proposed, context.proposed_with, context.names = None, "", ()
     if fits:
         context.trust = TRUST
     elif header and context.trust:
-        context.trust -= not context.recording
+        context.trust -= not (context.recording or context.fixed)
         raise Refused(f"{len(cells)} columns where the header has {len(header)}")
     names = _names(len(cells), context)
     if names == context.unconfirmed_names:

@@ -4,10 +4,14 @@ The short cuts in `decode` only ever return what the table of formats would.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
 
 from agent.formats import columns, influx, json_text, pairs
 from agent.formats.json_text import scan
+from agent.formats.pattern import parse as parse_pattern
+from agent.formats.selection import canonical
 from agent.formats.values import (
     EXCERPT,
     MAX_FIELDS,
@@ -20,13 +24,19 @@ from agent.formats.values import (
     Unreadable,
 )
 
+if TYPE_CHECKING:
+    from agent.config import StreamSettings
+
+Parse = Callable[[str, Context], list[Reading] | None]
+
 # Tried in order. A format returns None for a text that is not its own.
-FORMATS: dict[str, Callable[[str, Context], list[Reading] | None]] = {
+FORMATS: dict[str, Parse] = {
     "json": json_text.parse,
     "influx": influx.parse,
     "pairs": pairs.parse,
     "columns": columns.parse,
 }
+_ALL = tuple(FORMATS.values())
 
 _ROW_BYTES = b"0123456789+-.eE,;\t "
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
@@ -45,14 +55,32 @@ class Decoder:
 
     `switches` names the fields in which true/false and ON/OFF are 1 and 0. For a `recording`,
     a reading also holds its time, under the key `TIME`, and a header is never outgrown.
+    The other arguments are the stream settings of the same names.
     """
 
-    __slots__ = ("_context",)
+    __slots__ = ("_context", "_formats", "_overridden")
 
-    def __init__(self, *, switches: Iterable[str] = (), recording: bool = False) -> None:
-        self._context = Context(recording=recording)
-        if switches:
-            self._context.switches = frozenset(switches)
+    def __init__(
+        self,
+        *,
+        switches: Iterable[str] = (),
+        recording: bool = False,
+        format: str = "auto",
+        columns: Iterable[str] = (),
+        pattern: str | None = None,
+        select: Mapping[str, str] | None = None,
+    ) -> None:
+        context = self._context = Context(recording=recording)
+        context.switches = frozenset(name.lower() for name in switches)
+        context.select = {name: canonical(value) for name, value in (select or {}).items()}
+        self.header = tuple(columns)
+        context.fixed = self.header is not None
+        context.format = "pattern" if pattern else "columns" if context.fixed else format
+        if pattern:
+            self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),)
+        else:
+            self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
+        self._overridden = bool(select) or context.format != "auto"
 
     @property
     def header(self) -> tuple[str, ...] | None:
@@ -62,6 +90,8 @@ class Decoder:
     @header.setter
     def header(self, names: tuple[str, ...] | None) -> None:
         context = self._context
+        if context.fixed:
+            return
         context.header = tuple(names) if names else None
         context.trust = columns.TRUST if names else 0
         context.proposed, context.proposed_with, context.names = None, "", ()
@@ -76,7 +106,7 @@ class Decoder:
         if len(payload) > MAX_MESSAGE:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
         context = self._context
-        if context.unconfirmed:
+        if context.unconfirmed or self._overridden:
             return self._message(payload)
         try:
             if payload[:1] == b"{":
@@ -85,7 +115,7 @@ class Decoder:
                 if end == len(text) and 0 < len(document) <= MAX_FIELDS:
                     for name, value in document.items():
                         if type(value) is not float or name not in PLAIN_NAMES or value - value != 0:
-                            return _checked(json_text.readings(document, context), text)
+                            return self._checked(json_text.readings(document, context), text)
                     return [document]
             elif (names := context.names) and not payload.rstrip(b"\r\n").translate(None, _ROW_BYTES):
                 if len(names) == 1:
@@ -114,11 +144,11 @@ class Decoder:
             return self._line(text)
         text = _COLOUR.sub("", text).strip("\ufeff\x00")  # C firmware may send a string's terminator
         lines = _LINE_END.split(text)
-        if len(lines) > 1:
+        if len(lines) > 1 and json_text.parse in self._formats:
             whole = text.strip()
             try:
                 if (readings := json_text.parse(whole, self._context)) is not None:
-                    return self._after_header(self._context.unconfirmed, _checked(readings, whole))
+                    return self._after_header(self._context.unconfirmed, self._checked(readings, whole))
             except Refused as refusal:
                 # The lines of a broken document would pass for samples with other names.
                 if not any(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
@@ -139,14 +169,15 @@ class Decoder:
             return [Unreadable("a boot message", text[:EXCERPT])]
         waiting = self._context.unconfirmed
         try:
-            for parse in FORMATS.values():
+            for parse in self._formats:
                 # To columns, a tab at either end is an empty cell.
                 readings = parse(line.strip(" ") if parse is columns.parse else text, self._context)
                 if readings is not None:
-                    return self._after_header(waiting, _checked(readings, text))
+                    return self._after_header(waiting, self._checked(readings, text))
         except Refused as refusal:
             return [Unreadable(str(refusal), text[:EXCERPT])]
-        return [Unreadable("not a reading in any known format", text[:EXCERPT])]
+        wanted = "any known format" if self._formats is _ALL else f"the format {self._context.format}"
+        return [Unreadable(f"not a reading in {wanted}", text[:EXCERPT])]
 
     def _after_header(
         self, waiting: Unreadable | None, results: list[Reading | Unreadable]
@@ -161,9 +192,22 @@ class Decoder:
             context.unconfirmed = None
         return [waiting, *results]
 
+    def _checked(self, readings: list[Reading], text: str) -> list[Reading | Unreadable]:
+        if select := self._context.select:
+            readings = [each for each in readings if all(each.pop(name, 0) for name in select)]
+        return [
+            reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
+            for reading in readings
+        ]
 
-def _checked(readings: list[Reading], text: str) -> list[Reading | Unreadable]:
-    return [
-        reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
-        for reading in readings
-    ]
+
+def decoder_for(settings: "StreamSettings", *, recording: bool = False) -> Decoder:
+    """A decoder for one source of this stream."""
+    return Decoder(
+        switches=(*settings.fields, *settings.topics, *(["value"] if settings.topics else [])),
+        recording=recording,
+        format=settings.format,
+        columns=settings.columns,
+        pattern=settings.pattern,
+        select=settings.select,
+    )

@@ -2,24 +2,34 @@
 
 import re
 
-from agent.formats.values import Context, Reading, put_number, put_text
+from agent.formats.values import Context, Reading, put_mark, put_number, put_text
 
 _FIELD = r'((?:[^\s,=\\]|\\.)++)=("(?:[^"\\]|\\.)*+"|[^\s,]++)'
 _LINE = re.compile(
-    rf"[\w.-]++(?P<tags>,(?:[^\s\\]|\\.)++)? (?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>[0-9]++))?"
+    r"(?P<measurement>[\w.-]++)(?P<tags>,(?:[^\s\\]|\\.)++)? "
+    rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>[0-9]++))?"
 )
 _FIELDS = re.compile(_FIELD)
+_TAGS = re.compile(r",((?:[^,=\\]|\\.)++)=((?:[^,\\]|\\.)++)")
+_SHORT_SWITCH = {"t": "true", "f": "false"}
 
 
 def parse(text: str, context: Context) -> list[Reading] | None:
     """One reading of the line's fields; its measurement and tags are left out."""
     line = _LINE.fullmatch(text) if "=" in text else None
     # With no tag and no time, `Outside temp=4` is a label of two words.
-    if line is None or not (line["tags"] or line["time"] or "," in line["fields"]):
+    if line is None or not (
+        line["tags"] or line["time"] or "," in line["fields"] or context.format == "influx"
+    ):
         return None
     reading: Reading = {}
+    if context.select:
+        put_mark(reading, "measurement", line["measurement"], context)
+        for name, value in _TAGS.findall(line["tags"] or ""):
+            put_mark(reading, name.replace("\\", ""), value.replace("\\", ""), context)
     for name, value in _FIELDS.findall(line["fields"]):
-        put_text(reading, name.replace("\\", ""), value, context)  # the `i` of `4i` passes as a unit
+        value = _SHORT_SWITCH.get(value.lower()) or value.removesuffix("i").removesuffix("u")
+        put_text(reading, name.replace("\\", ""), value, context)
     if line["time"]:
         put_number(reading, "time", float(line["time"]), context)
     return [reading]

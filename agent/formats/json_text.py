@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from agent.formats.values import MAX_DEPTH, Context, Reading, Refused, put_number, put_text
+from agent.formats.values import MAX_DEPTH, Context, Reading, Refused, put_mark, put_number, put_text
 
 # Integers are read as floats at once: it saves a conversion, and one of any length is cheap.
 scan = json.JSONDecoder(parse_int=float, strict=False).raw_decode
@@ -81,6 +81,8 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
             put_text(reading, name, str(value), context)
         elif kind is str and not (value[:1].isdigit() and _is_identifier(name, value)):
             put_text(reading, name, value.strip(), context)
+        elif kind is str:
+            put_mark(reading, name, value, context)
 
 
 def _is_identifier(name: str, text: str) -> bool:

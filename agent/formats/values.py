@@ -1,9 +1,10 @@
 """What all formats share: their results, their bounds, and what counts as a number or a field."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from agent.formats import times
+from agent.formats.selection import canonical
 
 MAX_MESSAGE = 256 * 1024  # bytes
 MAX_LINE = 64 * 1024  # bytes
@@ -48,7 +49,10 @@ class Context:
     """All that is remembered of a stream from one message to the next."""
 
     recording: bool = False
-    switches: frozenset[str] = frozenset()
+    switches: frozenset[str] = frozenset()  # in lower case
+    select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
+    format: str = "auto"
+    fixed: bool = False  # the user gave the header
     header: tuple[str, ...] | None = None
     proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it
     proposed_with: str = ""  # the separator of a header that no row has borne out yet
@@ -70,10 +74,23 @@ def number(text: str) -> float | None:
     return value if value - value == 0 else None
 
 
+def switch(name: str, text: str, context: Context) -> float | None:
+    """1 or 0, if `text` is the state of a wanted switch."""
+    return _SWITCH.get(text.lower()) if name.lower() in context.switches else None
+
+
+def put_mark(reading: Reading, name: str, value: str | float, context: Context) -> None:
+    """Note whether a selecting field has the wanted value. The decoder takes the note out again."""
+    if name in context.select:
+        reading[name] = float(canonical(value) == context.select[name])
+
+
 def put_number(reading: Reading, name: str, value: float, context: Context) -> None:
     """Add a field, unless the value is a time stamp or not finite."""
     if value - value != 0 or not name:
         return
+    if name in context.select:
+        return put_mark(reading, name, value, context)
     if name not in PLAIN_NAMES:
         if len(name) > MAX_NAME:
             raise Refused(f"a field name is longer than {MAX_NAME} characters")
@@ -95,9 +112,11 @@ def put_number(reading: Reading, name: str, value: float, context: Context) -> N
 
 def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
     """Add a field from its text, if that is a number or the state of a wanted switch."""
+    if name in context.select:
+        return put_mark(reading, name, text, context)
     value = number(text)
-    if value is None and name in context.switches:
-        value = _SWITCH.get(text.lower())
+    if value is None:
+        value = switch(name, text, context)
     if value is not None:
         put_number(reading, name, value, context)
     elif context.recording and (moment := times.from_text(text)) is not None:

@@ -1,0 +1,21 @@
+"""The user's own format: a regular expression whose named groups are the fields."""
+
+import re
+
+from agent.formats.values import Context, Reading, Refused, put_text
+
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]++,[0-9]++")
+
+
+def parse(pattern: re.Pattern[str], text: str, context: Context) -> list[Reading]:
+    """One reading, from the first match anywhere in the line."""
+    match = pattern.search(text)
+    if match is None:
+        raise Refused("does not match the pattern")
+    reading: Reading = {}
+    for name, found in match.groupdict("").items():
+        found = found.strip()
+        put_text(
+            reading, name, found.replace(",", ".") if _DECIMAL_COMMA.fullmatch(found) else found, context
+        )
+    return [reading]
