@@ -13,6 +13,7 @@ COMMANDS = {
     "run": "watch the streams in a config and publish alerts",
     "check": "validate a config and say what it would watch",
     "replay": "run a recording through the pipeline and print its alerts",
+    "sniff": "show what a port, topic or file sends, and propose a config",
     "demo": "show the whole system at work, with no hardware",
 }
 

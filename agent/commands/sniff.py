@@ -1,0 +1,111 @@
+"""`sniff`: shows what a source sends on stderr, and proposes a config on stdout."""
+
+import argparse
+import json
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from agent.config import MqttSettings, SerialSettings, load, parse_setting
+from agent.config.kinds import Duration
+from agent.errors import Failure, UserError
+from agent.formats import Unreadable
+from agent.logs import log, printable
+from agent.sniff import listen, proposal, report
+from agent.sniff.source import File, Source, Subscription, parse, ports
+from agent.sniff.survey import Survey
+
+SECONDS = 5.0
+
+
+def _flag(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    def checked(text: str) -> Any:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = "a serial port, mqtt://[user:password@]host[:port]/topic, a file, or - for standard input"
+    parser.add_argument("source", metavar="SOURCE", nargs="?", help=f"{kinds}; without one, list the ports")
+    parser.add_argument("--json", action="store_true", help="print only the samples, one a line")
+    parser.add_argument(
+        "--seconds",
+        metavar="N",
+        type=_flag(Duration(low=0.01).parse),
+        help=f"how long to listen (default: {SECONDS:g}, and a file to its end)",
+    )
+    parser.add_argument(
+        "--baud",
+        metavar="N",
+        type=_flag(lambda text: parse_setting(SerialSettings, "baud", text)),
+        default=SerialSettings().baud,
+        help="the port's baud rate (default: %(default)s)",
+    )
+    parser.add_argument("-c", "--config", metavar="FILE", help="take the broker's login from this config")
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.source is None:
+        return _list_ports()
+    broker = load(args.config, need_streams=False).mqtt if args.config else MqttSettings()
+    source = parse(args.source, args.baud, broker)
+    survey = Survey(cut=isinstance(source, SerialSettings))
+    # Ctrl-C ends the listening, and what came until then is still shown.
+    with suppress(KeyboardInterrupt), _interrupt_after(args.seconds if isinstance(source, File) else None):
+        for heard in _listen(source, args.seconds or SECONDS, survey):
+            survey.add(heard)
+            if args.json and not isinstance(heard.values, Unreadable):
+                print(json.dumps(heard.values), flush=True)
+    found = survey.samples > 0 and not survey.is_noise
+    if args.json:
+        if not found:
+            log.warning("%s", report.why_nothing(source, survey))
+        return 0
+    if not survey.is_noise:
+        for line in report.lines(survey):
+            log.info("%s", line)
+    if not found:
+        raise (UserError if isinstance(source, File) else Failure)(report.why_nothing(source, survey))
+    print("\n".join(proposal.lines(source, survey)))
+    return 0
+
+
+def _listen(source: Source, seconds: float, survey: Survey) -> Iterator[listen.Heard]:
+    if isinstance(source, File):
+        return listen.file(source.path)
+    if isinstance(source, Subscription):
+        return listen.topic(source, seconds)
+    return listen.port(source, seconds, survey.add_block)
+
+
+@contextmanager
+def _interrupt_after(seconds: float | None) -> Iterator[None]:
+    """A pipe may never end, and a read from it has no timeout."""
+    if seconds is None:
+        yield
+        return
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+
+
+def _list_ports() -> int:
+    found = ports()
+    for name, what in found.items():
+        print(printable(f"{name}  ({what})" if what else name))
+    if found:
+        log.info("to see what one sends: icid-agent sniff PORT")
+    else:
+        log.info(
+            "found no serial ports; is the device plugged in? For MQTT: icid-agent sniff 'mqtt://HOST/#'"
+        )
+    return 0

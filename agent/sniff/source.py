@@ -1,0 +1,92 @@
+"""What the SOURCE argument means. No message from here quotes it: it may hold a password."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+from agent.config import MqttSettings, SerialSettings, parse_setting
+from agent.config.kinds import Topic
+from agent.errors import UserError
+
+BY_ID = Path("/dev/serial/by-id")
+_FORM = "write mqtt://[user:password@]host[:port]/topic, with %2F for a / in the password"
+_ADDRESS = re.compile(r"(?:(?P<login>.*)@)?(?P<host>\[[^]]*\]|[^:]*)(?::(?P<port>[0-9]{1,5}))?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Subscription:
+    broker: MqttSettings
+    topic: str
+
+
+@dataclass(frozen=True)
+class File:
+    path: str
+
+
+Source = SerialSettings | Subscription | File
+
+
+def parse(text: str, baud: int, broker: MqttSettings) -> Source:
+    """`broker` supplies what an MQTT address leaves out."""
+    if url := re.match(r"(\w+)://", text):
+        if url[1].lower() == "mqtt":
+            return _subscription(text[url.end() :], broker)
+        if url[1].lower() in ("mqtts", "tcp", "ssl", "ws", "wss", "http", "https"):
+            raise UserError(f"{url[0]} is not a source; for a broker, {_FORM}")
+        return SerialSettings(text, baud)
+    if re.fullmatch(r"COM\d+", text):
+        return SerialSettings(text, baud)
+    is_device = os.path.exists(text) and Path(text).is_char_device()
+    if is_device or (text.startswith("/dev/") and not os.path.exists(text)):
+        return SerialSettings(os.path.abspath(text), baud)
+    return File(text)
+
+
+def _subscription(text: str, broker: MqttSettings) -> Subscription:
+    # Not urlsplit: in a topic, # and ? are no fragment and no query.
+    address, _, topic = text.partition("/")
+    if not (parts := _ADDRESS.fullmatch(address)):
+        raise UserError(f"the broker's address is not valid; {_FORM}")
+    typed = {"host": parts["host"], "port": parts["port"]}
+    if parts["login"]:
+        user, colon, password = parts["login"].partition(":")
+        typed |= {"username": unquote(user), "password": unquote(password) if colon else None}
+        if unquote(user) != broker.username:
+            broker = replace(broker, username=None, password=None)
+    for key, value in typed.items():
+        try:
+            if value:
+                broker = replace(broker, **{key: parse_setting(MqttSettings, key, value)})
+        except ValueError:
+            raise UserError(f"the broker's {key} is not valid; {_FORM}") from None
+    try:
+        return Subscription(broker, Topic().parse(topic or "#"))
+    except ValueError:
+        raise UserError("the topic is not valid; give + or # a whole level, and # the last") from None
+
+
+def without_login(text: str) -> str:
+    return re.sub(r"://.*@", "://", text, flags=re.DOTALL)
+
+
+def ports(by_id: Path = BY_ID) -> dict[str, str]:
+    """This machine's serial ports, by their stable names where they have one, each with what it is."""
+    from serial.tools.list_ports import comports
+
+    known = {os.path.realpath(port.device): port.description for port in comports()}
+    found = {}
+    for link in sorted(by_id.glob("*")):
+        device = os.path.realpath(link)
+        known.pop(device, None)
+        found[str(link)] = f"now {device}"
+    return found | {device: "" if what == "n/a" else what for device, what in sorted(known.items())}
+
+
+def stable_name(port: str, by_id: Path = BY_ID) -> str:
+    """The name that stays with the device when ttyUSB0 becomes ttyUSB1."""
+    device = os.path.realpath(port)
+    links = (str(link) for link in sorted(by_id.glob("*")) if os.path.realpath(link) == device)
+    return next(links, port) if device == port else port

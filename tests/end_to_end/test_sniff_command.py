@@ -1,0 +1,108 @@
+"""`sniff` as a process, on a pipe, a pseudo-terminal and a broker."""
+
+import json
+import random
+import signal
+import subprocess
+
+import pytest
+import yaml
+
+from tests.rig import run_command
+from tests.rig.process import COMMAND, environment
+from tests.rig.waiting import PATIENCE
+
+
+@pytest.fixture
+def start_sniff(request):
+    def start(*arguments, listening=True):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [*COMMAND, "sniff", *map(str, arguments)]
+        process = subprocess.Popen(command, env=environment(), encoding="utf-8", **pipes)
+        request.addfinalizer(lambda: (process.kill(), process.__exit__(None, None, None)))
+        if listening:
+            assert "listening" in process.stderr.readline()
+        return process
+
+    return start
+
+
+def finished(process):
+    process.wait(PATIENCE)
+    return process.returncode, process.stdout.read(), process.stderr.read()
+
+
+def checked(config, tmp_path):
+    (tmp_path / "config.yaml").write_text(config, encoding="utf-8")
+    result = run_command("check", "-c", tmp_path / "config.yaml")
+    assert result.returncode == 0, result.stderr
+    return yaml.safe_load(config)
+
+
+def test_json_prints_every_field_of_every_sample_and_nothing_else():
+    result = run_command("sniff", "-", "--json", input='Ready!\n{"t": 2.5, "rssi": -60}\n{"t": 3}\n')
+    assert [json.loads(line) for line in result.stdout.splitlines()] == [{"t": 2.5, "rssi": -60}, {"t": 3}]
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_a_port_gives_a_report_and_a_config(terminal, start_sniff, tmp_path):
+    process = start_sniff(terminal.path, "--baud", 9600, "--seconds", 1)
+    terminal.write_lines(["mp:20.5", *["temp:21.5,uptime:7"] * 5, "\x1b]0;title\x07"])
+    code, config, report = finished(process)
+    [stream] = checked(config, tmp_path)["streams"].values()
+    assert (code, stream) == (0, {"serial": {"port": terminal.path, "baud": 9600}, "fields": ["temp"]})
+    assert "21.5" in report
+    assert "\x1b" not in report
+
+
+@pytest.mark.parametrize(
+    "noise", [random.Random(0).randbytes(3000), b"\x00\x80\xf8" * 50], ids=["any", "flat"]
+)
+def test_noise_suggests_another_baud_rate(terminal, start_sniff, noise):
+    process = start_sniff(terminal.path, "--seconds", 1)
+    terminal.write(noise)
+    code, config, report = finished(process)
+    assert (code, config) == (1, "")
+    assert "--baud 9600" in report
+
+
+def test_ctrl_c_ends_the_listening_cleanly(terminal, start_sniff):
+    process = start_sniff(terminal.path, "--json", "--seconds", 600)
+    terminal.write_lines(["21.5"])
+    assert json.loads(process.stdout.readline()) == {"value": 21.5}
+    process.send_signal(signal.SIGINT)
+    assert finished(process) == (0, "", "")
+
+
+def test_seconds_ends_a_pipe_that_stays_open(start_sniff):
+    process = start_sniff("-", "--seconds", 0.5, listening=False)
+    process.stdin.write("t:1\nt:2\n" * 50)
+    process.stdin.flush()
+    code, config, _ = finished(process)
+    assert (code, yaml.safe_load(config)["streams"]["sensor"]["fields"]) == (0, ["t"])
+
+
+@pytest.mark.parametrize("login", ["address", "config"])
+def test_a_wildcard_shows_each_topic_and_never_the_password(login, make_broker, subscribe, tmp_path):
+    broker = make_broker(users={"me": "hunter#2"}).start()
+    device = subscribe(broker, login=("me", "hunter#2"))
+    for topic in ("home/fridge", "home/boiler", "icid/shed/pump/health"):
+        device.publish(topic, {"temperature": 4.5}, retain=True)
+    (tmp_path / "login.yaml").write_text("mqtt: {username: me, password: 'hunter#2'}")
+    user, flags = ("me:hunter#2@", []) if login == "address" else ("", ["-c", tmp_path / "login.yaml"])
+    result = run_command("sniff", f"mqtt://{user}{broker.host}:{broker.port}/#", "--seconds", 0.5, *flags)
+    assert [word in result.stderr for word in ("home/fridge", "home/boiler", "icid/")] == [True, True, False]
+    assert "hunter" not in result.stdout + result.stderr
+    config = checked(result.stdout, tmp_path)
+    assert config == {"mqtt": broker.address | {"username": "me"}, "streams": {"sensor": {"topic": "#"}}}
+
+
+def test_a_refused_login_and_an_absent_broker_are_told_apart(make_broker):
+    broker = make_broker(users={"me": "right"})
+    url = f"mqtt://me:hunter2@{broker.host}:{broker.port}/a"
+    absent = run_command("sniff", url)
+    broker.start()
+    for result, cause in ((absent, "cannot connect"), (run_command("sniff", url), "refused the login")):
+        assert (result.returncode, result.stdout) == (1, "")
+        assert cause in result.stderr
+        assert "hunter2" not in result.stderr
