@@ -130,7 +130,7 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
                 # As in the daemon, what agents publish is no sensor unless it is asked for by name.
                 if source.topic.startswith(f"{ROOT}/") or not message.topic.startswith(f"{ROOT}/"):
                     when = None if message.retain else time.monotonic()
-                    yield from decoders.decode(message.payload, when, message.topic)
+                    yield from decoders.decode(bytes(message.payload), when, message.topic)
             arrived.clear()
             if lost:
                 log.warning("lost the broker")
