@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 
 SAMPLE_LENGTH = 80
 _JOURNAL_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
@@ -33,7 +34,8 @@ class Throttle:
         self._next = float("-inf")
         self._pause = 10.0
 
-    def allows(self, now: float) -> bool:
+    def allows(self) -> bool:
+        now = time.monotonic()  # the reader's time, however fast a recording plays
         if now < self._next:
             return False
         self._next = now + self._pause

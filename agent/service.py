@@ -15,6 +15,7 @@ from agent.store.outbox import Outbox
 from agent.streams.router import Router
 
 TICK = 1.0  # seconds between looks at health and at the threads
+STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
 SLICE = 0.1  # the longest that input is worked on before anything else gets a turn
 NAP = 0.005  # lets input gather: a thread switch per message would cost more than the message
 # Seconds allowed, on the way out, for the input that waits and for the broker: under 2 in all.
@@ -31,7 +32,10 @@ class Service:
         self._router = Router(lambda event: self._publisher.event(event))
         self._readers: dict[str, SerialReader] = {}
         self._stop_asked = self._reload_asked = False
-        self._next_tick = 0.0
+        self._last_tick = self._next_tick = time.monotonic()
+        # The time, and when the broker was last heard, as of the latest input taken and fully handled.
+        # Streams go by the second, so that a sensor is not called silent while its message waits.
+        self._taken = self._caught_up = (time.monotonic(), 0.0)
         self.wakeup_file = self._inbox.bell.rope.fileno()  # writing to it wakes the loop
 
     def stop_soon(self) -> None:
@@ -63,6 +67,7 @@ class Service:
         """Handle waiting input until `deadline`. False if there was none."""
         router, backlog = self._router, self._backlog
         if not backlog:
+            self._taken = time.monotonic(), self._publisher.link.alive_at
             items, dropped = self._inbox.take()
             backlog.extend(items)
             for topic, count in dropped.items():
@@ -80,17 +85,24 @@ class Service:
                 self._publisher.health(router.streams, item.now, everything=item.port is None and item.up)
             else:
                 router.message(*item)
+        if not backlog:
+            self._caught_up = self._taken
         return worked
 
     def _tick(self, now: float) -> None:
-        self._next_tick = now + TICK
+        if now - self._last_tick > STALL:
+            self._router.forgive(now)
+        self._last_tick, self._next_tick = now, now + TICK
         for worker in (self._publisher.link, *self._readers.values()):
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")
+        handled, broker_alive = self._caught_up
+        if self._router.advance(handled, time.time() - (now - handled), broker_alive):
+            self._publisher.link.probe()
         self._publisher.health(self._router.streams, now)
 
     def _apply(self) -> None:
-        self._router.configure(self._config.streams)
+        self._router.configure(self._config.name, self._config.streams, time.monotonic())
         self._publisher.link.subscribe(self._router.filters())
         ports = {s.serial.port: s.serial for s in self._config.streams.values() if s.serial}
         stale = [reader for port, reader in self._readers.items() if reader.settings != ports.get(port)]

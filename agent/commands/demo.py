@@ -102,7 +102,7 @@ def _recorded(path: str) -> Iterator[Mapping[str, float]]:
     for record in recordings.read(path):
         if not isinstance(record.values, Unreadable):
             yield record.values
-        elif complaints.allows(record.line):
+        elif complaints.allows():
             what = record.values
             log.warning("%s:%d: skipped, %s: %s", place(path), record.line, what.reason, excerpt(what.text))
 

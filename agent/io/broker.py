@@ -26,12 +26,19 @@ class BrokerLink(Worker):
         self.client_id = f"icid-{agent}"
         self.status_topic = messages.topic(agent, "status")
         self.filters: frozenset[str] = frozenset()
+        self.alive_at = 0.0  # when the broker last sent anything
+        self.probe_wanted = False
         self._lock = threading.Lock()
         self._scores: deque[Message] = deque(maxlen=MAX_SCORES)
         self._retained: dict[str, Message] = {}
 
     def subscribe(self, filters: frozenset[str]) -> None:
         self.filters = filters
+        self.bell.ring()
+
+    def probe(self) -> None:
+        """Make the broker answer something. A dead one can leave its socket open for minutes."""
+        self.probe_wanted = True
         self.bell.ring()
 
     def send(self, message: Message, retain: bool = False) -> None:

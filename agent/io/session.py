@@ -24,6 +24,7 @@ ALERTS_IN_FLIGHT = 8
 READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
 FAREWELL = 0.5
+STALLED_AFTER = 1.5
 
 
 class Session:
@@ -34,6 +35,7 @@ class Session:
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = self._on_unsubscribe
         client.on_publish = self._on_publish
         client.on_message = self._on_message
         self._ended: str | None = None  # why
@@ -43,6 +45,8 @@ class Session:
         self._in_flight: dict[int, int | None] = {}  # packet id: the alert's number, None for a status
         self._last_sent = -1
         self._received = 0
+        self._probed_at: float | None = None  # while a probe is unanswered
+        self._stalled = False
 
     def run(self) -> None:
         """Returns after a clean stop; raises Outage otherwise."""
@@ -56,7 +60,8 @@ class Session:
                 selector.register(socket, selectors.EVENT_READ)
                 while not link.stopping.is_set():
                     self._send()
-                    self._turn(selector, link.settings.keepalive / 8)
+                    waiting = self._probed_at is not None and not self._stalled
+                    self._turn(selector, STALLED_AFTER / 2 if waiting else link.settings.keepalive / 8)
                 if self._logged_in:
                     self._say_goodbye(selector)
         finally:
@@ -73,12 +78,25 @@ class Session:
         buffered = hasattr(socket, "pending") and socket.pending()  # decrypted, so invisible to select
         selector.select(0 if buffered else timeout)
         self._link.bell.clear()
+        received = self._received
         for _ in range(READ_BURST):
             before = self._received
             if client.loop_read() or self._received == before:
                 break
+        self._judge_life(heard=self._received != received)
         client.loop_write()
         client.loop_misc()
+
+    def _judge_life(self, heard: bool) -> None:
+        """A broker that is slow to answer a probe is as good as away, until it does."""
+        now = time.monotonic()
+        stalled = self._probed_at is not None and now - self._probed_at > STALLED_AFTER
+        if stalled != self._stalled:
+            self._stalled = stalled
+            self._link.inbox.put_availability(None, not stalled)
+            log.warning("%s: %s", self._link.name, "it does not answer" if stalled else "it answers again")
+        if heard:
+            self._link.alive_at = now
 
     def _send(self) -> None:
         if not self._logged_in:
@@ -95,6 +113,9 @@ class Session:
             link.inbox.put_availability(None, True)
             self._publish_status("online")
             log.info("%s: online", link.name)
+        if link.probe_wanted and self._probed_at is None:
+            link.probe_wanted, self._probed_at = False, time.monotonic()
+            client.unsubscribe(f"{link.status_topic}/probe")  # answered, and without effect
         while len(self._in_flight) < ALERTS_IN_FLIGHT and (entry := link.outbox.after(self._last_sent)):
             self._last_sent, alert = entry
             self._in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
@@ -133,6 +154,10 @@ class Session:
             if reason.is_failure:
                 why = reason if reason.value != 0x80 else "not authorized, or not a filter that it allows"
                 log.error("%s: the subscription to %s was refused: %s", self._link.name, pattern, why)
+
+    def _on_unsubscribe(self, *_: object) -> None:
+        self._probed_at = None
+        self._received += 1
 
     def _on_publish(self, _c: Client, _u: object, mid: int, reason: ReasonCode, _p: object) -> None:
         if (number := self._in_flight.pop(mid, None)) is not None:

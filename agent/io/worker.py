@@ -63,12 +63,11 @@ class Worker(threading.Thread):
             try:
                 self._connection()
             except Exception as error:
-                now = time.monotonic()
-                if now - began > STABLE_AFTER:
+                if time.monotonic() - began > STABLE_AFTER:
                     pause, throttle = FIRST_RETRY, Throttle()
                 expected = isinstance(error, Outage)
                 reason = str(error) if expected else f"unexpected {error!r}"
-                if (throttle.allows(now) or reason != last_reason) and not self.stopping.is_set():
+                if (throttle.allows() or reason != last_reason) and not self.stopping.is_set():
                     log.warning("%s: %s; trying again", self.name, reason, exc_info=not expected)
                 last_reason = reason
             self.stopping.wait(pause)

@@ -1,71 +1,216 @@
 """The set of running streams, and which of them each topic and port feeds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 from agent import topics
 from agent.config import StreamSettings
 from agent.events import Event
-from agent.formats import Decoder, LineSplitter, Unreadable
-from agent.logs import log
-from agent.streams.stream import Stream, keeps_learning
+from agent.formats import Decoder, LineSplitter, Reading, Unreadable, decoder_for
+from agent.logs import Throttle, excerpt, log
+from agent.messages import ROOT
+from agent.streams import housekeeping
+from agent.streams.conditioning import Conditioner
+from agent.streams.naming import child_name
+from agent.streams.stream import Stream, identity
+
+MAX_STREAMS = 2000
+# Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
+MAX_TOPICS = 8192
+
+
+@dataclass(slots=True)
+class Route:
+    """How one topic or port feeds one stream."""
+
+    name: str  # the stream's
+    parent: str  # its name in the config
+    source: str
+    decoder: Decoder
+    field: str | None = None  # what a joined topic's value is called
+    stream: Stream | None = None  # under a wildcard, None until the topic has sent something to watch
 
 
 class Router:
     def __init__(self, emit: Callable[[Event], None]) -> None:
         self._emit = emit
         self.streams: dict[str, Stream] = {}
-        self._decoders: dict[str, Decoder] = {}
+        self.routes: dict[
+            tuple[str, str], Route
+        ] = {}  # those with a stream, by its name and their field or source
+        self._settings: Mapping[str, StreamSettings] = {}
+        self._own = ""
+        self._by_topic: dict[str, list[Route]] = {}
+        self._by_port: dict[str, list[Route]] = {}
+        self._exact: dict[str, list[Route]] = {}
+        self._wildcards: dict[str, str] = {}
+        self._children: dict[str, int] = {}
         self._splitters: dict[str, LineSplitter] = {}
         self._up: set[str | None] = set()  # ports, and None for the broker
+        self._full, self._faults = Throttle(), Throttle()
 
-    def configure(self, streams: Mapping[str, StreamSettings]) -> None:
-        old, self.streams = self.streams, {}
+    def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
+        """Streams keep what they have learned unless their `identity` changes."""
+        same = {
+            n
+            for n, s in streams.items()
+            if n in self._settings and identity(self._settings[n]) == identity(s)
+        }
+        kept = {key: route for key, route in self.routes.items() if route.parent in same}
+        self._own, self._settings = f"{ROOT}/{agent}/", streams
+        self.streams, self.routes, self._children = {}, {}, {}
+        self._by_topic, self._by_port, self._exact, self._wildcards = {}, {}, {}, {}
         for name, settings in streams.items():
-            if name in old and keeps_learning(old[name].settings, settings):
-                self.streams[name] = old[name]
-                old[name].retune(settings)
-            else:
-                self.streams[name] = Stream(name, settings, self._emit)
-                self.streams[name].connected = _port(settings) in self._up
-                self._decoders[name] = Decoder()
+            if settings.topic and topics.is_wildcard(settings.topic):
+                self._wildcards[name] = settings.topic
+                continue
+            table = self._by_port if settings.serial else self._exact
+            for field, source in _sources(settings):
+                route = kept.pop((name, field or source), None) or Route(
+                    name, name, source, decoder_for(settings), field
+                )
+                table.setdefault(source, []).append(route)
+                self._attach(route, now)
+        for route in kept.values():
+            self._adopt(route, now)
+
+    def _attach(self, route: Route, now: float) -> Stream:
+        settings = self._settings[route.parent]
+        if route.stream:
+            route.stream.retune(settings)
+        elif route.name in self.streams:
+            route.stream = self.streams[route.name]
+        else:
+            route.stream = Stream(route.name, settings, self._emit)
+            route.stream.set_connected(_port(settings) in self._up, now)
+        self.streams[route.name] = route.stream
+        self.routes[route.name, route.field or route.source] = route
+        return route.stream
+
+    def _adopt(self, route: Route, now: float) -> Stream | None:
+        """Give a topic under a wildcard a stream, if there is room."""
+        count, limit = self._children.get(route.parent, 0), self._settings[route.parent].max_streams
+        if route.name in self.streams:
+            why = f"there is already a stream called {route.name}"
+        elif count >= limit or len(self.streams) >= MAX_STREAMS:
+            why = f"max_streams is {limit}" if count >= limit else f"the agent has {MAX_STREAMS} streams"
+        else:
+            self._children[route.parent] = count + 1
+            return self._attach(route, now)
+        if self._full.allows():
+            log.warning(
+                "%s: not watching %s, as the limit is reached: %s", route.parent, excerpt(route.source), why
+            )
+        return None
 
     def filters(self) -> frozenset[str]:
-        return topics.subscriptions(s.settings.topic for s in self.streams.values() if s.settings.topic)
+        return topics.subscriptions([*self._exact, *self._wildcards.values()])
 
     def set_available(self, port: str | None, up: bool, now: float) -> None:
         (self._up.add if up else self._up.discard)(port)
         if port is not None:
-            self._splitters[port] = LineSplitter()
+            self._splitters.pop(port, None)  # the line that it was in the middle of
         for stream in self.streams.values():
             if _port(stream.settings) == port:
-                stream.connected = up
+                stream.set_connected(up, now)
                 if up and port:
                     log.info("%s: reading %s", stream.name, port)
 
-    def _subscribers(self, topic: str) -> list[Stream]:
-        streams = self.streams.values()
-        return [
-            s for s in streams if s.settings.topic and topics.captures(s.settings.topic, topic) is not None
-        ]
+    def routes_for(self, topic: str) -> list[Route]:
+        if (routes := self._by_topic.get(topic)) is not None:
+            return routes
+        if topic.startswith(self._own):
+            return []
+        routes = list(self._exact.get(topic, ()))
+        for parent, pattern in self._wildcards.items():
+            # Two agents under `#` would otherwise feed on each other.
+            wanted = pattern.startswith(ROOT + "/") or not topic.startswith(ROOT + "/")
+            if wanted and (levels := topics.captures(pattern, topic)) is not None:
+                name = child_name(parent, levels)
+                known = self.routes.get((name, topic))
+                routes.append(known or Route(name, parent, topic, decoder_for(self._settings[parent])))
+        if len(self._by_topic) >= MAX_TOPICS:
+            self._by_topic.clear()
+        if len(topic) < 512:
+            self._by_topic[topic] = routes
+        return routes
 
-    def message(self, topic: str, payload: bytes, retained: bool, now: float, wall: float) -> None:
-        for stream in self._subscribers(topic):
-            for reading in self._decoders[stream.name].decode(payload):
-                stream.take(reading, now, wall)
+    def message(self, topic: str, payload: bytes, retained: bool, now: float, wall: float | None) -> None:
+        for route in self.routes_for(topic):
+            try:
+                for reading in route.decoder.decode(payload):
+                    if stream := route.stream or (
+                        self._is_worth_a_stream(route, reading) and self._adopt(route, now)
+                    ):
+                        stream.take(
+                            _renamed(reading, route.field) if route.field else reading, now, wall, retained
+                        )
+            except Exception:
+                self._fault(route.name)
+
+    def _is_worth_a_stream(self, route: Route, reading: Reading | Unreadable) -> bool:
+        if isinstance(reading, Unreadable):
+            return False
+        if fields := self._settings[route.parent].fields:
+            return bool(Conditioner(fields).pick(reading))
+        levels = route.name.removeprefix(route.parent)  # they name a bare number
+        return not all(housekeeping.by_name(levels if name == "value" else name) for name in reading)
 
     def block(self, port: str, data: bytes, now: float, wall: float) -> None:
-        lines = self._splitters[port].feed(data)
+        lines = self._splitters.setdefault(port, LineSplitter()).feed(data)
+        for route in self._by_port.get(port, ()):
+            take, decode = self.streams[route.name].take, route.decoder.decode
+            for line in lines:
+                try:
+                    for reading in (line,) if isinstance(line, Unreadable) else decode(line):
+                        take(reading, now, wall)
+                except Exception:
+                    self._fault(route.name)
+
+    def advance(self, now: float, wall: float, broker_alive: float) -> bool:
+        """Let time pass. True if a sensor is overdue, and only news from the broker can settle it."""
+        in_doubt = False
+        for name, stream in self.streams.items():
+            try:
+                in_doubt |= stream.advance(now, wall, now if stream.settings.serial else broker_alive)
+            except Exception:
+                self._fault(name)
+        return in_doubt
+
+    def forgive(self, now: float) -> None:
+        """The agent itself stood still, so the pause up to `now` is no sensor's fault."""
         for stream in self.streams.values():
-            if _port(stream.settings) == port:
-                decode = self._decoders[stream.name].decode
-                for line in lines:
-                    for reading in [line] if isinstance(line, Unreadable) else decode(line):
-                        stream.take(reading, now, wall)
+            if stream.silence.since is not None:
+                stream.silence.restart(now)
 
     def drop(self, topic: str, count: int) -> None:
-        for stream in self._subscribers(topic):
-            stream.dropped += count
+        for route in self.routes_for(topic):
+            if route.stream:
+                route.stream.dropped += count
+
+    def _fault(self, name: str) -> None:
+        """A bug met in one stream costs that stream one message."""
+        if name in self.streams:
+            self.streams[name].rejected += 1
+        if self._faults.allows():
+            log.exception("%s: skipped a message after an internal error; please report this", name)
 
 
 def _port(settings: StreamSettings) -> str | None:
     return settings.serial.port if settings.serial else None
+
+
+def _sources(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
+    """Each topic or port of a stream, after the field that it stands for in a joined one."""
+    source = _port(settings) or settings.topic
+    return [(None, source)] if source else settings.topics.items()
+
+
+def _renamed(reading: Reading | Unreadable, field: str) -> Reading | Unreadable:
+    """A joined topic's one value under its field's name."""
+    if isinstance(reading, Unreadable):
+        return reading
+    for name in (field, "value", *(reading if len(reading) == 1 else ())):
+        if name in reading:
+            return {field: reading[name]}
+    return Unreadable(f'has several values, and none is called "{field}" or "value"', ", ".join(reading))

@@ -1,87 +1,176 @@
-"""One stream: readings in, events out."""
+"""One stream: readings in, events out.
 
-from collections import Counter
+reading ─ conditioning ─ metronome (with `every`) ─ table ─ watch
+               └─ silence
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from agent.config import StreamSettings
-from agent.events import Event, Health, StateChange
-from agent.formats import Reading, Unreadable
+from agent.events import Alert, Event, Health, Position, StateChange
+from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.logs import Throttle, excerpt, log
-from agent.streams.watch import Watch
+from agent.streams.conditioning import Conditioner
+from agent.streams.metronome import Metronome
+from agent.streams.silence import Silence, spoken
+from agent.streams.table import SETTLING, Table, listed, missing_fields
 
-# Readings held back to see which fields a stream really has. They are scored afterwards.
-SETTLING = 32
+# Seconds after a stream's first message at which a configured field that has not come is reported.
+WAIT_FOR_FIELDS = 5.0
 
 
-def keeps_learning(old: StreamSettings, new: StreamSettings) -> bool:
-    """Whether what was learned under `old` still holds under `new`."""
-    detector = replace(old.detector, alpha=new.detector.alpha)
-    retuned = replace(old, detector=detector, fields=new.fields, cooldown=new.cooldown, alert_on=new.alert_on)
-    return retuned == new and old.fields.keys() == new.fields.keys()
+def identity(s: StreamSettings) -> str:
+    """The settings that what is learned depends on. Saved with it, so this text must stay the same."""
+    d = s.detector
+    source = s.serial.port if s.serial else s.topic or sorted(s.topics.items())
+    fields = sorted((name, field.rate) for name, field in s.fields.items())
+    reading = s.format, list(s.columns), s.pattern, sorted(s.select.items()), s.every
+    return ascii((source, fields, reading, (d.window, d.psi, d.rule, d.partitions, d.seed)))
 
 
 class Stream:
     def __init__(self, name: str, settings: StreamSettings, emit: Callable[[Event], None]) -> None:
         self.name, self.settings, self._emit = name, settings, emit
-        self.connected = False
-        self.samples = self.rejected = self.dropped = 0
+        self.connected = self.silent = False
+        self.rejected = self.dropped = 0
+        self.table = Table(name, settings, emit)
+        self.silence = Silence(settings.silent_after)
+        self._conditioner = Conditioner(settings.fields)
+        self._metronome = Metronome(settings.every) if settings.every else None
         self._complaints = Throttle()
-        self._held: list[tuple[Reading, float, float | None]] = []
-        self._row: Reading = {}
-        self._watch: Watch | None = None
-        self._learning = True
+        self._state = ""  # as last announced
+        self._seen: dict[str, None] | None = {}  # field names, until the configured ones are checked
+        self._first: float | None = None
+        self._last_wall: float | None = None
 
     def retune(self, settings: StreamSettings) -> None:
-        """Apply settings for which `keeps_learning` holds."""
-        self.settings = settings
-        if self._watch:
-            self._watch.retune(settings)
+        """Apply settings of the same `identity`."""
+        self.settings = self.table.settings = settings
+        self.silence.fixed = settings.silent_after
+        self._conditioner.configure(settings.fields)
+        if self.table.watch:
+            self.table.watch.retune(settings)
 
-    def take(self, reading: Reading | Unreadable, now: float, wall: float | None) -> None:
+    def set_connected(self, connected: bool, now: float) -> None:
+        self.connected = connected
+        if not connected and self._metronome:
+            self._metronome.stop()
+        # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
+        if not self.settings.serial:
+            self.silence.restart(now if connected else None)
+        elif self.silence.since is None:
+            self.silence.restart(now)
+
+    def take(
+        self, reading: Reading | Unreadable, now: float, wall: float | None, retained: bool = False
+    ) -> None:
         if isinstance(reading, Unreadable):
-            return self.reject(f"{reading.reason}: {excerpt(reading.text)}", now)
-        wanted = self._row or self.settings.fields
-        if wanted and not (values := {name: reading[name] for name in wanted if name in reading}):
-            return self.reject(f"none of {', '.join(wanted)} in {excerpt(str(reading))}", now)
-        self.samples += 1
-        if self._watch:
-            self._row.update(values)
-            if self._watch.add(self._row.values(), now, wall) and self._learning:
-                self._announce(now)
-        else:
-            self._held.append((values if wanted else reading, now, wall))
-            if len(self._held) == SETTLING:
-                self.settle()
+            return self.reject(f"{reading.reason}: {excerpt(reading.text)}")
+        if self._seen is not None:
+            self._note_fields(reading, now)
+        if self.settings.fields:
+            if not (picked := self._conditioner.pick(reading)):
+                return self.reject(f"it has {listed(reading)}, but none of {listed(self.settings.fields)}")
+            if not (reading := self._conditioner.valid(picked)):
+                return self.reject(f"ruled out by `valid` or `ignore`: {excerpt(str(picked))}")
+        if retained and self._is_old(reading):
+            return
+        if self._metronome:
+            self.advance(now, wall, -math.inf)
+        if self.silent:
+            self._announce_silence(False, wall, "readings are back")
+        self.silence.hear(now)
+        self._last_wall = wall
+        if self.settings.fields and not (reading := self._conditioner.rates(reading, now)):
+            return
+        if self._metronome:
+            self._metronome.add(reading, now)
+        elif self.table.add(reading, now, wall) or self._state == "silent":
+            self._announce_state(now)
 
-    def reject(self, why: str, now: float) -> None:
+    def _is_old(self, reading: Reading) -> bool:
+        """A retained message counts only if it brings a field for the first time. Its values are held."""
+        table = self.table
+        if table.watch:
+            known = {name for name in reading if name in table.row}
+            table.row.update({name: reading[name] for name in known if not self._is_counter(name)})
+            return bool(known) or not (self.settings.fields or self.settings.topics)
+        held = (sample for sample, _, _ in table.held)
+        return any(reading.keys() & sample.keys() for sample in held)
+
+    def _is_counter(self, name: str) -> bool:
+        return name in self.settings.fields and self.settings.fields[name].rate
+
+    def advance(self, now: float, wall: float | None, proven: float) -> bool:
+        """Let time pass. True if the sensor is overdue, but its source was last `proven` alive too early."""
+        deadline = math.inf if wall is None else self.silence.deadline
+        if self._metronome and wall is not None:
+            for sample, end in self._metronome.due(min(now, deadline)):
+                self.table.add(sample, end, wall - (now - end))
+        if self._seen and self._first is not None and now - self._first > WAIT_FOR_FIELDS:
+            self.check_fields(final=False)
+        if now > deadline and wall is not None and not self.silent:
+            if proven <= deadline:
+                return True
+            if self._metronome:
+                self._metronome.stop()
+            summary = f"no readings for {spoken(self.silence.limit)}"
+            self._announce_silence(True, wall - (now - deadline), summary)
+        self._announce_state(now)
+        return False
+
+    def reject(self, why: str) -> None:
         self.rejected += 1
-        if self._complaints.allows(now):
+        if self._complaints.allows():
             log.warning("%s: skipped a message (%d so far): %s", self.name, self.rejected, why)
 
-    def settle(self) -> None:
-        """Fix the fields from the readings held so far, and score those."""
-        if not self._held:
-            return
-        counts = Counter(name for reading, _, _ in self._held for name in reading)
-        usual = [name for name in self.settings.fields or counts if counts[name] > max(counts.values()) // 4]
-        self._row = {name: next(r[name] for r, _, _ in self._held if name in r) for name in usual}
-        self._watch = Watch(self.name, tuple(usual), self.settings, self._emit)
-        log.info("%s: watching %s", self.name, ", ".join(usual))
-        for reading, now, wall in self._held:
-            if values := {name: reading[name] for name in usual if name in reading}:
-                self._row.update(values)
-                self._watch.add(self._row.values(), now, wall)
-        self._announce(self._held[-1][1])
-        self._held.clear()
+    def _note_fields(self, reading: Reading, now: float) -> None:
+        if self._seen is not None and len(self._seen) < MAX_FIELDS:
+            self._seen.update(dict.fromkeys(reading))
+        self._first = now if self._first is None else self._first
+        if self.table.samples + self.rejected >= SETTLING:
+            self.check_fields(final=True)
 
-    def _announce(self, now: float) -> None:
-        """Report the end of learning, if it has come."""
-        if self._watch and self._watch.detector.progress >= 1:
-            self._learning = False
+    def check_fields(self, final: bool) -> None:
+        """Warn, once, of configured fields that have not come. Joined topics each have their own pace."""
+        if not self._seen or (self.settings.topics and not final):
+            return
+        seen, self._seen = self._seen, None
+        spellings = {name.casefold() for name in seen}
+        named = self.settings.fields or self.settings.topics
+        if missing := [name for name in named if name.casefold() not in spellings]:
+            log.warning("%s: %s", self.name, missing_fields(missing, seen))
+
+    def _announce_silence(self, silent: bool, wall: float | None, what: str) -> None:
+        self.silent = silent
+        if not silent and wall is not None and self._last_wall is not None and self.silence.since is not None:
+            what += f" after {spoken(max(0.0, wall - self._last_wall))}"
+        samples, detector, watch = self.table.samples, self.settings.detector, self.table.watch
+        start, stop = Position(samples, self._last_wall), Position(samples, wall)
+        kind, psi = "silent" if silent else "resumed", watch.detector.psi if watch else None
+        summary = f"{self.name}: {what}"
+        self._emit(
+            Alert(kind, self.name, wall, start, stop, start, summary, psi, detector.window, detector.alpha)
+        )
+
+    def _announce_state(self, now: float) -> None:
+        if (state := self.state) != self._state:
+            self._state = state
             self._emit(StateChange(self.name, self.health(), now))
 
+    @property
+    def progress(self) -> float:
+        return self.table.watch.detector.progress if self.table.watch else 0.0
+
+    @property
+    def state(self) -> str:
+        if not self.connected:
+            return "disconnected"
+        return "silent" if self.silent else "learning" if self.progress < 1 else "watching"
+
     def health(self) -> Health:
-        progress = self._watch.detector.progress if self._watch else 0.0
-        state = "disconnected" if not self.connected else "learning" if progress < 1 else "watching"
-        return Health(state, round(progress, 2), self.samples, self.rejected, self.dropped, tuple(self._row))
+        table, rejected = self.table, self.rejected + self.table.strays
+        return Health(
+            self.state, round(self.progress, 2), table.samples, rejected, self.dropped, tuple(table.row)
+        )

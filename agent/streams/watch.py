@@ -12,13 +12,18 @@ from agent.streams.gate import Gate
 from agent.streams.summary import summarise
 from icid_lite import Change, Detector, Interval, Move
 
-# A change begins at most 12 intervals before the one that reveals it.
-TIMED_INTERVALS = 13
+# No rule places a change further back than this.
+TIMED_INTERVALS = 8
 
 
 class Watch:
     def __init__(
-        self, name: str, fields: tuple[str, ...], settings: StreamSettings, emit: Callable[[Event], None]
+        self,
+        name: str,
+        fields: tuple[str, ...],
+        settings: StreamSettings,
+        emit: Callable[[Event], None],
+        first: int = 0,
     ) -> None:
         self.fields = fields
         self._name, self._emit = name, emit
@@ -26,7 +31,7 @@ class Watch:
         self._window = d.window
         self.detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
         self._gate = Gate(name, settings)
-        self.samples = 0
+        self._first = self.samples = first  # the stream's number for the detector's sample 0
         self._rows = array("d")  # not yet fed: a call per interval costs far less than one per sample
         self._times = array("d", [math.nan]) * (TIMED_INTERVALS * d.window)  # a ring, by sample number
 
@@ -39,7 +44,7 @@ class Watch:
         self._rows.extend(row)
         self._times[self.samples % len(self._times)] = math.nan if wall is None else wall
         self.samples += 1
-        if self.samples % self._window:
+        if (self.samples - self._first) % self._window:
             return False
         self._feed(None if wall is None else now)
         return True
@@ -50,9 +55,8 @@ class Watch:
         rows, self._rows = self._rows, array("d")
         for interval in self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields))):
             if interval.score is not None:
-                self._emit(
-                    Score(self._name, interval.start, interval.stop, interval.score, interval.threshold)
-                )
+                start, stop = self._first + interval.start, self._first + interval.stop
+                self._emit(Score(self._name, start, stop, interval.score, interval.threshold))
             if (change := interval.change) is not None:
                 moved = tuple(self._named(move) for move in change.moves)
                 if passed := self._gate.admit(moved, change.seen_before, now):
@@ -64,7 +68,8 @@ class Watch:
         return MovedField(self.fields[move.field], before, after, move.how, partner)
 
     def _position(self, sample: int) -> Position:
-        """A sample's time. The one after the latest, which ends a half-open range, has the latest's."""
+        """A detector's sample in the stream. The end of a half-open range may be yet to come."""
+        sample += self._first
         time = self._times[min(sample, self.samples - 1) % len(self._times)]
         return Position(sample, None if math.isnan(time) else time)
 

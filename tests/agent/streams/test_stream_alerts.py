@@ -10,7 +10,7 @@ from agent.config import DetectorSettings, FieldSettings, StreamSettings, parse_
 from agent.events import Alert, StateChange
 from agent.streams import watch
 from agent.streams.router import Router
-from agent.streams.stream import Stream, keeps_learning
+from agent.streams.stream import Stream, identity
 from icid_lite import Change, Interval, Level, Move
 
 WINDOW = 40
@@ -31,7 +31,7 @@ class Alarmist:
 
     def feed(self, rows):
         start, self.stop = self.stop, self.stop + len(rows)
-        began = max(0, start - 12 * WINDOW)
+        began = max(0, start - 8 * WINDOW)
         return [
             Interval(start, self.stop, 0.9, 0.5, Change(began, self.stop, began, (1, 0), MOVES, start > 0))
         ]
@@ -66,8 +66,8 @@ def test_an_alert_says_what_moved(alerts):
     assert (first["seen_before"], second["seen_before"]) == (False, True)
 
 
-def test_times_reach_twelve_intervals_back(alerts):
-    assert alerts(30)[-1].start.time == 17 * WINDOW
+def test_times_reach_eight_intervals_back(alerts):
+    assert alerts(30)[-1].start.time == 22 * WINDOW
 
 
 def test_alert_on_new_drops_what_was_seen_before(alerts):
@@ -104,22 +104,22 @@ def test_new_settings_apply_to_a_running_stream(alerts):
 def test_only_settings_that_filter_alerts_keep_what_was_learned():
     old = replace(SETTINGS, fields={"a": FieldSettings()})
     new = replace(old, fields={"a": FieldSettings(1)}, cooldown=5, alert_on="new")
-    assert keeps_learning(old, replace(new, detector=replace(old.detector, alpha=9)))
-    assert not keeps_learning(old, replace(new, fields={"b": FieldSettings()}))
-    assert not keeps_learning(old, replace(new, detector=DetectorSettings(window=9)))
+    assert identity(old) == identity(replace(new, detector=replace(old.detector, alpha=9)))
+    assert identity(old) != identity(replace(new, fields={"b": FieldSettings()}))
+    assert identity(old) != identity(replace(new, detector=DetectorSettings(window=9)))
 
 
 def test_the_end_of_learning_is_reported_at_once_and_once():
     events = []
     router = Router(events.append)
-    router.configure({"pump": SETTINGS})
+    router.configure("shed", {"pump": SETTINGS}, 0)
     router.set_available(None, True, 0)
     states = []
     for n in range(100 * WINDOW):
         router.message("t", b"%d" % (n % 7), False, n, n)
         states.append(router.streams["pump"].health().state)
     changes = [(e.now, e.health.state) for e in events if isinstance(e, StateChange)]
-    assert changes == [(states.index("watching"), "watching")]
+    assert changes == [(31, "learning"), (states.index("watching"), "watching")]
 
 
 @pytest.mark.parametrize(

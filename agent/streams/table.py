@@ -1,0 +1,90 @@
+"""Samples that may each carry other fields, as full rows for a detector."""
+
+import difflib
+from collections.abc import Callable, Iterable
+
+from agent.config import StreamSettings
+from agent.events import Event
+from agent.formats import Reading
+from agent.logs import Throttle, log
+from agent.streams.roster import Roster
+from agent.streams.watch import Watch
+
+# Samples held back to see which fields a stream really has. They are scored afterwards.
+SETTLING = 32
+NAMES_SHOWN = 30
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = list(names)
+    more = f" and {len(shown) - NAMES_SHOWN} more" if len(shown) > NAMES_SHOWN else ""
+    return (", ".join(shown[:NAMES_SHOWN]) or "none") + more
+
+
+def missing_fields(missing: list[str], seen: Iterable[str]) -> str:
+    names = list(seen)[: 10 * NAMES_SHOWN]
+    like = [n for n in names if n.rpartition(".")[2].casefold() == missing[0].casefold()]
+    like = like or difflib.get_close_matches(missing[0], names, 1)
+    hint = f'; did you mean "{like[0]}"?' if like and like[0] != missing[0] else ""
+    return f"{listed(missing)} has not appeared; the fields that did: {listed(names)}{hint}"
+
+
+class Table:
+    def __init__(self, name: str, settings: StreamSettings, emit: Callable[[Event], None]) -> None:
+        self._name, self.settings, self._emit = name, settings, emit
+        self.roster = Roster(settings.fields or settings.topics)
+        self.held: list[tuple[Reading, float, float | None]] = []
+        self.row: Reading = {}  # the latest value of each watched field
+        self.watch: Watch | None = None
+        self.strays = 0  # samples with no field that is watched
+        self._complaints = Throttle()
+
+    @property
+    def samples(self) -> int:
+        return self.watch.samples if self.watch else len(self.held)
+
+    def add(self, sample: Reading, now: float, wall: float | None) -> bool:
+        """Take a sample, in which an absent field keeps its value. True if a detector has had work."""
+        if self.watch is None:
+            self.held.append((sample, now, wall))
+            return len(self.held) >= SETTLING and self.settle()
+        row = self.row
+        if sample.keys() <= row.keys():
+            row.update(sample)
+        else:
+            if joiners := self.roster.joiners(sample, row, self.watch.samples + self.strays):
+                log.info("%s: %s joins, so learning starts again", self._name, listed(joiners))
+                row.update(dict.fromkeys(joiners, 0.0))
+                self.watch = self.start_watch(self.watch.samples)
+            own = {name: sample[name] for name in row if name in sample}
+            if not own and not self.settings.every:
+                self.strays += 1
+                return False
+            row.update(own)
+        return self.watch.add(row.values(), now, wall)
+
+    def start_watch(self, first: int) -> Watch:
+        unwatched = sorted(self.roster.ignored | (self.roster.counters.keys() - self.row.keys()))
+        aside = f"; not the clocks, counters and housekeeping: {listed(unwatched)}" if unwatched else ""
+        log.info("%s: watching %s%s", self._name, listed(self.row), aside)
+        return Watch(self._name, tuple(self.row), self.settings, self._emit, first)
+
+    def settle(self) -> bool:
+        """Choose the fields from the samples held so far, and score those. False if there are none."""
+        if not self.held:
+            return False
+        held, self.held = self.held, []
+        samples = [sample for sample, _, _ in held]
+        if not (fields := self.roster.choose(samples)):
+            self.strays += len(held)
+            if self.roster.ignored and self._complaints.allows():
+                names = listed(sorted(self.roster.ignored))
+                log.warning(
+                    "%s: sends only housekeeping (%s); name one in `fields` to watch it", self._name, names
+                )
+            return False
+        self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
+        self.watch = self.start_watch(0)
+        for entry in held:
+            self.add(*entry)
+        return True
