@@ -106,3 +106,12 @@ def test_a_refused_login_and_an_absent_broker_are_told_apart(make_broker):
         assert (result.returncode, result.stdout) == (1, "")
         assert cause in result.stderr
         assert "hunter2" not in result.stderr
+
+
+def test_a_capture_gives_a_stream_for_each_topic_with_readings(tmp_path):
+    capture = 'tele/boiler/SENSOR {"T": 61, "Uptime": 3}\ntele/boiler/LWT Online\nesp/depth/state 3.5\n' * 3
+    streams = checked(run_command("sniff", "-", input=capture).stdout, tmp_path)["streams"]
+    assert streams == {
+        "boiler": {"topic": "tele/boiler/SENSOR", "fields": ["T"]},
+        "depth": {"topic": "esp/depth/state", "fields": ["value"]},
+    }
