@@ -1,14 +1,38 @@
-"""The lines of a file or of stdin, streamed, with UTF-16 turned into UTF-8."""
+"""The numbered lines of a file or of stdin, streamed, with UTF-16 and UTF-32 turned into UTF-8."""
 
 import codecs
+import os
+import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from agent.errors import UserError
-from agent.formats import LineSplitter, Unreadable
+from agent.formats import LineSplitter, Reading, Unreadable
 
-_BLOCK = 64 * 1024
+_BLOCK = 32 * 1024
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "is a spreadsheet or an archive; save it as CSV, or unpack it",
+    (b"\x1f\x8b\x08", b"\xfd7zXZ"): "is compressed; unpack it first",
+}
+
+Line = tuple[int, bytes | Unreadable]  # counted from 1
+
+
+class Record(NamedTuple):
+    """One sample or message of a recording, or a line that holds none."""
+
+    values: Reading | Unreadable | bytes  # bytes: a message on `topic`, still to be decoded
+    time: float | None  # UTC epoch seconds
+    topic: str | None
+    line: int  # counted from 1
 
 
 def place(path: str) -> str:
@@ -16,33 +40,76 @@ def place(path: str) -> str:
     return "stdin" if path == "-" else path
 
 
-def lines(path: str) -> Iterator[bytes | Unreadable]:
-    """Every line, the empty ones too, as soon as it is complete."""
-    splitter = LineSplitter()
+def text_of(line: bytes) -> str:
+    """UTF-8, or else Windows-1252."""
     try:
-        for block in _without_bom(_blocks(path)):
-            yield from splitter.feed(block)
-    except FileNotFoundError:
-        raise UserError(f"{place(path)}: no such file") from None
-    except OSError as error:
-        raise UserError(f"{place(path)}: cannot be read: {error.strerror or error}") from None
-    yield from splitter.feed(b"\n")
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
 
 
-def _blocks(path: str) -> Iterator[bytes]:
-    # Neither read waits for a full block, so a live pipe is followed line by line.
-    if path != "-":
-        with open(path, "rb", buffering=0) as file:
-            yield from iter(lambda: file.read(_BLOCK), b"")
-    elif sys.stdin is None:
-        raise OSError("it is closed")
-    else:
-        read = getattr(sys.stdin.buffer, "read1", sys.stdin.buffer.read)
-        yield from iter(lambda: read(_BLOCK), b"")
+class Source:
+    """A recording's bytes. A file, also one on stdin, has a `size` and can be read again; a pipe not."""
 
+    def __init__(self, path: str) -> None:
+        self.place = place(path)
+        self.size: int | None = None
+        self._path = path
+        self._start = 0
+        try:
+            status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+            if stat.S_ISREG(status.st_mode):
+                self._start = os.lseek(sys.stdin.fileno(), 0, os.SEEK_CUR) if path == "-" else 0
+                self.size = status.st_size - self._start
+        except (OSError, AttributeError):
+            pass  # reading will name the cause
 
-def _without_bom(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    first = next(blocks, b"")
-    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return (text.encode() for text in codecs.iterdecode(chain([first], blocks), "utf-16", "replace"))
-    return chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
+    def batches(self, advance: Callable[[float], None] = lambda amount: None) -> Iterator[list[Line]]:
+        """Every line, the empty ones too, as soon as it is complete."""
+        splitter, count = LineSplitter(), 0
+        try:
+            for block in chain(self._as_utf8(self._blocks(advance)), [b"\n"]):
+                lines = splitter.feed(block)
+                yield list(enumerate(lines, count + 1))
+                count += len(lines)
+        except FileNotFoundError:
+            raise UserError(f"{self.place}: no such file") from None
+        except OSError as error:
+            raise UserError(f"{self.place}: cannot be read: {error.strerror or error}") from None
+
+    def _blocks(self, advance: Callable[[float], None]) -> Iterator[bytes]:
+        # No read waits for a full block, so a live pipe is followed line by line.
+        if self._path != "-":
+            with open(self._path, "rb", buffering=0) as file:
+                while block := file.read(_BLOCK):
+                    yield block
+                    advance(len(block))
+        elif sys.stdin is None:
+            raise OSError("it is closed")
+        elif self.size is not None:
+            position = self._start
+            while block := os.pread(sys.stdin.fileno(), _BLOCK, position):
+                position += len(block)
+                yield block
+                advance(len(block))
+        else:
+            read = getattr(sys.stdin.buffer, "read1", sys.stdin.buffer.read)
+            yield from iter(lambda: read(_BLOCK), b"")
+
+    def _as_utf8(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        first = b""
+        for block in blocks:
+            first += block
+            if len(first) >= 4 or b"\n" in first or b"\r" in first:
+                break
+        for starts, cause in _NOT_TEXT.items():
+            if first.startswith(starts):
+                raise UserError(f"{self.place}: {cause}")
+        encoding = next((name for mark, name in _MARKS.items() if first.startswith(mark)), None)
+        even, odd = first[0:64:2], first[1:64:2]
+        for name, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+            if not encoding and len(high) > 1 and 0 not in low and high.count(0) > 0.8 * len(high):
+                encoding = name
+        if encoding:
+            return (text.encode() for text in codecs.iterdecode(chain([first], blocks), encoding, "replace"))
+        return chain([first.removeprefix(codecs.BOM_UTF8)], blocks)

@@ -1,78 +1,98 @@
-"""Turns the lines of a recording into records: readings with their time and place."""
+"""Decides from its first lines what a recording is: a capture, a table, or what a device printed."""
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import TIME, Decoder, Reading, Unreadable, columns
-from agent.formats.values import EXCERPT, Context, Refused
-from agent.recordings import files
+from agent.formats import TIME, Decoder, Unreadable, decoder_for, times
+from agent.progress import bar
+from agent.recordings import captures, layout
+from agent.recordings.dates import YEAR_LAST, Dates
+from agent.recordings.files import Line, Record, Source, text_of
+from agent.recordings.tables import Table
 
-
-class Record(NamedTuple):
-    """One sample of a recording, or a line that holds none."""
-
-    values: Reading | Unreadable | bytes  # bytes: a message on `topic`, still to be decoded
-    time: float | None  # UTC epoch seconds
-    topic: str | None
-    line: int  # counted from 1
+# Room for a logger's preamble and enough rows to outvote it.
+_HEAD_LINES = 200
+_HEAD_BYTES = 128 * 1024
 
 
 def read(
     path: str,
     settings: StreamSettings | None = None,
     *,
-    dates: Literal["day-first", "month-first"] | None = None,
+    dates: times.Order | None = None,
     progress: bool = False,
 ) -> Iterator[Record]:
-    """The records of a file, or of stdin for "-". Iterating raises UserError for a bad file."""
-    decoder = Decoder(switches=settings.fields if settings else (), recording=True)
-    title: Record | None = None  # a first line of words; the next line shows whether it is a header
-    empty = True
-    for number, line in enumerate(files.lines(path), 1):
+    """The records of a file, or of stdin for "-". Iterating raises UserError for a bad file.
+
+    `dates` says whether 01/02/2024 has the day or the month first, where the file does not show it.
+    """
+    source = Source(path)
+    with bar(source.place, source.size if progress else None) as advance:
+        yield from _records(source, source.batches(advance), settings or StreamSettings(), dates)
+
+
+def _records(
+    source: Source, batches: Iterator[list[Line]], settings: StreamSettings, order: times.Order | None
+) -> Iterator[Record]:
+    seen: list[Line] = []
+    for batch in batches:
+        seen += batch
+        if len(seen) >= _HEAD_LINES or sum(len(x) for _, x in seen if isinstance(x, bytes)) >= _HEAD_BYTES:
+            break
+        # A pipe may be live: its first sample must not wait for a second.
+        if source.size is None and (layout.find(seen) or captures.count(seen) or _readings(seen, settings)):
+            break
+    head = seen[:_HEAD_LINES]
+    lines = chain(seen, chain.from_iterable(batches))
+
+    def ahead() -> Iterable[Line]:
+        return seen if source.size is None else chain.from_iterable(source.batches())
+
+    dates = Dates(source.place, order, lambda: (text_of(x) for _, x in ahead() if isinstance(x, bytes)))
+    tabular = not settings.pattern and settings.format in ("auto", "columns")
+    table = layout.find(head) if tabular else None
+    rows = len(table.sample) if table else 0
+    messages = 0 if settings.pattern and not settings.topic else captures.count(head)
+    if messages and (messages > rows or (messages == rows and not (table and table.header))):
+        if 2 * messages >= _readings(head, settings):
+            return captures.records(lines, dates)
+    if table and 2 * rows >= _readings(head, settings):
+        if table.too_narrow and not settings.columns:
+            row = ",".join(table.sample[0])
+            raise UserError(
+                f'{source.place}:{table.header_line}: the header has fewer names than "{row}" '
+                "has cells; if those are decimal commas, save the file with semicolons, else name every column"
+            )
+        # Bare numbers are read as a device's, which may change their width at any line.
+        if table.header or "date" in table.kinds:
+            return Table(table, settings, source.place, order, ahead).records(lines)
+    respell = any(isinstance(line, bytes) and YEAR_LAST.search(text_of(line)) for _, line in head)
+    return _printed(lines, decoder_for(settings, recording=True), dates if respell else None, source.place)
+
+
+def _readings(head: list[Line], settings: StreamSettings) -> int:
+    """How many of these lines a device's decoder finds a sample in."""
+    decoder = decoder_for(settings, recording=True)
+    return sum(
+        any(isinstance(result, dict) for result in decoder.decode(line))
+        for _, line in head
+        if isinstance(line, bytes)
+    )
+
+
+def _printed(lines: Iterable[Line], decoder: Decoder, dates: Dates | None, place: str) -> Iterator[Record]:
+    empty = blank = True
+    for at, line in lines:
         if isinstance(line, Unreadable):
-            results: list[Reading | Unreadable] = [line]
-        else:
-            if title and line.strip():
-                if not _adopt_header(decoder, title, line):
-                    yield title
-                    empty = False
-                title = None
-            results = decoder.decode(line)
-        for values in results:
-            if not isinstance(values, Unreadable):
-                yield Record(values, values.pop(TIME, None), None, number)
-            elif empty and not title and not decoder.header:
-                title = Record(values, None, None, number)
-                continue
-            else:
-                yield Record(values, None, None, number)
             empty = False
-    if title:
-        yield title
-    elif empty:
-        cause = "has a header but no rows" if decoder.header else "is empty"
-        raise UserError(f"{files.place(path)}: the recording {cause}")
-
-
-def _adopt_header(decoder: Decoder, title: Record, row: bytes) -> bool:
-    """At the top of a file, words that fit the row below name it, though a device's would not."""
-    if not isinstance(title.values, Unreadable) or not isinstance(title.values.text, str):
-        return False
-    text, context = title.values.text, Context()
-    if len(text) >= EXCERPT:  # it was cut short
-        return False
-    if text.isidentifier():
-        context.header = (text,)  # under a single name, `1,5` is one number
-    try:
-        if not columns.parse(row.decode("latin-1").strip(), context):
-            return False
-        cells = [text.strip('"')] if context.width == 1 else columns.split(text, Context())[1]
-    except Refused:
-        return False
-    names = columns.as_header(cells)
-    if names is None or len(names) != context.width or (len(names) == 1 and columns.is_status(text)):
-        return False
-    decoder.header = names
-    return True
+            yield Record(line, None, None, at)
+            continue
+        blank = blank and not line.strip()
+        for values in decoder.decode(dates.year_first(text_of(line), at).encode() if dates else line):
+            empty = False
+            yield Record(values, None if isinstance(values, Unreadable) else values.pop(TIME, None), None, at)
+    if empty:
+        cause = "is empty" if blank else "has a header but no rows" if decoder.header else "holds no samples"
+        raise UserError(f"{place}: the recording {cause}")

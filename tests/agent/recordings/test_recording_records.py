@@ -48,7 +48,6 @@ def test_a_file_gives_its_values_and_time(save, text, values, time, encoding):
 def test_bad_lines_are_given_with_their_numbers(save):
     records = read(save("Booting...\na,b\n1,2\n3\n4,5\n"))
     assert [(r.line, type(r.values)) for r in records] == [
-        (1, Unreadable),
         (3, dict),
         (4, Unreadable),
         (5, dict),
