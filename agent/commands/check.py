@@ -1,11 +1,13 @@
 """`check`: validates a config and says what `run` would do with it. Opens no port and no connection."""
 
 import argparse
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from agent.config import Config, StreamSettings, load
+from agent.config import Config, FieldSettings, StreamSettings, load
+from agent.config.kinds import spell_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +32,47 @@ def _describe(config: Config) -> Iterator[str]:
     for name, stream in config.streams.items():
         yield ""
         yield f"stream {name}"
-        yield f"  reads      {_source(stream)}"
-        yield f"  fields     {', '.join(stream.fields) or 'the numeric fields that it sends'}"
-        yield "  detector   " + ", ".join(f"{key} {value}" for key, value in asdict(stream.detector).items())
-        yield f"  publishes  icid/{config.name}/{name}/alert"
-        yield f"             icid/{config.name}/{name}/score"
-        yield f"             icid/{config.name}/{name}/health"
+        for label, lines in _stream(config.name, name, stream).items():
+            for index, line in enumerate(lines):
+                yield f"  {'' if index else label:<11}{line}"
+
+
+def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str]]:
+    reads = [f"topic {topic} as {field}" for field, topic in stream.topics.items()] or [_source(stream)]
+    if re.search("[+#]", stream.topic or ""):
+        reads.append(f"one stream for each matching topic, max_streams {stream.max_streams}")
+        name += ".<matched levels>"
+    fields = [", ".join(stream.fields or stream.topics) or "the numeric fields that it sends"]
+    fields += [f"{field}: {rules}" for field, each in stream.fields.items() if (rules := _rules(each))]
+    silence = stream.silent_after
+    limit = "auto" if silence is None else "never" if silence == math.inf else spell_duration(silence)
+    return {
+        "reads": reads,
+        "select": [f"{field} is {value}" for field, value in stream.select.items()],
+        "format": [stream.format] if stream.format != "auto" else [],
+        "columns": [", ".join(stream.columns)] if stream.columns else [],
+        "pattern": [stream.pattern] if stream.pattern else [],
+        "fields": fields,
+        "every": [spell_duration(stream.every)] if stream.every else [],
+        "detector": [", ".join(f"{key} {value}" for key, value in asdict(stream.detector).items())],
+        "alerts": [
+            f"alert_on {stream.alert_on}, cooldown {spell_duration(stream.cooldown)}, silent_after {limit}"
+        ],
+        "publishes": [f"icid/{agent}/{name}/{leaf}" for leaf in ("alert", "score", "health")],
+    }
+
+
+def _rules(field: FieldSettings) -> str:
+    rules = []
+    if field.valid:
+        rules.append("valid {:.15g} to {:.15g}".format(*field.valid))
+    if field.ignore:
+        rules.append("ignore " + " and ".join(f"{value:.15g}" for value in field.ignore))
+    if field.rate:
+        rules.append("rate")
+    if field.min_change:
+        rules.append(f"min_change {field.min_change:.15g}")
+    return ", ".join(rules)
 
 
 def _source(stream: StreamSettings) -> str:

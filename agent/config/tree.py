@@ -17,6 +17,9 @@ MAX_DEPTH = 32  # the deepest setting is at 6
 MAX_NODES = 200_000  # counted as if every alias were written out
 
 _QUOTE = "put quotes around a value that starts with a symbol or holds ': '"
+_NOT_UTF8 = "not UTF-8 text; save the file as UTF-8"
+_COMMENTED = re.compile(r"""(?:[^'"\ufffd]*\s)?#""")
+_LAYOUT = re.compile(r"(?m)^[ \xa0-]*+(?:[\w.-]++[ \xa0]*+:[ \xa0]*+)?")  # up to where the value starts
 
 
 class Mistake(Exception):
@@ -69,9 +72,18 @@ def _decode(data: bytes) -> str:
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise Mistake(line, (), "not UTF-8 text; save the file as UTF-8") from None
-    return re.sub(r"\r\n?", "\n", text)
+        if wide:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise Mistake(line, (), _NOT_UTF8) from None
+        text = data.decode("utf-8-sig", "replace")
+        # An unknown code page does no harm in a comment. A # after a quote may not start one.
+        for line, content in enumerate(re.split(r"\r\n?|\n", text), 1):
+            if "\ufffd" in content and not _COMMENTED.match(content):
+                raise Mistake(line, (), _NOT_UTF8) from None
+    text = re.sub(r"\r\n?", "\n", text)
+    # What comes along with an example that is copied from a web page or a chat.
+    text = _LAYOUT.sub(lambda match: match[0].replace("\xa0", " "), text) if "\xa0" in text else text
+    return re.sub(r"(?m)^```\w*+ *+$", "", text)
 
 
 def _explain(error: yaml.MarkedYAMLError, text: str) -> Mistake:

@@ -33,9 +33,13 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _NAME = re.compile(r"(?=.*?[^\W\d])[^\x00-\x1f!?={}]*[^\x00-\x1f!?={}.:]")
 _STATUS = re.compile(
     r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
+    r"test|demo|example|sketch|firmware|init|initiali[sz]\w+|calibrating|setup|reconnecting|disconnected|"
     r"done|ok|hello|waiting|online|offline|not|to)\b",
     re.IGNORECASE,
 )
+# What is left of JSON or of pairs when the start of the line was missed.
+_TORN = re.compile(r'"\s*+:|[}\]]$|(?:^|[,;|\t])\s*+[A-Za-z_][\w ]*+[:=] ?-?[0-9]')
+_COUNTED = re.compile(r"[0-9] ?(?:device|sensor|network|probe|retr|attempt|error|found|failed)", re.I)
 
 
 def parse(text: str, context: Context) -> list[Reading] | None:
@@ -50,6 +54,9 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         )
     if not numbers:
         return [] if _take_header(text, separator, cells, context) else None
+    tabled = context.recording and len(cells) > 1 and len(cells) == len(context.header or ())
+    if not tabled and _is_talk(text, cells, numbers):
+        return None
     if context.proposed_with not in ("", separator):  # `MPU6050 Demo` does not name `1,2`
         context.proposed = None
         if not context.trust and not context.width and len(cells) > 1:
@@ -130,6 +137,18 @@ def is_status(text: str) -> bool:
     return _STATUS.search(text) is not None
 
 
+def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
+    """Whether a line that has numbers for cells is a message or a torn line all the same."""
+    if len(cells) <= 2 and _COUNTED.search(text):
+        return True
+    if numbers == len(cells):
+        return False
+    first = cells[0]
+    return bool(_TORN.search(text)) or (
+        numbers == 1 and (is_status(first) or ".." in first) and first != "OK"
+    )
+
+
 def _take_header(text: str, separator: str, cells: list[str], context: Context) -> bool:
     while len(cells) > 1 and not cells[-1]:
         cells = cells[:-1]
@@ -146,6 +165,8 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
         return False
     if separator == " " and text == text.capitalize() and len(cells[0]) > 1:
         return False
+    if len(cells) == 1 and not context.recording and (text.isupper() or "value" in context.switches):
+        return False  # `BME280` or `IDLE` must not rename a live stream's only field
     if not context.width and not context.trust:
         context.header = names
     elif spaced and len(names) == (context.width or len(context.header or ())):

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from agent.formats import columns, influx, json_text, pairs
+from agent.formats import columns, influx, json_text, logs, pairs
 from agent.formats.json_text import scan
 from agent.formats.pattern import parse as parse_pattern
 from agent.formats.selection import canonical
+from agent.formats.spread import Joiner
 from agent.formats.values import (
     EXCERPT,
     MAX_FIELDS,
@@ -41,8 +42,6 @@ _ALL = tuple(FORMATS.values())
 _ROW_BYTES = b"0123456789+-.eE,;\t "
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
-# An ESP boot loader prints its settings as pairs.
-_BOOT = re.compile(r"(?:rst|load|configsip|clk_drv|SPIWP): ?0|mode:[DQ](?:IO|OUT),|ets [A-Z]")
 _LINE_END = re.compile(r"[\r\n]+")
 _SMALLEST_EPOCH = 1e9
 
@@ -58,7 +57,7 @@ class Decoder:
     The other arguments are the stream settings of the same names.
     """
 
-    __slots__ = ("_context", "_formats", "_overridden")
+    __slots__ = ("_context", "_formats", "_joiner")
 
     def __init__(
         self,
@@ -80,7 +79,7 @@ class Decoder:
             self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),)
         else:
             self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
-        self._overridden = bool(select) or context.format != "auto"
+        self._joiner = Joiner()
 
     @property
     def header(self) -> tuple[str, ...] | None:
@@ -106,10 +105,10 @@ class Decoder:
         if len(payload) > MAX_MESSAGE:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
         context = self._context
-        if context.unconfirmed or self._overridden:
+        if context.unconfirmed or context.select or self._joiner.busy:
             return self._message(payload)
         try:
-            if payload[:1] == b"{":
+            if payload[:1] == b"{" and json_text.parse in self._formats:
                 text = payload.rstrip().decode()
                 document, end = scan(text)
                 if end == len(text) and 0 < len(document) <= MAX_FIELDS:
@@ -162,13 +161,23 @@ class Decoder:
         return results
 
     def _line(self, line: str) -> list[Reading | Unreadable]:
-        text = line.strip()
-        if not text.strip(",;"):
+        if not line.strip().strip(",;"):
             return []
-        if _BOOT.match(text):
-            return [Unreadable("a boot message", text[:EXCERPT])]
+        if self._context.format == "pattern":
+            return self._text(line)
+        results: list[Reading | Unreadable] = []
+        for each in self._joiner.feed(line):
+            results += self._text(each) if isinstance(each, str) else [each]
+        return results
+
+    def _text(self, line: str) -> list[Reading | Unreadable]:
+        text = line.strip()
         waiting = self._context.unconfirmed
         try:
+            if self._context.format != "pattern" and (said := logs.unwrap(text)) != text:
+                if not any(character.isdigit() for character in said) and ":" not in said:
+                    raise Refused("a log message")
+                line = text = said
             for parse in self._formats:
                 # To columns, a tab at either end is an empty cell.
                 readings = parse(line.strip(" ") if parse is columns.parse else text, self._context)

@@ -12,7 +12,10 @@ scan = json.JSONDecoder(parse_int=float, strict=False).raw_decode
 # What C's printf makes of a failed reading. Strings are matched only to be stepped over.
 _NOT_A_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|-?\b(?:nan|inf|ovf)\b', re.IGNORECASE)
 _STARTS = re.compile(r'\{|\[\s*(?:[-"{\[\]]|[0-9.eE+-]+\s*(?:,|\]\s*$))')
-_IDENTIFIER = re.compile(r"(?:^|[._])(?:id|sn|serial|mac|address|version|name|model)$", re.IGNORECASE)
+_IDENTIFIER = re.compile(
+    r"(?:^|[._])(?:id|sn|serial|mac|address|version|ver|fw|firmware|ssid|name|model)$", re.IGNORECASE
+)
+_HEX_CODE = re.compile(r"(?=.{4})[0-9]++[A-F]{2,}|[0-9]{5,}[A-F]|[0-9]{4,}E[0-9]++")
 _TOO_DEEP = f"JSON nested deeper than {MAX_DEPTH} levels"
 
 
@@ -33,6 +36,18 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     if text[end:] not in ("", ","):
         raise Refused("text after the end of the JSON")
     return readings(document, context)
+
+
+def is_unfinished(text: str) -> bool | None:
+    """True for the start of a document, False for a whole one, None for neither."""
+    text = _NOT_A_NUMBER.sub(lambda match: match[1] or "null", text)
+    try:
+        scan(text)
+    except json.JSONDecodeError as error:
+        return True if error.pos >= len(text) else None
+    except RecursionError:
+        return None
+    return False
 
 
 def readings(document: Any, context: Context) -> list[Reading]:
@@ -87,4 +102,4 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
 
 def _is_identifier(name: str, text: str) -> bool:
     padded = text[0] == "0" and len(text) > 5 and text.isdigit()
-    return padded or _IDENTIFIER.search(name) is not None
+    return padded or bool(_IDENTIFIER.search(name) or _HEX_CODE.fullmatch(text))

@@ -19,12 +19,12 @@ TIME = ""
 """The key of a reading's time, for recordings only. No field has an empty name."""
 
 NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-UNIT = r"(?:[%°µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,7}"
+UNIT = r"(?:[%°º℃℉µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,9}(?:(?<=/[ms])[23]|(?<=/s)\^2)?"
 MISSING = frozenset(
     {"", "-", "?", "nan", "-nan", "inf", "-inf", "ovf", "na", "n/a", "null", "none", "unknown", "unavailable"}
 )
 
-_QUANTITY = re.compile(rf"({NUMBER})(?: ?{UNIT})?")
+_QUANTITY = re.compile(rf"({NUMBER})(?: ?\*?{UNIT})?")
 _SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 # Names known not to be time stamps, so that the hot paths need one set look-up a field.
