@@ -22,7 +22,7 @@ MOVES = (
 
 
 class Alarmist:
-    """Reports a change in every interval, begun 12 intervals earlier. All but the first are familiar."""
+    """Reports a change in every interval, begun 7 intervals earlier. All but the first are familiar."""
 
     psi, progress = 8, 1.0
 
@@ -31,7 +31,7 @@ class Alarmist:
 
     def feed(self, rows):
         start, self.stop = self.stop, self.stop + len(rows)
-        began = max(0, start - 8 * WINDOW)
+        began = max(0, start - 7 * WINDOW)
         return [
             Interval(start, self.stop, 0.9, 0.5, Change(began, self.stop, began, (1, 0), MOVES, start > 0))
         ]
