@@ -96,9 +96,7 @@ def _midnight(date: str, order: Order | None) -> float | None:
         year, month, day = parts
     elif second in _MONTHS:
         day, month = first, second
-    elif not (first + second).isdigit():
-        return None
-    elif "." in date and len(year) == 2 and len(first + second) < 4:  # 1.2.10 is a version
+    elif not (first + second).isdigit() or ("." in date and len(year) == 2 and len(first + second) < 4):
         return None
     elif order:
         day, month = (first, second) if order == "day-first" else (second, first)

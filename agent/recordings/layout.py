@@ -11,7 +11,8 @@ from agent.recordings.files import Line
 _SEPARATORS = ("\t", ";", "|", ",", cells.SINGLE, " ")  # the comma late: it is a decimal mark too
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm|pp[mb]|psi|lu?x|dB.?"
+    r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm"
+    r"|pp[mb]|psi|lu?x|dB.?"
     r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yy.*|hh:.*)|-"
 )
 _BANNER = re.compile(
@@ -117,7 +118,8 @@ def _may_be_header(row: list[str], kinds: list[str], separator: str) -> bool:
     if "word" not in kinds or ("number" in kinds and _filled(row) < max(len(row), 3)):
         return False
     if separator in (" ", cells.SINGLE):
-        return not _BANNER.search(" ".join(row)) and "number" not in kinds
+        text = " ".join(row)
+        return not _BANNER.search(text) and ": " not in text and "number" not in kinds
     return not any(" " in cell and _BANNER.search(cell) for cell in row[:1])
 
 

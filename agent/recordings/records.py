@@ -55,18 +55,21 @@ def _records(
     table = layout.find(head) if tabular else None
     rows = len(table.sample) if table else 0
     messages = 0 if settings.pattern and not settings.topic else captures.count(head)
-    if messages and (messages > rows or (messages == rows and not (table and table.header))):
-        if 2 * messages >= _readings(head, settings):
-            return captures.records(lines, dates)
-    if table and 2 * rows >= _readings(head, settings):
+    outnumber = messages > rows or (messages == rows and not (table and table.header))
+    if messages and outnumber and 2 * messages >= _readings(head, settings):
+        return captures.records(lines, dates)
+    # Above a header, `Interval: 10` describes the table; JSON never does.
+    start = table.start if table else 1
+    body = [(at, x) for at, x in head if at >= start or (isinstance(x, bytes) and x.startswith(b"{"))]
+    if table and 2 * rows >= _readings(body, settings):
         if table.too_narrow and not settings.columns:
             row = ",".join(table.sample[0])
             raise UserError(
                 f'{source.place}:{table.header_line}: the header has fewer names than "{row}" '
-                "has cells; if those are decimal commas, save the file with semicolons, else name every column"
+                "has cells; if those are decimal commas, save it with semicolons, else name every column"
             )
         # Bare numbers are read as a device's, which may change their width at any line.
-        if table.header or "date" in table.kinds:
+        if table.header or {"date", "number"} <= set(table.kinds):
             return Table(table, settings, source.place, order, ahead).records(lines)
     respell = any(isinstance(line, bytes) and YEAR_LAST.search(text_of(line)) for _, line in head)
     return _printed(lines, decoder_for(settings, recording=True), dates if respell else None, source.place)

@@ -39,6 +39,7 @@ def save(tmp_path):
         ('{"ts":1704110400000,"a":2}\n', {"a": 2}, NOON),
         ('{"E":{"Start":"2020-01-01T00:00:00"},"Time":"2024-01-01T12:00:00","a":2}', {"a": 2}, NOON),
         ("2024-01-01T12:00:00Z a=2\n", {"a": 2}, NOON),
+        ("2024-01-01T12:00:00Z,a=2\n", {"a": 2}, NOON),
     ],
 )
 def test_a_file_gives_its_values_and_time(save, text, values, time, encoding):
