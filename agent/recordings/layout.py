@@ -98,7 +98,9 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     narrow = not fitting and separator == "," and bool(above) and above[-1][0] == first - 1
     if narrow := narrow and all(_ONE_NAME.fullmatch(cell) for cell in above[-1][1]):
         at = first - 1
-    return Layout(separator, header, at, start, [row for at, row, _ in data if at >= first], columns, narrow)
+    spare = max(len(header or ()) - width, 0)  # named columns that most rows leave off
+    sample = [row + [""] * spare for at, row, _ in data if at >= first]
+    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow)
 
 
 def _commonest(kinds: list[str]) -> str:

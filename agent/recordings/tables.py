@@ -89,8 +89,8 @@ class Table:
 
         if not any(row) or row == self._layout.header:
             return None
-        if any(row[max(self._width, len(self._layout.header or ())) :]) or any(
-            kind != "missing" for kind in self._layout.kinds[len(row) :]
+        if any(row[self._width :]) or any(
+            kind not in ("missing", "word") for kind in self._layout.kinds[len(row) :]
         ):
             return refuse(f"{len(row)} columns where the table has {self._width}")
         row += [""] * (self._width - len(row))

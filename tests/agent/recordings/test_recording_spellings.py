@@ -67,6 +67,10 @@ def test_a_faulty_first_row_is_no_header_and_a_total_no_sample(load):
     assert [type(values) for values, _, _ in records] == [dict, dict, dict, Unreadable]
 
 
+def test_a_column_that_most_rows_leave_off_is_still_read(load):
+    assert load("a,b,c\n1,2\n3,4\n5,6,7\n")[2][0] == {"a": 5, "b": 6, "c": 7}
+
+
 def test_a_stray_quote_costs_one_row(load):
     records = load('a,b\n1,2\n"3,4\n' + "5,6\n" * 30)
     assert sum(isinstance(values, dict) for values, _, _ in records) == 31
