@@ -165,6 +165,31 @@ class Port(Text):
     """A pyserial URL, a COM port, or a path relative to the config file."""
 
 
+def without_login(port: str) -> str:
+    """A serial port's name as it may be shown: a URL loses its user, password and options."""
+    if "://" not in port:
+        return port
+    return re.sub(r"://.*@", "://", port, flags=re.DOTALL).partition("?")[0]
+
+
+class Credential(Text):
+    """The name of a file in systemd's folder of credentials."""
+
+    def parse(self, text: str) -> str:
+        if "/" in super().parse(text) or text in (".", ".."):
+            raise ValueError("not a credential's name; give the name that stands in LoadCredential=")
+        return text
+
+
+class UrlPath(Text):
+    """The path of an HTTP request. Never quoted: it may hold a token."""
+
+    def parse(self, text: str) -> str:
+        if not re.fullmatch("[!-~]+", super().parse(text)) or "://" in text.partition("?")[0]:
+            raise ValueError("not a path; write it like /mqtt, with %20 for a space")
+        return text if text.startswith("/") else f"/{text}"
+
+
 class Name(Text):
     """One level of a topic."""
 

@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 from agent.config.kinds import (
     Choice,
+    Credential,
     Duration,
     ExactTopic,
     FilePath,
@@ -30,6 +31,7 @@ from agent.config.kinds import (
     Several,
     Text,
     Topic,
+    UrlPath,
     Window,
 )
 
@@ -65,13 +67,40 @@ def _state_dir() -> Path:
     return Path(home if os.path.isabs(home) else os.path.expanduser("~/.local/state"), "icid-agent")
 
 
+_YES_NO = Choice({"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False})
+
+
+@dataclass(frozen=True)
+class TlsSettings:
+    enabled: bool = _setting(True, _YES_NO, "Whether to use TLS.")
+    ca: Path | None = _setting(None, FilePath(), "The certificates to trust, in place of the system's.")
+    cert: Path | None = _setting(None, FilePath(), "The agent's own certificate.")
+    key: Path | None = _setting(None, FilePath(), "Its private key, unless `cert` holds that too.")
+    key_password: str | None = _setting(None, Secret(), "The password of an encrypted key.")
+    verify: bool = _setting(True, _YES_NO, "Whether to check the broker's certificate and name.")
+
+
+_TRANSPORT = Choice({"tcp": "tcp", "websockets": "websockets"})
+_PROTOCOL = Choice({"3.1.1": "3.1.1", "5": "5", "5.0": "5"})
+
+
 @dataclass(frozen=True)
 class MqttSettings:
+    """Once loaded, `password` holds the secret from whichever key gave it, and `tls` is None if off."""
+
     host: str = _setting("127.0.0.1", Host(), "The broker's host name or address.")
-    port: int = _setting(1883, Integer(1, 65535), "The broker's port.")
+    port: int = _setting(1883, Integer(1, 65535), "The broker's port; 8883 with TLS.")
     username: str | None = _setting(None, Text(), "The user to log in as.")
     password: str | None = _setting(None, Secret(), "That user's password.")
     keepalive: int = _setting(30, Integer(1, 65535), "Seconds between pings on a quiet connection.")
+    password_file: Path | None = _setting(None, FilePath(), "A file that holds the password.")
+    password_env: str | None = _setting(None, Text(), "An environment variable that holds the password.")
+    password_credential: str | None = _setting(None, Credential(), "A systemd credential that holds it.")
+    tls: TlsSettings | None = _setting(None, Section(TlsSettings, short="enabled"), "Encrypt the connection.")
+    transport: str = _setting("tcp", _TRANSPORT, "What carries MQTT.")
+    path: str = _setting("/mqtt", UrlPath(), "The broker's WebSocket path.")
+    protocol: str = _setting("3.1.1", _PROTOCOL, "The version of MQTT.")
+    persistent: bool = _setting(True, _YES_NO, "Have the broker keep samples while the agent is away.")
 
 
 @dataclass(frozen=True)
@@ -99,7 +128,6 @@ class SerialSettings:
 
 
 _READINGS = Several(Number(-math.inf, math.inf))
-_YES_NO = Choice({"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False})
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def running_daemon(
         config = {
             "name": name,
             "state_dir": str(folder / "state"),
-            "mqtt": {"host": host, "port": port},
+            "mqtt": {"host": host, "port": port, "persistent": False},
             "streams": {stream: {"serial": {"port": os.ttyname(terminal)}, **settings}},
         }
         path = folder / "config.yaml"
