@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from agent.config import Config, FieldSettings, StreamSettings, load
-from agent.config.kinds import spell_duration
+from agent.config.kinds import spell_duration, without_login
+from agent.config.login import describe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def _describe(config: Config) -> Iterator[str]:
     if mqtt.password is not None:
         login += ", with a password"
     yield f"agent {config.name}"
-    yield f"  broker     {host}:{mqtt.port}{login}"
+    yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}"
     yield f"  state      {config.state_dir}"
     yield f"  publishes  icid/{config.name}/status"
     for name, stream in config.streams.items():
@@ -78,5 +79,5 @@ def _rules(field: FieldSettings) -> str:
 def _source(stream: StreamSettings) -> str:
     if (serial := stream.serial) is None:
         return f"topic {stream.topic}"
-    port = re.sub(r"://[^/]*@", "://", serial.port)  # a URL may hold a password
+    port = without_login(serial.port)
     return f"serial port {port} at {serial.baud} baud, {serial.bytesize}{serial.parity}{serial.stopbits:g}"

@@ -1,5 +1,6 @@
 """The config file, parsed once into frozen values. `settings` declares every key."""
 
+from agent.config.cost import most_fields
 from agent.config.reader import load, parse_setting
 from agent.config.settings import (
     Config,
@@ -18,5 +19,6 @@ __all__ = [
     "SerialSettings",
     "StreamSettings",
     "load",
+    "most_fields",
     "parse_setting",
 ]

@@ -1,0 +1,72 @@
+"""The limits on what one stream's detector may cost, and the cure for settings that pass them."""
+
+from bisect import bisect_left
+from dataclasses import replace
+from functools import lru_cache
+
+from agent.config.settings import DetectorSettings, StreamSettings
+from agent.formats.values import MAX_FIELDS
+
+MAX_MEMORY = 128_000_000  # bytes; a quarter of the smallest boards' memory
+MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
+
+
+def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
+    """The bytes that a stream keeps, and those that it borrows while it is scored."""
+    from icid_lite._memory import memory_needed  # brings NumPy, which not every command needs
+
+    return memory_needed(detector.window, detector.psi, detector.rule, detector.partitions, fields)
+
+
+def named_fields(stream: StreamSettings) -> int:
+    """How many fields the config gives this stream: 0 if it finds them by itself."""
+    return len(stream.fields or stream.topics)
+
+
+@lru_cache(maxsize=64)
+def most_fields(detector: DetectorSettings) -> int:
+    """The most fields that fit the limits. At least 1 for settings that were loaded."""
+    return bisect_left(range(1, MAX_FIELDS + 1), True, key=lambda fields: bool(_excess(detector, fields)))
+
+
+def refusal(stream: StreamSettings) -> str | None:
+    """The cause and the cure, if this stream is past a limit."""
+    detector, fields = stream.detector, named_fields(stream) or 1
+    if fields > MAX_FIELDS:
+        return f"more than {MAX_FIELDS} fields; share them among several streams"
+    if not (excess := _excess(detector, fields)):
+        return None
+    cures = [
+        f"{key} to {most}"
+        for key in ("window", "psi", "partitions")
+        if (most := _most(detector, key, fields))
+    ]
+    if most := most_fields(detector):
+        cures.append(f"the number of fields to {most}")
+    settings = f"window {detector.window}, psi {detector.psi} and partitions {detector.partitions}"
+    cure = " or ".join(cures) or "several of these"
+    return f"{settings} on {fields} field{'s' * (fields > 1)} {excess}; lower {cure}"
+
+
+def spell_bytes(count: int) -> str:
+    """Rounded up, as it is a bound."""
+    return f"{-(-count // 1000)} kB" if count < 1_000_000 else f"{-(-count // 100_000) / 10:.1f} MB"
+
+
+def _excess(detector: DetectorSettings, fields: int) -> str | None:
+    from icid_lite._memory import steps_needed
+
+    if (needed := sum(memory(detector, fields))) > MAX_MEMORY:
+        return f"need {spell_bytes(needed)}, and a stream may have {MAX_MEMORY // 10**6} MB"
+    if steps_needed(detector.window, detector.psi, detector.rule, detector.partitions, fields) > MAX_STEPS:
+        return "would take seconds for each interval"
+    return None
+
+
+def _most(detector: DetectorSettings, key: str, fields: int) -> int | None:
+    """A value of this one setting that fits, found by halving."""
+    value = getattr(detector, key)
+    while isinstance(value, int) and (value := value // 2) >= 2:
+        if not _excess(replace(detector, **{key: value}), fields):  # type: ignore[arg-type]
+            return value
+    return None
