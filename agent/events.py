@@ -69,6 +69,7 @@ class StateChange:
     stream: str
     health: Health
     now: float
+    learned: bool  # it has just finished learning
 
 
 Event: TypeAlias = Score | Alert | StateChange

@@ -19,6 +19,7 @@ import numpy as np
 from icid_lite._arrays import Array, Floats
 from icid_lite._locate import locate
 from icid_lite._results import Verdict
+from icid_lite._state import Learner
 from icid_lite._views import JOINT, LEVEL, ROUGHNESS, SHAPE, Views
 
 INTERVALS = 8  # compared at a time; centres are drawn from the same
@@ -108,7 +109,8 @@ _SIZES = np.array([after for after, _, _ in SPLITS])
 _THIRD = (_SIZES == 3).astype(float)
 
 
-class CalibratedRule:
+class CalibratedRule(Learner):
+    LEARNED = ("_cut", "_kept", "_alerted", "_noises", "_usual", "_ratios", "_log_noise")
     keeps = INTERVALS
     warm_up = WARM_UP
 

@@ -1,17 +1,20 @@
 """The online detector: cuts a stream into intervals and hands each to a rule."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 
 import numpy as np
 
-from icid_lite._arrays import Floats, as_series
+from icid_lite._arrays import Array, Floats, as_series
 from icid_lite._calibrated import CalibratedRule
 from icid_lite._explain import explain
 from icid_lite._paper import PaperRule
 from icid_lite._regimes import Regimes
 from icid_lite._results import Change, Interval
+from icid_lite._state import fitting
 
+STATE_FORMAT = 1
 _RULES: dict[str, type[CalibratedRule | PaperRule]] = {"calibrated": CalibratedRule, "paper": PaperRule}
 
 
@@ -61,12 +64,10 @@ class Detector:
             raise ValueError(f'rule must be "calibrated" or "paper", not {rule!r}')
         self._window = whole_number("window", window, 2)
         self.alpha = alpha
-        self._rule = _RULES[rule](
-            self._window,
-            None if psi == "auto" else whole_number('psi, if not "auto",', psi, 2),
-            whole_number("partitions", partitions, 1),
-            whole_number("seed", seed, 0),
-        )
+        fixed_psi = 0 if psi == "auto" else whole_number('psi, if not "auto",', psi, 2)
+        partitions, seed = whole_number("partitions", partitions, 1), whole_number("seed", seed, 0) % 2**63
+        self._settings = self._window, fixed_psi, list(_RULES).index(rule), partitions, seed
+        self._rule = _RULES[rule](self._window, fixed_psi or None, partitions, seed)
         self._seen = 0
         self._recent: Floats = np.empty((0, 0))  # (fields, k), oldest first; made at the first sample
 
@@ -97,9 +98,7 @@ class Detector:
         fields, n = series.shape
         window = self._window
         if n and not self._recent.size:
-            self._recent = np.zeros((fields, self._rule.keeps * window))
-            self._regimes = Regimes(fields)
-            self._rule.prepare(fields)
+            self._prepare(fields)
         if n and fields != len(self._recent):
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
@@ -117,6 +116,49 @@ class Detector:
             if filled + count == window:
                 intervals.append(self._judge())
         return intervals
+
+    def export(self) -> dict[str, Array]:
+        """All that has been learned, as plain arrays that `numpy.savez` can store without pickle."""
+        state = {
+            "format": np.array(STATE_FORMAT, np.int64),
+            "settings": np.array(self._settings, np.int64),
+            "seen": np.array(self._seen, np.int64),
+            "recent": self._recent.copy(),
+        }
+        return state | self._rule.export() | self._regimes.export() if self._seen else state
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Go on exactly where the detector that exported `state` stopped.
+
+        That one must have had the same settings, α aside. Raises ValueError, and takes nothing, if not.
+
+        >>> first, second = Detector(), Detector()
+        >>> _ = first.feed(np.arange(333) % 7)
+        >>> second.restore(first.export())
+        >>> first.feed(np.arange(99) % 7) == second.feed(np.arange(99) % 7)
+        True
+        """
+        window, psi, rule, partitions, seed = self._settings
+        fresh = Detector(window, psi or "auto", self.alpha, list(_RULES)[rule], partitions, seed)
+        blank = fresh.export()
+        if (version := fitting(state, "format", blank["format"])) != STATE_FORMAT:
+            raise ValueError(f"the state has format {version}, and this release reads {STATE_FORMAT}")
+        if tuple(fitting(state, "settings", blank["settings"])) != self._settings:
+            raise ValueError("the state is from a detector with other settings")
+        fresh._seen = int(fitting(state, "seen", blank["seen"]))
+        if fresh._seen < 0:
+            raise ValueError("the state's count of samples is negative")
+        if fresh._seen:
+            fresh._prepare(max(1, len(np.atleast_2d(np.asarray(state.get("recent"))))))
+            fresh._recent = fitting(state, "recent", fresh._recent)
+            fresh._rule.restore(state)
+            fresh._regimes.restore(state)
+        vars(self).update(vars(fresh))
+
+    def _prepare(self, fields: int) -> None:
+        self._recent = np.zeros((fields, self._rule.keeps * self._window))
+        self._regimes = Regimes(fields)
+        self._rule.prepare(fields)
 
     def _judge(self) -> Interval:
         start, stop = self._seen - self._window, self._seen

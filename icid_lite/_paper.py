@@ -7,6 +7,7 @@ from icid_lite._kernel import adjacent_scores, partition
 from icid_lite._locate import locate
 from icid_lite._psi import CANDIDATES, choose_psi
 from icid_lite._results import Verdict
+from icid_lite._state import Learner
 
 # k, in intervals. Fewer would leave approximate entropy too few scores to tell one ψ from another.
 REFERENCE_INTERVALS = 20
@@ -18,7 +19,9 @@ WARM_UP_SCORES = 8
 PROVISIONAL_PSI = 16
 
 
-class PaperRule:
+class PaperRule(Learner):
+    LEARNED = ("psi", "_count", "_mean", "_squares")
+
     def __init__(self, window: int, psi: int | None, partitions: int, seed: int) -> None:
         self._window, self._partitions, self._seed = window, partitions, seed
         self._auto = psi is None

@@ -3,8 +3,6 @@
 A regime is known by the fields that set it apart from its neighbour in time. Others may drift freely.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from icid_lite._arrays import Array, Floats
@@ -12,6 +10,7 @@ from icid_lite._evidence import log_ratio
 from icid_lite._explain import ranked
 from icid_lite._results import Move
 from icid_lite._sides import GROUP, TINY, Side, correlations, sides
+from icid_lite._state import Learner
 
 SLOTS = 8
 LAGS = (1, 2, 4, 8, 16)
@@ -28,8 +27,10 @@ SLACK = 0.08
 LEADING, CERTAIN = 0.25, 25.0
 
 
-class Regimes:
+class Regimes(Learner):
     """The SLOTS regimes seen most recently, in a stream of `fields` columns."""
+
+    LEARNED = ("_profiles", "_telling", "_samples", "_visits")
 
     def __init__(self, fields: int) -> None:
         self._profiles = np.zeros((SLOTS, fields, COUPLING + PARTNERS))
@@ -49,28 +50,6 @@ class Regimes:
         self._remember(left, old, a.n, leading)
         self._remember(entered, new, b.n, leading)
         return entered is not None
-
-    def export(self) -> dict[str, Array]:
-        return {name: array.copy() for name, array in self._state().items()}
-
-    def restore(self, state: Mapping[str, Array]) -> None:
-        """Take what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
-        for name, own in self._state().items():
-            given = state.get(name)
-            if given is None or (given.shape, given.dtype) != (own.shape, own.dtype):
-                raise ValueError(f"saved regimes need {name} of shape {own.shape} and type {own.dtype}")
-            if not np.isfinite(given).all():
-                raise ValueError(f"saved regimes have {name} that are not finite")
-        for name, own in self._state().items():
-            own[...] = state[name]
-
-    def _state(self) -> dict[str, Array]:
-        return {
-            "profiles": self._profiles,
-            "telling": self._telling,
-            "samples": self._samples,
-            "visits": self._visits,
-        }
 
     def _find(self, own: Floats, n: int, other: Floats, moves: list[Move]) -> int | None:
         """The slot that fits `own`, and fits it better than it does the `other` side of the change."""

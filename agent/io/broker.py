@@ -8,6 +8,7 @@ from agent.config import MqttSettings
 from agent.io.inbox import Inbox
 from agent.io.session import Session
 from agent.io.worker import Worker
+from agent.logs import Throttle
 from agent.messages import Message
 from agent.store.outbox import Outbox
 
@@ -20,12 +21,19 @@ MAX_RETAINED = 32768
 class BrokerLink(Worker):
     """Its methods may be called from any thread. Only its own thread touches paho."""
 
-    def __init__(self, settings: MqttSettings, agent: str, inbox: Inbox, outbox: Outbox) -> None:
+    def __init__(
+        self, settings: MqttSettings, agent: str, instance: str, inbox: Inbox, outbox: Outbox
+    ) -> None:
         super().__init__(f"broker {settings.host}:{settings.port}", lambda: Session(self).run())
         self.settings, self.inbox, self.outbox = settings, inbox, outbox
         self.client_id = f"icid-{agent}"
         self.status_topic = messages.topic(agent, "status")
+        self.info_topic, self.instance = messages.topic(agent, "info"), instance
         self.filters: frozenset[str] = frozenset()
+        self.stale_filters: frozenset[str] = frozenset()  # dropped, but a persistent session may have them
+        self.online = False
+        self.rivals = 0  # connections in a row at which the info topic held another instance's
+        self.rival_complaints = Throttle()
         self.alive_at = 0.0  # when the broker last sent anything
         self.probe_wanted = False
         self._lock = threading.Lock()
@@ -33,8 +41,13 @@ class BrokerLink(Worker):
         self._retained: dict[str, Message] = {}
 
     def subscribe(self, filters: frozenset[str]) -> None:
-        self.filters = filters
+        with self._lock:
+            self.filters, self.stale_filters = filters, (self.stale_filters | self.filters) - filters
         self.bell.ring()
+
+    def forget_filters(self, unsubscribed: frozenset[str]) -> None:
+        with self._lock:
+            self.stale_filters -= unsubscribed
 
     def probe(self) -> None:
         """Make the broker answer something. A dead one can leave its socket open for minutes."""

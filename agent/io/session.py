@@ -25,6 +25,7 @@ READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
 FAREWELL = 0.5
 STALLED_AFTER = 1.5
+REFUSED_RETRY = 600.0
 
 
 class Session:
@@ -40,7 +41,9 @@ class Session:
         client.on_message = self._on_message
         self._ended: str | None = None  # why
         self._logged_in = self._online = False
-        self._subscribed: frozenset[str] = frozenset()
+        self._subscribed = self._wanted = frozenset[str]()
+        self._retry_at: float | None = None  # for alerts that the broker refused
+        self._rival_seen = False
         self._asked: dict[int | None, list[str]] = {}  # filters not yet granted, by packet id
         self._in_flight: dict[int, int | None] = {}  # packet id: the alert's number, None for a status
         self._last_sent = -1
@@ -66,6 +69,8 @@ class Session:
                     self._say_goodbye(selector)
         finally:
             socket.close()
+            link.online = False
+            link.rivals = link.rivals if self._rival_seen else 0
             if self._online:
                 link.inbox.put_availability(None, False)
 
@@ -92,7 +97,7 @@ class Session:
         now = time.monotonic()
         stalled = self._probed_at is not None and now - self._probed_at > STALLED_AFTER
         if stalled != self._stalled:
-            self._stalled = stalled
+            self._stalled, self._link.online = stalled, not stalled
             self._link.inbox.put_availability(None, not stalled)
             log.warning("%s: %s", self._link.name, "it does not answer" if stalled else "it answers again")
         if heard:
@@ -102,14 +107,19 @@ class Session:
         if not self._logged_in:
             return
         link, client = self._link, self._client
-        if (wanted := link.filters) != self._subscribed:
-            if gone := self._subscribed - wanted:
-                client.unsubscribe(sorted(gone))
+        if stale := link.stale_filters:
+            client.unsubscribe(sorted(stale))
+            link.forget_filters(stale)
+            self._subscribed -= stale
+        if (wanted := link.filters) is not self._wanted:
+            self._wanted = wanted
             if new := sorted(wanted - self._subscribed):
                 self._asked[client.subscribe([(pattern, 1) for pattern in new])[1]] = new
-            self._subscribed = wanted
+                self._subscribed |= set(new)
+        if self._retry_at is not None and time.monotonic() > self._retry_at and not self._in_flight:
+            self._retry_at, self._last_sent = None, -1
         if not self._online and not self._asked:
-            self._online = True
+            self._online = link.online = True
             link.inbox.put_availability(None, True)
             self._publish_status("online")
             log.info("%s: online", link.name)
@@ -143,6 +153,7 @@ class Session:
             self._ended = f"the login was refused: {reason}"
         else:
             self._logged_in = True
+            self._client.subscribe(self._link.info_topic)  # before our own replaces it; a refusal is harmless
 
     def _on_disconnect(self, _c: Client, _u: object, _f: object, reason: ReasonCode, _p: object) -> None:
         what = "the connection was lost" if self._logged_in else "it hung up before the login"
@@ -160,14 +171,36 @@ class Session:
         self._received += 1
 
     def _on_publish(self, _c: Client, _u: object, mid: int, reason: ReasonCode, _p: object) -> None:
-        if (number := self._in_flight.pop(mid, None)) is not None:
+        if (number := self._in_flight.pop(mid, None)) is None:
+            return
+        if not reason.is_failure:
             self._link.outbox.remove(number)
+        elif self._retry_at is None:
+            self._retry_at = time.monotonic() + REFUSED_RETRY
+            log.error("%s: an alert was refused (%s), and stays in the outbox", self._link.name, reason)
+
+    def _look_for_rival(self, message: MQTTMessage) -> None:
+        """Agents with one name have one client id, so each connection ends the other's.
+
+        Another instance's info is normal once, after a restart. Again and again, it is a rival's.
+        """
+        link = self._link
+        if message.retain and message.payload and link.instance.encode() not in message.payload:
+            link.rivals += not self._rival_seen
+            self._rival_seen = True
+            if link.rivals >= 3 and link.rival_complaints.allows():
+                log.error(
+                    "another agent has the same name, and each cuts the other off; give it its own `name`"
+                )
 
     def _on_message(self, client: Client, _u: object, message: MQTTMessage) -> None:
         self._received += 1
         try:
-            taken = self._link.inbox.put_message(message.topic, bytes(message.payload), message.retain)
-        except UnicodeDecodeError:  # no filter of ours names such a topic
-            taken = True
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = ""  # which no filter names
+        if topic == self._link.info_topic:
+            self._look_for_rival(message)
+        taken = self._link.inbox.put_message(topic, bytes(message.payload), message.retain)
         if taken and message.qos:
             client.ack(message.mid, message.qos)

@@ -1,1 +1,1 @@
-"""What the agent keeps: alerts until the broker has them."""
+"""The state folder. docs/reliability.md describes its format, and FORMAT in `folder` is its version."""

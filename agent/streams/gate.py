@@ -11,7 +11,7 @@ class Gate:
     def __init__(self, name: str, settings: StreamSettings) -> None:
         self.settings = settings
         self._name = name
-        self._last_sent = -math.inf
+        self.last_sent = -math.inf
         self._noted = False
 
     def note_no_time(self) -> None:
@@ -26,11 +26,11 @@ class Gate:
         if seen_before and self.settings.alert_on == "new":
             return ()
         # A recording's times may run backwards, and that must not silence the rest of it.
-        if now is not None and 0 <= now - self._last_sent < self.settings.cooldown:
+        if now is not None and 0 <= now - self.last_sent < self.settings.cooldown:
             return ()
         passed = tuple(field for field in moved if self._is_large(field))
         if passed and now is not None:
-            self._last_sent = now
+            self.last_sent = now
         return passed
 
     def _is_large(self, field: MovedField) -> bool:

@@ -32,8 +32,11 @@ class Route:
 
 
 class Router:
-    def __init__(self, emit: Callable[[Event], None]) -> None:
-        self._emit = emit
+    def __init__(
+        self, emit: Callable[[Event], None], recall: Callable[[Stream, float], None] = lambda *_: None
+    ) -> None:
+        """`recall` is called with each new stream, to give it what was saved."""
+        self._emit, self._recall = emit, recall
         self.streams: dict[str, Stream] = {}
         self.routes: dict[
             tuple[str, str], Route
@@ -58,6 +61,7 @@ class Router:
         }
         kept = {key: route for key, route in self.routes.items() if route.parent in same}
         self._own, self._settings = f"{ROOT}/{agent}/", streams
+        old = self.streams
         self.streams, self.routes, self._children = {}, {}, {}
         self._by_topic, self._by_port, self._exact, self._wildcards = {}, {}, {}, {}
         for name, settings in streams.items():
@@ -71,8 +75,17 @@ class Router:
                 )
                 table.setdefault(source, []).append(route)
                 self._attach(route, now)
+        for name, stream in self.streams.items():
+            if stream is not old.get(name):
+                self._recall(stream, now)
         for route in kept.values():
             self._adopt(route, now)
+
+    def revive(self, name: str, topic: str, now: float) -> None:
+        """Start the stream that a wildcard had found on `topic`, without waiting for it to speak."""
+        for route in self.routes_for(topic):
+            if route.stream is None and route.name == name:
+                self._adopt(route, now)
 
     def _attach(self, route: Route, now: float) -> Stream:
         settings = self._settings[route.parent]
@@ -84,6 +97,7 @@ class Router:
             route.stream = Stream(route.name, settings, self._emit)
             route.stream.set_connected(_port(settings) in self._up, now)
         self.streams[route.name] = route.stream
+        route.stream.decoders[route.field or ""] = route.decoder
         self.routes[route.name, route.field or route.source] = route
         return route.stream
 
@@ -96,7 +110,11 @@ class Router:
             why = f"max_streams is {limit}" if count >= limit else f"the agent has {MAX_STREAMS} streams"
         else:
             self._children[route.parent] = count + 1
-            return self._attach(route, now)
+            new, stream = route.stream is None, self._attach(route, now)
+            stream.found_on = route.source
+            if new:
+                self._recall(stream, now)
+            return stream
         if self._full.allows():
             log.warning(
                 "%s: not watching %s, as the limit is reached: %s", route.parent, excerpt(route.source), why

@@ -9,6 +9,7 @@ SHORTEST = 15.0
 HALF_LIFE = 14 * 86400.0
 # Pauses seen, and seconds that they add up to, before the pace is believed. One burst is not a pace.
 LEAST_PAUSES, LEAST_SPAN = 10, 1.0
+RATE_OVER = 200  # readings
 _DECAY = math.log(2) / HALF_LIFE
 
 
@@ -19,6 +20,7 @@ class Silence:
         self.longest = self.span = 0.0
         self.pauses = 0
         self._heard = False
+        self._readings, self._usual = 0, 0.0  # the mean of the latest pauses
 
     @property
     def limit(self) -> float:
@@ -31,13 +33,24 @@ class Silence:
     def deadline(self) -> float:
         return math.inf if self.since is None else self.since + self.limit
 
+    def rate(self, now: float) -> float:
+        """Readings per second, lately. It falls away while the next one is overdue."""
+        if not (self._usual > 0 and self._heard and self.since is not None):
+            return 0.0
+        return 1 / max(self._usual, (now - self.since) / min(self._readings, RATE_OVER / 10))
+
     def restart(self, now: float | None) -> None:
         """Count from `now`, or not at all for None. The pause so far says nothing about the sensor."""
         self.since, self._heard = now, False
 
     def hear(self, now: float) -> None:
-        if self._heard and self.since is not None and (pause := now - self.since) > 0:
-            self.pauses += 1
+        if self._heard and self.since is not None:
+            pause = now - self.since
+            self._readings += 1
+            self._usual += (pause - self._usual) / (
+                self._readings if self._readings < RATE_OVER else RATE_OVER
+            )
+            self.pauses += pause > 0
             self.span += pause
             if pause > self.longest:
                 # An outage teaches little, but a sensor that rests every night is learned in a few.

@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 from agent.config import StreamSettings
 from agent.events import Alert, Event, Health, Position, StateChange
-from agent.formats import MAX_FIELDS, Reading, Unreadable
+from agent.formats import MAX_FIELDS, Decoder, Reading, Unreadable
 from agent.logs import Throttle, excerpt, log
+from agent.messages import timestamp
 from agent.streams.conditioning import Conditioner
 from agent.streams.metronome import Metronome
 from agent.streams.silence import Silence, spoken
@@ -32,9 +33,12 @@ def identity(s: StreamSettings) -> str:
 class Stream:
     def __init__(self, name: str, settings: StreamSettings, emit: Callable[[Event], None]) -> None:
         self.name, self.settings, self._emit = name, settings, emit
+        self.found_on: str | None = None  # its topic, if a wildcard found it
+        self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
+        self.last_alert: dict[str, str | None] | None = None
         self.connected = self.silent = False
         self.rejected = self.dropped = 0
-        self.table = Table(name, settings, emit)
+        self.table = Table(name, settings, self.emit)
         self.silence = Silence(settings.silent_after)
         self._conditioner = Conditioner(settings.fields)
         self._metronome = Metronome(settings.every) if settings.every else None
@@ -42,7 +46,12 @@ class Stream:
         self._state = ""  # as last announced
         self._seen: dict[str, None] | None = {}  # field names, until the configured ones are checked
         self._first: float | None = None
-        self._last_wall: float | None = None
+        self.last_wall: float | None = None
+
+    def emit(self, event: Event) -> None:
+        if isinstance(event, Alert):
+            self.last_alert = {"time": timestamp(event.time), "kind": event.kind, "summary": event.summary}
+        self._emit(event)
 
     def retune(self, settings: StreamSettings) -> None:
         """Apply settings of the same `identity`."""
@@ -54,8 +63,10 @@ class Stream:
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
-        if not connected and self._metronome:
+        if self._metronome and not connected:
             self._metronome.stop()
+        elif self._metronome and self.table.watch and not self.silent:
+            self._metronome.add({}, now)  # a sensor that reports on change may have nothing to say for hours
         # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
         if not self.settings.serial:
             self.silence.restart(now if connected else None)
@@ -81,7 +92,7 @@ class Stream:
         if self.silent:
             self._announce_silence(False, wall, "readings are back")
         self.silence.hear(now)
-        self._last_wall = wall
+        self.last_wall = wall
         if self.settings.fields and not (reading := self._conditioner.rates(reading, now)):
             return
         if self._metronome:
@@ -144,20 +155,20 @@ class Stream:
 
     def _announce_silence(self, silent: bool, wall: float | None, what: str) -> None:
         self.silent = silent
-        if not silent and wall is not None and self._last_wall is not None and self.silence.since is not None:
-            what += f" after {spoken(max(0.0, wall - self._last_wall))}"
+        if not silent and wall is not None and self.last_wall is not None and self.silence.since is not None:
+            what += f" after {spoken(max(0.0, wall - self.last_wall))}"
         samples, detector, watch = self.table.samples, self.settings.detector, self.table.watch
-        start, stop = Position(samples, self._last_wall), Position(samples, wall)
+        start, stop = Position(samples, self.last_wall), Position(samples, wall)
         kind, psi = "silent" if silent else "resumed", watch.detector.psi if watch else None
         summary = f"{self.name}: {what}"
-        self._emit(
+        self.emit(
             Alert(kind, self.name, wall, start, stop, start, summary, psi, detector.window, detector.alpha)
         )
 
     def _announce_state(self, now: float) -> None:
         if (state := self.state) != self._state:
-            self._state = state
-            self._emit(StateChange(self.name, self.health(), now))
+            learned, self._state = (self._state, state) == ("learning", "watching"), state
+            self.emit(StateChange(self.name, self.health(), now, learned))
 
     @property
     def progress(self) -> float:

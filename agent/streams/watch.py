@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from icid_lite import Change, Detector, Interval, Move
 
 # No rule places a change further back than this.
 TIMED_INTERVALS = 8
+
+Arrays: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
 
 
 class Watch:
@@ -30,36 +33,50 @@ class Watch:
         d = settings.detector
         self._window = d.window
         self.detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
-        self._gate = Gate(name, settings)
-        self._first = self.samples = first  # the stream's number for the detector's sample 0
+        self.gate = Gate(name, settings)
+        self.first = self.samples = first  # the stream's number for the detector's sample 0
         self._rows = array("d")  # not yet fed: a call per interval costs far less than one per sample
         self._times = array("d", [math.nan]) * (TIMED_INTERVALS * d.window)  # a ring, by sample number
 
     def retune(self, settings: StreamSettings) -> None:
         self.detector.alpha = settings.detector.alpha
-        self._gate.settings = settings
+        self.gate.settings = settings
 
     def add(self, row: Iterable[float], now: float, wall: float | None) -> bool:
         """Take one sample. True if it completed an interval."""
         self._rows.extend(row)
         self._times[self.samples % len(self._times)] = math.nan if wall is None else wall
         self.samples += 1
-        if (self.samples - self._first) % self._window:
+        if (self.samples - self.first) % self._window:
             return False
         self._feed(None if wall is None else now)
         return True
 
+    def export(self) -> Arrays:
+        rows, self._rows = self._rows, array("d")
+        self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields)))  # less than an interval
+        return self.detector.export() | {"times": np.array(self._times)}
+
+    def restore(self, arrays: Arrays) -> None:
+        self.detector.restore(arrays)
+        seen = int(arrays["seen"])
+        if arrays["times"].shape != (len(self._times),) or (
+            seen and len(arrays["recent"]) != len(self.fields)
+        ):
+            raise ValueError("its times or fields do not fit its detector")
+        self._times, self.samples = array("d", arrays["times"].tolist()), self.first + seen
+
     def _feed(self, now: float | None) -> None:
         if now is None:
-            self._gate.note_no_time()
+            self.gate.note_no_time()
         rows, self._rows = self._rows, array("d")
         for interval in self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields))):
             if interval.score is not None:
-                start, stop = self._first + interval.start, self._first + interval.stop
+                start, stop = self.first + interval.start, self.first + interval.stop
                 self._emit(Score(self._name, start, stop, interval.score, interval.threshold))
             if (change := interval.change) is not None:
                 moved = tuple(self._named(move) for move in change.moves)
-                if passed := self._gate.admit(moved, change.seen_before, now):
+                if passed := self.gate.admit(moved, change.seen_before, now):
                     self._emit(self._alert(interval, change, passed))
 
     def _named(self, move: Move) -> MovedField:
@@ -69,7 +86,7 @@ class Watch:
 
     def _position(self, sample: int) -> Position:
         """A detector's sample in the stream. The end of a half-open range may be yet to come."""
-        sample += self._first
+        sample += self.first
         time = self._times[min(sample, self.samples - 1) % len(self._times)]
         return Position(sample, None if math.isnan(time) else time)
 

@@ -1,0 +1,68 @@
+"""`status`: what the running agent is doing."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from agent.config import Config, load
+from agent.errors import Failure
+from agent.io import status_socket
+from agent.logs import printable
+
+SERVICE_STATE_DIR = Path("/var/lib/icid-agent")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-c", "--config", metavar="FILE", help="the agent's config, if it sets state_dir")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def main(args: argparse.Namespace) -> int:
+    default = Config().state_dir
+    folder = load(args.config).state_dir if args.config else default
+    # Under systemd the default is another folder than it is in a shell.
+    report = _ask([folder, SERVICE_STATE_DIR] if folder == default else [folder])
+    print(json.dumps(report) if args.json else "\n".join(map(printable, _lines(report))))
+    return 0
+
+
+def _ask(folders: list[Path]) -> Any:
+    for folder in folders:
+        try:
+            return status_socket.ask(folder)
+        except PermissionError:
+            raise Failure("the agent runs as another user; try: sudo icid-agent status") from None
+        except (TimeoutError, ValueError):
+            raise Failure("the agent is running, but does not answer") from None
+        except OSError:
+            continue
+    raise Failure(f"the agent is not running (none has the state folder {' or '.join(map(str, folders))})")
+
+
+def _lines(report: dict[str, Any]) -> Iterator[str]:
+    yield f"agent   {report['name']}, version {report['version']}"
+    yield f"broker  {report['broker']}, {'online' if report['online'] else 'disconnected'}"
+    yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost"
+    if report["disk_error"]:
+        yield f"disk    cannot be written: {report['disk_error']}"
+    yield ""
+    rows = [["STREAM", "STATE", "LEARNED", "RATE", "SAMPLES", "REJECTED", "DROPPED", "LAST ALERT"]]
+    for name, stream in report["streams"].items():
+        alert = stream["last_alert"]
+        counts = [str(stream[key]) for key in ("samples", "rejected", "dropped")]
+        last = f"{alert['time']} {alert['summary'].removeprefix(f'{name}: ')}" if alert else "none"
+        rows.append(
+            [name, stream["state"], f"{stream['progress']:.0%}", _rate(stream["rate"]), *counts, last]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+
+
+def _rate(per_second: float) -> str:
+    for unit, seconds in (("s", 1), ("min", 60), ("h", 3600)):
+        if (count := per_second * seconds) >= 0.95:
+            return f"{count:.{0 if count >= 10 else 1}f}/{unit}"
+    return "0"

@@ -1,0 +1,120 @@
+"""When each stream's learning is written to disk, and reading it back.
+
+An SD card wears with every write. So a checkpoint follows only the events that a restart must not
+forget, within an allowance, and otherwise the clock, ever more rarely.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from agent.logs import log
+from agent.store import record
+from agent.store.folder import Folder, newer_format
+from agent.streams import saved
+from agent.streams.stream import Stream
+
+FIRST_PERIOD, LONGEST_PERIOD = 60.0, 3600.0
+DAILY_BYTES = 600_000  # per stream; a large one is saved less often than hourly, but at least daily
+DAY = 86400.0
+# Checkpoints that events may cause in a row. One more is allowed with each regular one.
+ALLOWANCE = 4
+AT_ONCE = 16  # so that many streams do not hold up the loop together
+MAX_FILES = 4000  # those of removed streams are kept, in case they come back, up to this many in all
+MAX_BYTES = 256 << 20
+
+
+@dataclass(slots=True)
+class _Schedule:
+    due: float
+    written: object  # the stream's mark when it was last written
+    period: float = FIRST_PERIOD
+    allowance: int = ALLOWANCE
+
+
+def _file(stream: str) -> str:
+    # A stream's name may come from a device, so it never becomes a path.
+    return f"streams/{hashlib.sha256(stream.encode()).hexdigest()[:32]}.state"
+
+
+def _mark(stream: Stream) -> object:
+    """Differs whenever there is something new to save."""
+    return stream.table.samples, stream.silent, stream.rejected, stream.silence.pauses
+
+
+class Checkpoints:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._schedules: dict[str, _Schedule] = {}
+        self._urgent: set[str] = set()
+        self._on_disk = set(folder.names("streams", ".state"))
+
+    def _read(self, file: str) -> saved.Saved | None:
+        if file not in self._on_disk or (data := self._folder.read(file, MAX_BYTES)) is None:
+            return None
+        try:
+            return record.decode(data)
+        except record.NewerFormat as newer:
+            raise newer_format(self._folder.path / file, newer.args[0]) from None
+        except ValueError as error:
+            self._folder.set_aside(file, str(error))
+            return None
+
+    def found_streams(self) -> list[tuple[str, str]]:
+        """The name and topic of each stream that a wildcard had found. A silent one gives up its place."""
+        all_facts = (state.facts for state in map(self._read, sorted(self._on_disk)) if state)
+        return [
+            (str(f.get("name")), str(f["topic"])) for f in all_facts if f.get("topic") and not f.get("silent")
+        ]
+
+    def recall(self, stream: Stream, now: float) -> None:
+        """Give a new stream what was saved under its name, if that still fits it."""
+        file = _file(stream.name)
+        if state := self._read(file):
+            try:
+                if not saved.restore(stream, state, now):
+                    log.info("%s: its settings have changed, so it learns afresh", stream.name)
+            except (ValueError, KeyError, TypeError) as error:
+                self._folder.set_aside(file, str(error))
+        self._schedules[stream.name] = _Schedule(now + FIRST_PERIOD, _mark(stream))
+
+    def soon(self, name: str) -> None:
+        """Something happened to a stream that a restart should not forget."""
+        schedule = self._schedules.get(name)
+        if schedule and schedule.allowance and name not in self._urgent:
+            schedule.allowance -= 1
+            self._urgent.add(name)
+
+    def write_urgent(self, streams: Mapping[str, Stream], now: float) -> None:
+        if self._urgent:
+            self._write([self._urgent.pop() for _ in range(min(AT_ONCE, len(self._urgent)))], streams, now)
+
+    def write_due(self, streams: Mapping[str, Stream], now: float) -> None:
+        for name in self._schedules.keys() - streams.keys():
+            del self._schedules[name]
+        due = [name for name, schedule in self._schedules.items() if now >= schedule.due][:AT_ONCE]
+        for name in due:
+            schedule = self._schedules[name]
+            schedule.period = min(2 * schedule.period, LONGEST_PERIOD)
+            schedule.due, schedule.allowance = now + schedule.period, min(schedule.allowance + 1, ALLOWANCE)
+        self._write(due, streams, now)
+
+    def write_all(self, streams: Mapping[str, Stream], now: float) -> None:
+        self._write(list(streams), streams, now)
+
+    def _write(self, names: list[str], streams: Mapping[str, Stream], now: float) -> None:
+        known = [name for name in names if name in streams and name in self._schedules]
+        changed = [name for name in known if _mark(streams[name]) != self._schedules[name].written]
+        files = {_file(name): record.encode(saved.export(streams[name], now)) for name in changed}
+        if not files or not self._folder.write(files):
+            return
+        for name, data in zip(changed, files.values(), strict=True):
+            schedule = self._schedules[name]
+            schedule.written = _mark(streams[name])
+            if schedule.period == LONGEST_PERIOD or len(data) > DAILY_BYTES / 8:
+                schedule.due = max(schedule.due, now + DAY * min(1.0, len(data) / DAILY_BYTES))
+        self._on_disk.update(files)
+        if len(self._on_disk) > MAX_FILES:
+            for file in sorted(self._on_disk - set(map(_file, streams)))[: len(self._on_disk) - MAX_FILES]:
+                self._on_disk.discard(file)
+                self._folder.remove(file)

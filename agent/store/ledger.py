@@ -1,0 +1,38 @@
+"""`agent.json`: what the agent has left on the broker, so that it can tidy up after a restart."""
+
+import json
+from dataclasses import dataclass
+
+from agent.store.folder import Folder
+
+_FILE = "agent.json"
+_MAX_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class Ledger:
+    filters: frozenset[str] = frozenset()  # a persistent session keeps subscriptions
+    retained: frozenset[str] = frozenset()  # topics
+    alerts_lost: int = 0
+
+
+def read(folder: Folder) -> Ledger:
+    if (data := folder.read(_FILE, _MAX_BYTES)) is None:
+        return Ledger()
+    try:
+        saved = json.loads(data)
+        if not all(topic and topic.isprintable() for topic in saved["filters"] + saved["retained"]):
+            raise ValueError
+        return Ledger(frozenset(saved["filters"]), frozenset(saved["retained"]), int(saved["alerts_lost"]))
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        folder.set_aside(_FILE, "it is not a list of topics")
+        return Ledger()
+
+
+def write(folder: Folder, ledger: Ledger) -> bool:
+    saved = {
+        "filters": sorted(ledger.filters),
+        "retained": sorted(ledger.retained),
+        "alerts_lost": ledger.alerts_lost,
+    }
+    return folder.write({_FILE: json.dumps(saved).encode()})

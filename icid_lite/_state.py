@@ -1,0 +1,37 @@
+"""What a part of the detector has learned, as plain arrays of the same type on every machine."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from icid_lite._arrays import Array
+
+
+class Learner:
+    """A part whose state is the attributes in LEARNED, each a number or an array.
+
+    An attribute's name, less its underscore, is its name in users' stored files.
+    """
+
+    LEARNED: ClassVar[tuple[str, ...]]
+
+    def export(self) -> dict[str, Array]:
+        values = {name.lstrip("_"): getattr(self, name) for name in self.LEARNED}
+        return {name: np.array(v, np.int64 if isinstance(v, int) else None) for name, v in values.items()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Take what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
+        checked = [fitting(state, name, own) for name, own in self.export().items()]
+        for name, value in zip(self.LEARNED, checked, strict=True):
+            setattr(self, name, value if value.ndim else value.item())
+
+
+def fitting(state: Mapping[str, Array], name: str, like: Array) -> Array:
+    """A copy of `state[name]`, which must be finite and of the shape and kind of `like`."""
+    given = np.asarray(state.get(name))
+    if (given.shape, given.dtype.kind) != (like.shape, like.dtype.kind):
+        raise ValueError(f"the state needs {name} of shape {like.shape} and type {like.dtype}")
+    if not np.isfinite(given).all():
+        raise ValueError(f"the state's {name} is not finite")
+    return np.array(given, like.dtype, order="C")

@@ -1,0 +1,56 @@
+import io
+
+import numpy as np
+import pytest
+
+from icid_lite import Detector
+from tests import signals
+
+
+def through_a_file(state):
+    file = io.BytesIO()
+    np.savez(file, **state)
+    file.seek(0)
+    return np.load(file, allow_pickle=False)
+
+
+@pytest.mark.parametrize("rule", ["calibrated", "paper"])
+@pytest.mark.parametrize("fields", [1, 2])
+def test_a_restored_detector_goes_on_exactly(rule, fields):
+    rng = np.random.default_rng(fields)
+    power, _ = signals.fridge(rng, 20, [2, 120] * 5, 1)
+    samples = np.c_[power, rng.normal(size=len(power))][:, :fields]
+    intervals, state = [], Detector(20, alpha=1, rule=rule).export()
+    for piece in np.split(samples, np.sort(rng.integers(0, len(samples), 60))):
+        detector = Detector(20, alpha=1, rule=rule)
+        detector.restore(through_a_file(state))
+        intervals += detector.feed(piece)
+        state = detector.export()
+    assert intervals == Detector(20, alpha=1, rule=rule).feed(samples)
+    assert any(i.change and i.change.seen_before for i in intervals)
+
+
+def fed(**settings):
+    detector = Detector(**settings)
+    detector.feed(np.random.default_rng(0).normal(size=(420, 2)))
+    return detector
+
+
+@pytest.mark.parametrize("other", [{"window": 40}, {"psi": 16}, {"rule": "paper"}, {"seed": 1}])
+def test_state_from_other_settings_is_refused(other):
+    with pytest.raises(ValueError, match="other settings"):
+        Detector().restore(fed(**other).export())
+
+
+@pytest.mark.parametrize("name", fed().export())
+@pytest.mark.parametrize("damage", [None, np.array([np.nan]), np.array("text")])
+def test_damaged_state_is_refused_and_changes_nothing(name, damage):
+    detector, more = fed(), np.random.default_rng(1).normal(size=(100, 2))
+    with pytest.raises(ValueError, match="state"):
+        detector.restore(fed().export() | {name: damage})
+    assert detector.feed(more) == fed().feed(more)
+
+
+def test_a_newer_state_is_refused():
+    with pytest.raises(ValueError, match="format 2"):
+        Detector().restore(fed().export() | {"format": np.array(2)})
