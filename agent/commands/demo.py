@@ -100,6 +100,8 @@ def _parse(section: type[Any], key: str, text: str, flag: str) -> Any:
 def _recorded(path: str) -> Iterator[Mapping[str, float]]:
     complaints = Throttle()
     for record in recordings.read(path):
+        if isinstance(record.values, bytes):
+            raise UserError(f"{place(path)}: the demo plays one sensor, and this has topics; use `replay`")
         if not isinstance(record.values, Unreadable):
             yield record.values
         elif complaints.allows():

@@ -45,9 +45,7 @@ class Roster:
         others = [name for name in sample if name not in watched and name not in self.ignored]
         if self._named:
             return others
-        return [name for name in others if self._has_earned_it(name, sample[name])][
-            : MAX_FIELDS - len(watched)
-        ]
+        return [name for name in others if self._has_earned_it(name, sample[name])]
 
     def _has_earned_it(self, name: str, value: float) -> bool:
         if name in self.counters:

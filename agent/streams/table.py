@@ -2,8 +2,9 @@
 
 import difflib
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
-from agent.config import StreamSettings
+from agent.config import StreamSettings, most_fields
 from agent.events import Event
 from agent.formats import Reading
 from agent.logs import Throttle, log
@@ -39,6 +40,10 @@ class Table:
         self.strays = 0  # samples with no field that is watched
         self._complaints = Throttle()
 
+    @cached_property
+    def _most(self) -> int:
+        return max(1, most_fields(self.settings.detector))
+
     @property
     def samples(self) -> int:
         return self.watch.samples if self.watch else len(self.held)
@@ -52,7 +57,8 @@ class Table:
         if sample.keys() <= row.keys():
             row.update(sample)
         else:
-            if joiners := self.roster.joiners(sample, row, self.watch.samples + self.strays):
+            joiners = self.roster.joiners(sample, row, self.watch.samples + self.strays)
+            if joiners := joiners[: max(0, self._most - len(row))]:
                 log.info("%s: %s joins, so learning starts again", self._name, listed(joiners))
                 row.update(dict.fromkeys(joiners, 0.0))
                 self.watch = self.start_watch(self.watch.samples)
@@ -83,6 +89,9 @@ class Table:
                     "%s: sends only housekeeping (%s); name one in `fields` to watch it", self._name, names
                 )
             return False
+        if len(fields) > self._most:
+            log.warning("%s: only its first %d fields fit in memory at this window", self._name, self._most)
+            del fields[self._most :]
         self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
         self.watch = self.start_watch(0)
         for entry in held:

@@ -35,7 +35,7 @@ class Run:
 
     def feed(self, first, last, step_at=10**9):
         for i in range(first, last):
-            a, b = np.random.default_rng(i).normal(size=2) + [9 * (i >= step_at), 0]
+            a, b = np.random.default_rng(i).normal(size=2) + np.array([9 * (i >= step_at), 0])
             if i == 0:
                 self.router.message("pump", b"volts,amps", False, self.boot, 0.0)
             for topic, payload in (("pump", f"{a},{b}"), ("rooms/hall", f'{{"t": {a}}}'), ("boiler", f"{a}")):
@@ -66,7 +66,7 @@ def test_the_stored_folder_of_format_1_opens_whole(tmp_path, caplog):
     assert {stream.state for stream in run.router.streams.values()} == {"watching"}
     assert run.state.ledger == Ledger(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
     assert json.loads(run.state.outbox.after(0)[1].payload)["stream"] == "pump"
-    # It was stored after a step up at sample 200. Stepping back needs the header, the history and the regimes.
+    # Stored after a step up at sample 200. Knowing the step back takes the header, history and regimes.
     alerts = [event for event in run.feed(305, 360).stop() if isinstance(event, Alert)]
     found = {(alert.stream, alert.fields[0].name, alert.at.sample, alert.seen_before) for alert in alerts}
     assert found >= {("pump", "volts", 305, True), ("rooms.hall", "t", 305, True)}
