@@ -32,11 +32,11 @@ def memory_needed(window: int, psi: int | str, rule: str, partitions: int, field
         compared = n
         held, scoring = _views(window, cells, partitions, fields)
         if fields > 1:
-            joint = _kernel(n, n, window, min(cells, n // 2), partitions, fields)
+            joint = _kernel(n, n, window, min(cells, n // 2), -(-partitions // 8), fields)
             held, scoring = held + joint[0], max(scoring, joint[1])
     located = 3 * window if rule == "paper" else n
     held += _kernel(located, located, window, PSI, PARTITIONS, max(fields, SHAPE_LENGTH))[0]
-    explaining = fields * (80 * compared + 2000) + 100 * min(fields, GROUP) ** 2
+    explaining = fields * (110 * compared + 2000) + 100 * min(fields, GROUP) ** 2
     return kept, 200_000 + held + max(scoring, 900 * located, explaining)
 
 
@@ -48,7 +48,7 @@ def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields
     if rule != "paper":
         shapes = min(4 * cells, n // 2) * -(-partitions // 50)
         steps += fields * (2 * n * shapes + 20 * cells * partitions)
-        cells = min(cells, n // 2)
+        cells, partitions = min(cells, n // 2), -(-partitions // 8)
     elif psi == "auto":
         cells = sum(CANDIDATES)
     else:
@@ -75,13 +75,14 @@ def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields:
     cells, pool = psi * partitions, _pool(n, psi)
     cached = 8 * (cells + pool) * min(16, 1 + -(-pool // max(psi, window)))  # picks, as the pool grows
     intervals = min(scored // window, max(INTERVALS, _PAIRS // cells + 1))
-    passing = 24 * n + cells * (32 + 20 * intervals) + 8 * scored
+    passing = 24 * n + cells * (24 + (20 if fields == 1 else 12) * intervals) + 8 * scored
     if fields == 1:
         return cached, passing
     labelled = min(scored, max(window, 4 * _PAIRS // cells))
     points = min(scored, 2 * _PAIRS // pool)
     scratch = 12 * min(_PAIRS, pool * scored) + 4 * min(_PAIRS, cells * scored) + 8 * (fields + 2) * points
-    return cached + scratch, passing + 8 * partitions * (labelled + window) + 24 * (fields + 2) * pool
+    passing += 8 * partitions * (labelled + window) + 24 * (fields + 2) * pool
+    return cached + scratch, max(passing, 40 * fields * n)  # the second is for scaling
 
 
 def _views(window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.config import Config, DetectorSettings, FieldSettings, StreamSettings, load, parse_setting
+from agent.config.cost import refusal
 from agent.errors import UserError
 
 _DETECTOR_FLAGS = {
@@ -60,4 +61,6 @@ def _overridden(settings: StreamSettings, args: argparse.Namespace) -> StreamSet
     if args.fields:
         names = filter(None, (name.strip() for name in args.fields.split(",")))
         settings = replace(settings, fields={n: settings.fields.get(n, FieldSettings()) for n in names})
+    if problem := refusal(settings):
+        raise UserError(problem)
     return settings

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from agent.config import Config, FieldSettings, StreamSettings, load
+from agent.config.cost import memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
 
@@ -30,6 +31,7 @@ def _describe(config: Config) -> Iterator[str]:
     yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}"
     yield f"  state      {config.state_dir}"
     yield f"  publishes  icid/{config.name}/status"
+    yield f"  memory     {_total_memory(config)}"
     for name, stream in config.streams.items():
         yield ""
         yield f"stream {name}"
@@ -56,11 +58,38 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
         "fields": fields,
         "every": [spell_duration(stream.every)] if stream.every else [],
         "detector": [", ".join(f"{key} {value}" for key, value in asdict(stream.detector).items())],
+        "memory": _memory(stream),
         "alerts": [
             f"alert_on {stream.alert_on}, cooldown {spell_duration(stream.cooldown)}, silent_after {limit}"
         ],
         "publishes": [f"icid/{agent}/{name}/{leaf}" for leaf in ("alert", "score", "health")],
     }
+
+
+def _copies(stream: StreamSettings) -> int:
+    return stream.max_streams if re.search("[+#]", stream.topic or "") else 1
+
+
+def _memory(stream: StreamSettings) -> list[str]:
+    named, copies = named_fields(stream), _copies(stream)
+    kept, working = memory(stream.detector, named or 1)
+    each = "" if named else " per field"
+    lines = [f"keeps up to {spell_bytes(kept)}{each}, and borrows {spell_bytes(working)} to score"]
+    if not named:
+        lines[0] += " one"
+        lines.append(f"has room for {most_fields(stream.detector)} field(s)")
+    if copies > 1:
+        lines.append(f"{spell_bytes(copies * kept)}{each} for {copies} streams")
+    return lines
+
+
+def _total_memory(config: Config) -> str:
+    streams = config.streams.values()
+    costs = [(_copies(each), *memory(each.detector, named_fields(each) or 1)) for each in streams]
+    # Streams are scored one at a time.
+    total = sum(copies * kept for copies, kept, _ in costs) + max(working for _, _, working in costs)
+    guess = "" if all(map(named_fields, streams)) else ", at one field where none are named"
+    return f"up to {spell_bytes(total)} for all detectors{guess}"
 
 
 def _rules(field: FieldSettings) -> str:

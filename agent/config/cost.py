@@ -9,6 +9,8 @@ from agent.formats.values import MAX_FIELDS
 
 MAX_MEMORY = 128_000_000  # bytes; a quarter of the smallest boards' memory
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
+# Settings within these are sure to fit, so a usual config loads without NumPy.
+MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64
 
 
 def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
@@ -34,7 +36,7 @@ def refusal(stream: StreamSettings) -> str | None:
     detector, fields = stream.detector, named_fields(stream) or 1
     if fields > MAX_FIELDS:
         return f"more than {MAX_FIELDS} fields; share them among several streams"
-    if not (excess := _excess(detector, fields)):
+    if _is_modest(detector, fields) or not (excess := _excess(detector, fields)):
         return None
     cures = [
         f"{key} to {most}"
@@ -51,6 +53,11 @@ def refusal(stream: StreamSettings) -> str | None:
 def spell_bytes(count: int) -> str:
     """Rounded up, as it is a bound."""
     return f"{-(-count // 1000)} kB" if count < 1_000_000 else f"{-(-count // 100_000) / 10:.1f} MB"
+
+
+def _is_modest(detector: DetectorSettings, fields: int) -> bool:
+    pairs = ((getattr(detector, key), getattr(MODEST, key)) for key in ("window", "psi", "partitions"))
+    return fields <= MODEST_FIELDS and all(value == "auto" or value <= most for value, most in pairs)
 
 
 def _excess(detector: DetectorSettings, fields: int) -> str | None:

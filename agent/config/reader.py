@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.config import login, rules, tree
+from agent.config import cost, login, rules, tree
 from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Seconds, Secret, Section, Several
 from agent.config.settings import (
     Config,
@@ -33,7 +33,11 @@ def load(path: str | Path, *, need_streams: bool = True) -> Config:
     reader = _Reader(Path(path).absolute().parent)
     try:
         config: Config = reader.read(Section(Config), Entry(1, tree.parse(data)), ())
-        return rules.settle(login.settle(config, reader.lines, need_streams), reader.lines, need_streams)
+        config = rules.settle(login.settle(config, reader.lines, need_streams), reader.lines, need_streams)
+        for name, stream in config.streams.items():
+            if problem := cost.refusal(stream):
+                raise Mistake(reader.lines["streams", name], ("streams", name), problem)
+        return config
     except Mistake as mistake:
         raise UserError(f"{path}:{mistake}") from None
 

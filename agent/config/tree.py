@@ -15,6 +15,7 @@ import yaml
 MAX_BYTES = 1 << 20  # thousands of commented streams
 MAX_DEPTH = 32  # the deepest setting is at 6
 MAX_NODES = 200_000  # counted as if every alias were written out
+NODE_CHARACTERS = 25  # a long text counts once more for each run of this many
 
 _QUOTE = "put quotes around a value that starts with a symbol or holds ': '"
 _NOT_UTF8 = "not UTF-8 text; save the file as UTF-8"
@@ -28,6 +29,7 @@ class Mistake(Exception):
     def __init__(self, line: int, path: tuple[str, ...], problem: str) -> None:
         if "password" in path[:2] and path[0] != "streams":  # below it, keys are pieces of the password
             path = path[: path.index("password") + 1]
+        path = tuple(key if len(key) <= 200 else key[:40] + "..." for key in path)
         place = ".".join(key if key.isprintable() else repr(key) for key in path)
         super().__init__(f"{line}: {place}: {problem}" if path else f"{line}: {problem}")
 
@@ -129,6 +131,7 @@ class _Builder:
             raise Mistake(line, path, f"* refers to an anchor that is not defined above; {_QUOTE}")
         before = self._count
         self._count += self._anchors[event.anchor].size if alias else 1
+        self._count += len(getattr(event, "value", "")) // NODE_CHARACTERS
         if self._count > MAX_NODES:
             raise Mistake(line, path, f"more than {MAX_NODES} values with aliases written out; use fewer")
         if alias:

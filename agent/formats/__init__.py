@@ -1,4 +1,4 @@
-"""Bytes in, readings out: what devices print and publish. No I/O, no clock, no NumPy."""
+"""Bytes in, readings out: what devices print and publish. No I/O and no NumPy."""
 
 from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter

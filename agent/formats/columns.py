@@ -38,7 +38,7 @@ _STATUS = re.compile(
     re.IGNORECASE,
 )
 # What is left of JSON or of pairs when the start of the line was missed.
-_TORN = re.compile(r'"\s*+:|[}\]]$|(?:^|[,;|\t])\s*+[A-Za-z_][\w ]*+[:=] ?-?[0-9]')
+_TORN = re.compile(r'"\s*+:|[}\]]$|(?:^|[,;|\t])[^\S\t]*+[A-Za-z_][\w ]*+[:=] ?-?[0-9]')
 _COUNTED = re.compile(r"[0-9] ?(?:device|sensor|network|probe|retr|attempt|error|found|failed)", re.I)
 
 

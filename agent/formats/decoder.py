@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from agent.formats import columns, influx, json_text, logs, pairs
+from agent.formats.allowance import Allowance
 from agent.formats.json_text import scan
 from agent.formats.pattern import parse as parse_pattern
 from agent.formats.selection import canonical
@@ -57,7 +58,7 @@ class Decoder:
     The other arguments are the stream settings of the same names.
     """
 
-    __slots__ = ("_context", "_formats", "_joiner")
+    __slots__ = ("_allowance", "_context", "_formats", "_joiner")
 
     def __init__(
         self,
@@ -80,6 +81,7 @@ class Decoder:
         else:
             self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
         self._joiner = Joiner()
+        self._allowance = Allowance() if pattern else None
 
     @property
     def header(self) -> tuple[str, ...] | None:
@@ -104,6 +106,8 @@ class Decoder:
         """
         if len(payload) > MAX_MESSAGE:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
+        if self._allowance:
+            return self._allowance.spend(self._message, payload)
         context = self._context
         if context.unconfirmed or context.select or self._joiner.busy:
             return self._message(payload)

@@ -10,7 +10,8 @@ _LINE = re.compile(
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>[0-9]++))?"
 )
 _FIELDS = re.compile(_FIELD)
-_TAGS = re.compile(r",((?:[^,=\\]|\\.)++)=((?:[^,\\]|\\.)++)")
+# The value is optional, or a long tag without one would be scanned again from each escaped comma.
+_TAGS = re.compile(r",((?:[^,=\\]|\\.)++)(?:=((?:[^,\\]|\\.)++))?")
 _SHORT_SWITCH = {"t": "true", "f": "false"}
 
 

@@ -16,6 +16,7 @@ _IDENTIFIER = re.compile(
     r"(?:^|[._])(?:id|sn|serial|mac|address|version|ver|fw|firmware|ssid|name|model)$", re.IGNORECASE
 )
 _HEX_CODE = re.compile(r"(?=.{4})[0-9]++[A-F]{2,}|[0-9]{5,}[A-F]|[0-9]{4,}E[0-9]++")
+_STRUCTURE = re.compile(r'"(?:[^"\\]|\\.)*+"?|[][{},]')
 _TOO_DEEP = f"JSON nested deeper than {MAX_DEPTH} levels"
 
 
@@ -48,6 +49,27 @@ def is_unfinished(text: str) -> bool | None:
     except RecursionError:
         return None
     return False
+
+
+def outline(text: str) -> str | None:
+    """A short text that can be continued in just the ways that this unfinished one can. None if too deep.
+
+    >>> outline('{"a": [1, 2], "b": [{"c": 3, "d":')
+    '{"":[{"":0, "d":'
+    """
+    opened = opened_at_cut = ""
+    cut = 0
+    for token in _STRUCTURE.finditer(text):
+        mark = token[0]
+        if mark in ("]", "}"):
+            opened = opened[:-1]
+        elif mark in ("[", "{", ","):
+            opened_at_cut = opened = opened + mark.strip(",")
+            cut = token.start()
+            if len(opened) > MAX_DEPTH:
+                return None
+    path = opened_at_cut + "0" if text[cut] == "," else opened_at_cut[:-1]
+    return path.replace("{", '{"":') + text[cut:]
 
 
 def readings(document: Any, context: Context) -> list[Reading]:

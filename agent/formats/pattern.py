@@ -4,11 +4,16 @@ import re
 
 from agent.formats.values import Context, Reading, Refused, put_text
 
+# `re` looks for signals only every few thousand steps, and one step may run along the whole line.
+MAX_CHARACTERS = 8192
+
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]++,[0-9]++")
 
 
 def parse(pattern: re.Pattern[str], text: str, context: Context) -> list[Reading]:
     """One reading, from the first match anywhere in the line."""
+    if len(text) > MAX_CHARACTERS:
+        raise Refused(f"longer than the {MAX_CHARACTERS} characters that a pattern is tried on")
     match = pattern.search(text)
     if match is None:
         raise Refused("does not match the pattern")

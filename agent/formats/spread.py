@@ -6,10 +6,9 @@ start was missed are refused.
 
 import re
 
-from agent.formats.json_text import is_unfinished
+from agent.formats.json_text import is_unfinished, outline
 from agent.formats.values import EXCERPT, Unreadable
 
-# The document is scanned again with each line, so these bound the time as well as the memory.
 MAX_LINES = 500
 MAX_CHARACTERS = 16 * 1024
 
@@ -18,11 +17,13 @@ _ELEMENT = re.compile(r"\s|.*,\s*+$")
 
 
 class Joiner:
-    __slots__ = ("_in_array", "_lines", "_lost", "busy")
+    __slots__ = ("_in_array", "_lines", "_lost", "_outline", "_size", "busy")
 
     def __init__(self) -> None:
         self.busy = False  # the next line must come here, whatever it looks like
         self._lines: list[str] = []
+        self._outline = ""  # stands in for the lines, so that they are not scanned again with each new one
+        self._size = 0
         self._lost = 0  # how many more lines may belong to a document whose start is gone
         self._in_array = False
 
@@ -43,19 +44,22 @@ class Joiner:
         self._lost, self._in_array = 0, False
         opens = text in ("[", "[{") or (text[0] == "{" and text[-1] in "{[,")
         if opens and len(text) < MAX_CHARACTERS and is_unfinished(text):
-            self._lines = [text]
+            self._lines, self._outline, self._size = [text], text, len(text)
             return []
         return [line]
 
     def _continue(self, line: str) -> list[str | Unreadable]:
-        lines = self._lines
-        whole = " ".join([*lines, line.strip()])
+        lines, text = self._lines, line.strip()
+        so_far = f"{self._outline} {text}"
+        self._size += 1 + len(text)
         # After one line that a reset cut short, the next message must not be taken for its rest.
         afresh = len(lines) == 1 and lines[0] != "[" and line[0] == "{"
-        state = None if afresh else is_unfinished(whole)
-        if state and len(lines) < MAX_LINES and len(whole) <= MAX_CHARACTERS:
-            lines.append(line.strip())
+        state = None if afresh else is_unfinished(so_far)
+        if state and len(lines) < MAX_LINES and self._size <= MAX_CHARACTERS and (short := outline(so_far)):
+            lines.append(text)
+            self._outline = short
             return []
+        whole = " ".join([*lines, text])
         self._lines = []
         if state is False:
             return [whole]

@@ -4,6 +4,7 @@ import threading
 import time
 from typing import NamedTuple, TypeAlias
 
+from agent.formats.values import MAX_MESSAGE
 from agent.io.worker import Bell
 
 # Waiting messages are weighed in bytes, plus this much each for the objects that hold them.
@@ -14,6 +15,7 @@ FAIR_SHARE = 16 << 10
 # A serial reader waits when this much of its input is waiting. The kernel buffers what comes meanwhile.
 SERIAL_SHARE = 64 << 10
 MAX_DROP_COUNTERS = 4096
+MAX_DROP_CHARACTERS = 1 << 20  # of those counters' topics together
 
 # Topic, payload, whether retained, monotonic time, wall time. A plain tuple: there is one per message.
 Published: TypeAlias = tuple[str, bytes, bool, float, float]
@@ -48,10 +50,12 @@ class Inbox:
         self._weight = 0
         self._shares: dict[str, int] = {}
         self._dropped: dict[str, int] = {}
+        self._dropped_characters = 0
         self._closed = False
 
     def put_message(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Queue a message, or count it as dropped. False, with nothing done, once the inbox is closed."""
+        payload = payload[: MAX_MESSAGE + 1]  # enough for the decoder to refuse it
         weight = len(topic) + len(payload) + OVERHEAD
         with self._lock:
             if self._closed:
@@ -61,8 +65,11 @@ class Inbox:
                 self._shares[topic] = share + weight
                 self._weight += weight
                 self._append((topic, payload, retained, time.monotonic(), time.time()))
-            elif topic in self._dropped or len(self._dropped) < MAX_DROP_COUNTERS:
-                self._dropped[topic] = self._dropped.get(topic, 0) + 1
+            elif topic in self._dropped:
+                self._dropped[topic] += 1
+            elif len(self._dropped) < MAX_DROP_COUNTERS and self._dropped_characters < MAX_DROP_CHARACTERS:
+                self._dropped[topic] = 1
+                self._dropped_characters += len(topic)
         return True
 
     def put_block(self, port: str, data: bytes) -> None:
@@ -88,6 +95,7 @@ class Inbox:
         with self._room:
             taken = self._items, self._dropped
             self._items, self._dropped, self._shares, self._weight = [], {}, {}, 0
+            self._dropped_characters = 0
             self._room.notify_all()
         return taken
 

@@ -18,7 +18,7 @@ _JSON = re.compile(rb" (?=\{|\[[-0-9\[{\" ])")
 _NO_TOPIC = re.compile(rb'[\x00-\x1f,;="{#+|]|:(?: |$)|^[^A-Za-z\x80-\xff]*$|^[-0-9.]+ ')
 _WORD = re.compile(rb"[A-Za-z\x80-\xff(][^:=,;]*")
 _MAY_HOLD_A_TIME = re.compile(rb"[0-9]{10}|[0-9][-/.][0-9]{1,2}[-/.][0-9]|[0-9]:[0-9]{2}")
-_AS_JSON = re.compile(rb'\{\s*"tst":.*"topic":.*"payload":')  # -F %j and -F %J
+_AS_JSON = re.compile(rb'\{\s*"tst":(?>.*?"topic":).*"payload":')  # -F %j and -F %J
 _FEW = 3  # `Version 2` is a banner; this many such lines are messages on topics of one level
 
 
@@ -54,19 +54,20 @@ def records(lines: Iterable[Line], dates: Dates) -> Iterator[Record]:
 
 def _whole(lines: Iterable[Line]) -> Iterator[Line]:
     """Joins the lines of an indented JSON payload."""
-    start, held = 0, bytearray()
+    start, held, depth = 0, bytearray(), 0
     for at, line in lines:
         if held:
             if isinstance(line, bytes) and line[:1] in b' \t"}]' and len(held) < MAX_MESSAGE:
                 held += b"\n" + line
-                if line[:1] in (b"}", b"]") and held.count(b"{") <= held.count(b"}"):
+                depth += line.count(b"{") - line.count(b"}")
+                if line[:1] in (b"}", b"]") and depth <= 0:
                     yield start, bytes(held)
                     held.clear()
                 continue
             yield start, bytes(held)
             held.clear()
         if isinstance(line, bytes) and line.endswith((b" {", b" [")):
-            start, held = at, bytearray(line)
+            start, held, depth = at, bytearray(line), line.count(b"{") - line.count(b"}")
         else:
             yield at, line
     if held:

@@ -27,6 +27,7 @@ class Dates:
             return times.from_text(text, self._order)
         if self._order is None and int(match[1]) != int(match[3]):
             self._order = _settle([text]) or _settle(self._ahead())
+            self._ahead = tuple  # a second look would find no more, and cost a whole file for each line
             if self._order is None and times.from_text(text, "day-first") is not None:
                 raise UserError(
                     f'{self._place}:{line}: "{text}" may have the day or the month first; '
