@@ -30,7 +30,7 @@ def _flag(read: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    kinds = "a serial port, mqtt://[user:password@]host[:port]/topic, a file, or - for standard input"
+    kinds = "a serial port, mqtt[s]://[user:password@]host[:port]/topic, a file, or - for standard input"
     parser.add_argument("source", metavar="SOURCE", nargs="?", help=f"{kinds}; without one, list the ports")
     parser.add_argument("--json", action="store_true", help="print only the samples, one a line")
     parser.add_argument(
@@ -46,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=SerialSettings().baud,
         help="the port's baud rate (default: %(default)s)",
     )
-    parser.add_argument("-c", "--config", metavar="FILE", help="take the broker's login from this config")
+    parser.add_argument(
+        "-c", "--config", metavar="FILE", help="take the broker's login and TLS from this config"
+    )
 
 
 def main(args: argparse.Namespace) -> int:

@@ -1,31 +1,124 @@
-"""A paho client set up from the config, and the reasons why it cannot connect."""
+"""A paho client set up from the config, with a bound on what it reads and a cause for each refusal.
 
-import contextlib
-import socket
+paho has no public hook for either, so `_Client` overrides four of its private methods. The tests in
+tests/end_to_end/test_run_security.py hold it to that on each version of paho.
+"""
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from agent.config import MqttSettings
+from agent.config.kinds import MAX_TEXT
+from agent.config.login import LoginError, password
+from agent.formats import MAX_MESSAGE
+from agent.io.dial import dial, tls_refusal
 from agent.io.worker import Outage
+
+SESSION_EXPIRY = 7 * 86_400  # seconds
+# Behind the longest topic, what is kept of a longer packet is still too long for the decoder.
+MAX_PACKET = MAX_MESSAGE + MAX_TEXT + 1024
+READ_BLOCK = 64 << 10  # paho asks for a packet's whole length at once, and Python allocates as much
+_CONNACK, _PUBLISH = 0x20, 0x30
+
+
+class _Client(Client):
+    settings: MqttSettings
+    _awaits_answer = False
+
+    def _create_socket(self) -> Any:
+        link = dial(self.settings)
+        self._awaits_answer = True
+        return link
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if self._awaits_answer:
+            return self._first_byte()
+        del self._in_packet["packet"][MAX_PACKET:]
+        return super()._sock_recv(min(bufsize, READ_BLOCK))
+
+    def _sock_send(self, buf: Any) -> int:
+        try:
+            return super()._sock_send(buf)
+        except OSError as error:
+            if self._awaits_answer and not isinstance(error, BlockingIOError):
+                self._first_byte()  # the broker's reason may still wait to be read
+            raise
+
+    def _first_byte(self) -> bytes:
+        """Under TLS 1.3, a refusal of our certificate comes only now, and paho would swallow it."""
+        cause, data = None, b""
+        try:
+            data = super()._sock_recv(1)
+        except BlockingIOError:
+            raise
+        except OSError as error:
+            cause = tls_refusal(error, self.settings)
+        self._awaits_answer = False
+        if data and data[0] == _CONNACK:
+            return data
+        self._sock_close()
+        raise Outage(cause or _no_answer(data, self.settings))
+
+    def _packet_handle(self) -> MQTTErrorCode:
+        command, packet = self._in_packet["command"], self._in_packet["packet"]
+        if command & 0xF0 == _PUBLISH and self.settings.protocol == "5":
+            _drop_properties(packet, has_id=bool(command & 0x06))
+        return super()._packet_handle()
+
+
+def _no_answer(data: bytes, settings: MqttSettings) -> str:
+    if data == b"H":
+        return "it answers in HTTP; set `transport: websockets`, or check `port`"
+    what = "its answer is not MQTT" if data else "it hung up before the login"
+    if not settings.tls:
+        return f"{what}; does this port need TLS or WebSockets? Check `port`, `tls` and `transport`"
+    return f"{what}; does it need a client certificate, or another one? Check `tls.cert` and `transport`"
+
+
+def _drop_properties(packet: bytearray, has_id: bool) -> None:
+    """None is used, and paho hangs up on some that brokers pass on, which then come again for ever."""
+    start = 2 + int.from_bytes(packet[:2]) + 2 * has_id
+    size = 0
+    for index, byte in enumerate(packet[start : start + 4]):
+        size |= (byte & 0x7F) << 7 * index
+        if byte < 0x80:
+            packet[start : start + index + 1 + size] = b"\0"
+            return
 
 
 def make_client(settings: MqttSettings, client_id: str) -> Client:
-    client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False, manual_ack=True)
-    if settings.username is not None:
-        client.username_pw_set(settings.username, settings.password)
+    """For one connection. Until the broker has answered the login, its loop methods may raise Outage."""
+    five = settings.protocol == "5"
+    client = _Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=None if five else not settings.persistent,
+        protocol=MQTTv5 if five else MQTTv311,
+        reconnect_on_failure=False,
+        manual_ack=True,
+    )
+    client.settings = settings
     return client
 
 
 def connect(client: Client, settings: MqttSettings) -> None:
     """Open the socket and ask to log in. Raises Outage with the cause."""
+    if settings.username is not None:
+        try:
+            client.username_pw_set(settings.username, password(settings))
+        except LoginError as error:
+            raise Outage(str(error)) from None
+    options: dict[str, Any] = {}
+    if settings.protocol == "5":
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call, unused-ignore]
+        properties.MaximumPacketSize = MAX_PACKET
+        properties.SessionExpiryInterval = SESSION_EXPIRY if settings.persistent else 0
+        options = {"clean_start": not settings.persistent, "properties": properties}
     try:
-        client.connect(settings.host, settings.port, settings.keepalive)
-    except (socket.gaierror, UnicodeError):
-        raise Outage("cannot resolve the host name") from None
+        client.connect(settings.host, settings.port, settings.keepalive, **options)
     except OSError as error:
         raise Outage(f"cannot connect: {error.strerror or error}") from None
-    # Small packets must not wait for the acknowledgement of the one before.
-    if isinstance(link := client.socket(), socket.socket):
-        with contextlib.suppress(OSError):
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -5,16 +5,18 @@ import select
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from agent import recordings
 from agent.config import SerialSettings
+from agent.config.kinds import without_login
 from agent.errors import Failure
 from agent.formats import Decoder, LineSplitter, Reading, Unreadable
 from agent.io.worker import Outage
 from agent.logs import log
 from agent.messages import ROOT
-from agent.sniff.source import Subscription, without_login
+from agent.sniff.source import Subscription
 
 if TYPE_CHECKING:
     import serial
@@ -57,7 +59,7 @@ def port(settings: SerialSettings, seconds: float, on_block: Callable[[bytes], N
     try:
         opened = open_port(settings)
     except Outage as outage:
-        raise Failure(f"{name}: {without_login(str(outage).replace(settings.port, name))}") from None
+        raise Failure(f"{name}: {outage}") from None
     with closing(opened):
         log.info("listening to %s at %d baud for %g s", name, settings.baud, seconds)
         deadline = time.monotonic() + seconds
@@ -102,7 +104,8 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
     from agent.io.mqtt_client import connect, make_client
 
     # An id of its own, or the broker would throw out the running agent.
-    client = make_client(source.broker, f"icid-sniff-{secrets.token_hex(4)}")
+    broker = replace(source.broker, persistent=False)
+    client = make_client(broker, f"icid-sniff-{secrets.token_hex(4)}")
     answers: list[ReasonCode] = []  # to the login, then to the subscription
     arrived: list[MQTTMessage] = []
     client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
@@ -117,7 +120,7 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
         if answers[number].is_failure:
             raise Outage(f"refused the {what} ({answers[number]}); {cure}")
 
-    connect(client, source.broker)
+    connect(client, broker)
     try:
         wait_for_answer(0, "login", "give the user and password in the address, or in a config with -c")
         client.subscribe(source.topic)

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from agent import topics
 from agent.config import SerialSettings, StreamSettings
 from agent.config.kinds import Scalar, Text, Topic, spell_duration
-from agent.sniff.source import File, Source, Subscription, stable_name, without_login
+from agent.sniff.source import File, Source, Subscription, stable_name
 from agent.sniff.survey import Survey, Tally
 
 _NAME_LENGTH = 40
@@ -23,7 +23,7 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
     if isinstance(source, File):
         yield from _recorded(source, [tally for tally in tallies if tally.watched()] or tallies)
     elif isinstance(source, SerialSettings):
-        port = without_login(stable_name(source.port))
+        port = re.sub(r"(?s)://.*@", "://", stable_name(source.port))  # a URL keeps its options
         yield f"  {quoted(_name('' if '://' in port else PurePath(port).name))}:"
         yield f"    serial: {{port: {quoted(port)}, baud: {source.baud}}}"
         yield from _settings(tallies[0])
@@ -76,6 +76,17 @@ def _broker(source: Subscription) -> Iterator[str]:
         yield f"  username: {quoted(broker.username)}"
     if broker.password is not None:
         yield "  # password: add it here; it is never printed"
+    if tls := broker.tls:
+        keys = [f"{key}: {quoted(str(path))}" for key in ("ca", "cert", "key") if (path := getattr(tls, key))]
+        keys += [] if tls.verify else ["verify: false"]
+        note = "  # add key_password; it is never printed" if tls.key_password else ""
+        yield f"  tls: {{{', '.join(keys)}}}{note}" if keys else "  tls: true"
+    if broker.transport != "tcp":
+        path, query, _ = broker.path.partition("?")
+        yield f"  transport: {broker.transport}"
+        yield f"  path: {quoted(path)}" + ("  # add the query; it is never printed" if query else "")
+    if broker.protocol != "3.1.1":
+        yield f"  protocol: {broker.protocol}"
 
 
 def _wildcard(pattern: str, tallies: list[Tally]) -> Iterator[str]:

@@ -8,10 +8,12 @@ from urllib.parse import unquote
 
 from agent.config import MqttSettings, SerialSettings, parse_setting
 from agent.config.kinds import Topic
+from agent.config.login import TLS_PORT
+from agent.config.settings import TlsSettings
 from agent.errors import UserError
 
 BY_ID = Path("/dev/serial/by-id")
-_FORM = "write mqtt://[user:password@]host[:port]/topic, with %2F for a / in the password"
+_FORM = "write mqtt[s]://[user:password@]host[:port]/topic, with %2F for a / in the password"
 _ADDRESS = re.compile(r"(?:(?P<login>.*)@)?(?P<host>\[[^]]*\]|[^:]*)(?::(?P<port>[0-9]{1,5}))?", re.DOTALL)
 
 
@@ -32,9 +34,12 @@ Source = SerialSettings | Subscription | File
 def parse(text: str, baud: int, broker: MqttSettings) -> Source:
     """`broker` supplies what an MQTT address leaves out."""
     if url := re.match(r"(\w+)://", text):
-        if url[1].lower() == "mqtt":
+        if url[1].lower() == "mqtts" and not broker.tls:
+            port = TLS_PORT if broker.port == MqttSettings.port else broker.port
+            broker = replace(broker, tls=TlsSettings(), port=port)
+        if url[1].lower() in ("mqtt", "mqtts"):  # mqtt:// never turns off a config's TLS
             return _subscription(text[url.end() :], broker)
-        if url[1].lower() in ("mqtts", "tcp", "ssl", "ws", "wss", "http", "https"):
+        if url[1].lower() in ("tcp", "ssl", "ws", "wss", "http", "https"):
             raise UserError(f"{url[0]} is not a source; for a broker, {_FORM}")
         return SerialSettings(text, baud)
     if re.fullmatch(r"COM\d+", text):
@@ -56,6 +61,7 @@ def _subscription(text: str, broker: MqttSettings) -> Subscription:
         typed |= {"username": unquote(user), "password": unquote(password) if colon else None}
         if unquote(user) != broker.username:
             broker = replace(broker, username=None, password=None)
+            broker = replace(broker, password_file=None, password_env=None, password_credential=None)
     for key, value in typed.items():
         try:
             if value:
@@ -66,10 +72,6 @@ def _subscription(text: str, broker: MqttSettings) -> Subscription:
         return Subscription(broker, Topic().parse(topic or "#"))
     except ValueError:
         raise UserError("the topic is not valid; give + or # a whole level, and # the last") from None
-
-
-def without_login(text: str) -> str:
-    return re.sub(r"://.*@", "://", text, flags=re.DOTALL)
 
 
 def ports(by_id: Path = BY_ID) -> dict[str, str]:
