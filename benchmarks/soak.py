@@ -1,0 +1,131 @@
+"""The long runs behind docs/reliability.md. Exits 1 if an alert is lost or a limit is passed."""
+
+import argparse
+import contextlib
+import random
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from agent.config import load
+from agent.events import Alert, StateChange
+from agent.io.inbox import Inbox
+from agent.publisher import Publisher
+from agent.store.state import State
+from agent.streams.router import Router
+from tests.rig import Agent, Broker, Subscriber, Terminal, pump
+from tests.rig.crashes import crash_rounds, raised
+
+MEMORY_WINDOW = 500
+REGIME = 100_000  # samples between changes in the memory run, so that alerts take part in it
+MOST_GROWTH = 1.1
+DAY, BLOCK, QUIET_STREAMS, MOST_BYTES = 86400, 4096, 10, 10_000_000
+
+
+def crashes(folder, args):
+    seen = crash_rounds(folder, args.rounds, args.seed)
+    print(
+        f"crashes: {args.rounds} kills, {seen.outages} broker outages; {seen.raised} alerts logged, "
+        f"{seen.arrived} arrived, {seen.missing} missing or out of order; "
+        f"{seen.repeats} repeats, {seen.altered} of them altered"
+    )
+    return not seen.missing and not seen.altered
+
+
+def resident_megabytes(agent):
+    status = Path(f"/proc/{agent.process.pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def memory(folder, args):
+    noise = np.random.default_rng(args.seed)
+    with contextlib.ExitStack() as stack:
+        broker = stack.enter_context(contextlib.closing(Broker(folder / "broker"))).start()
+        listener = stack.enter_context(contextlib.closing(Subscriber(broker)))
+        sensor = Terminal(folder / "tty").plug()
+        stack.callback(sensor.unplug)
+        stream = pump.stream(sensor, window=MEMORY_WINDOW)
+        agent = Agent(folder / "agent", {"mqtt": broker.address, "streams": {"pump": stream}})
+        stack.callback(agent.kill)
+        agent.start()
+        pump.wait_until_ready(listener)
+        idle, sizes, sent = resident_megabytes(agent), [], 0
+        sensor.write("current,pressure\n")
+        while sent < args.samples:
+            rows = noise.normal((3.2, noise.uniform(1, 50)), 0.05, (REGIME, 2))
+            sensor.write("%.3f,%.3f\n" * REGIME % tuple(rows.ravel().tolist()))
+            sent += REGIME
+            pump.wait_until_scored(listener, sent)
+            listener.forget()
+            sizes.append(resident_megabytes(agent))
+        assert agent.stop() == 0
+    print(
+        f"memory: {idle:.1f} MB resident before any sample, {sizes[0]:.1f} MB after {REGIME:,}, "
+        f"{sizes[len(sizes) // 10]:.1f} MB after {(len(sizes) // 10 + 1) * REGIME:,}, "
+        f"{sizes[-1]:.1f} MB after {sent:,} (most {max(sizes):.1f}); {len(raised(agent))} alerts"
+    )
+    return sizes[-1] <= MOST_GROWTH * sizes[0]
+
+
+def disk(folder, args):
+    """The daemon's own streams and store, wired as its loop wires them, on a clock that is a counter."""
+    streams = {f"s{number}": {"topic": f"sensors/{number}"} for number in range(QUIET_STREAMS)}
+    (folder / "config.yaml").write_text(yaml.safe_dump({"state_dir": str(folder / "s"), "streams": streams}))
+    config = load(str(folder / "config.yaml"))
+    state, blocks, noise = State(config.state_dir), [], random.Random(args.seed)
+    publisher, write = Publisher(config, Inbox(), state), state.folder.write
+
+    def counted(files):
+        blocks.extend(-(-len(data) // BLOCK) for data in files.values())
+        return write(files)
+
+    def on_event(event):
+        publisher.event(event)
+        if isinstance(event, Alert) or (isinstance(event, StateChange) and event.learned):
+            state.checkpoints.soon(event.stream)
+
+    state.folder.write = counted
+    router = Router(on_event, state.checkpoints.recall)
+    router.configure(config.name, config.streams, 0.0)
+    router.set_available(None, True, 0.0)
+    for now in map(float, range(DAY)):
+        for stream in streams.values():
+            values = noise.gauss(3.2, 0.04), noise.gauss(2.1, 0.05), noise.gauss(40, 0.2)
+            router.message(stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
+        router.advance(now, now, now)
+        publisher.refresh(router.streams, now)
+        state.tend(router.streams, publisher.ledger(), now, last=now == DAY - 1)
+        state.checkpoints.write_urgent(router.streams, now)
+    assert [stream.health().samples for stream in router.streams.values()] == [DAY] * QUIET_STREAMS
+    assert state.folder.error is None, state.folder.error
+    print(
+        f"disk: {sum(blocks) * BLOCK / 1e6:.2f} MB in {len(blocks)} writes, in the first day of "
+        f"{QUIET_STREAMS} quiet streams of 3 fields at 1 Hz; {len(state.outbox)} alerts"
+    )
+    return sum(blocks) * BLOCK < MOST_BYTES
+
+
+PARTS = {part.__name__: part for part in (crashes, memory, disk)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="run one part")
+    parser.add_argument("--rounds", type=int, default=200, help="kills (default: 200)")
+    parser.add_argument("--samples", type=int, default=10_000_000, help="for memory (default: ten million)")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    failed = []
+    for name in [args.only] if args.only else PARTS:
+        with tempfile.TemporaryDirectory(prefix="icid-soak-") as folder:
+            if not PARTS[name](Path(folder), args):
+                failed.append(name)
+    sys.exit(f"failed: {', '.join(failed)}" if failed else 0)
+
+
+if __name__ == "__main__":
+    main()
