@@ -115,7 +115,7 @@ def connect(client: Client, settings: MqttSettings) -> None:
     options: dict[str, Any] = {}
     if settings.protocol == "5":
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call, unused-ignore]
-        properties.MaximumPacketSize = MAX_PACKET
+        # No MaximumPacketSize: a long message would go uncounted, and mosquitto 2.0 can stall behind it.
         properties.SessionExpiryInterval = SESSION_EXPIRY if settings.persistent else 0
         options = {"clean_start": not settings.persistent, "properties": properties}
     try:

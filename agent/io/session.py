@@ -13,7 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from agent.io.mqtt_client import connect, make_client
 from agent.io.worker import Outage
-from agent.logs import log
+from agent.logs import Throttle, log
 
 if TYPE_CHECKING:
     from agent.io.broker import BrokerLink
@@ -50,6 +50,7 @@ class Session:
         self._received = 0
         self._probed_at: float | None = None  # while a probe is unanswered
         self._stalled = False
+        self._complaints = Throttle()
 
     def run(self) -> None:
         """Returns after a clean stop; raises Outage otherwise."""
@@ -199,8 +200,13 @@ class Session:
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""  # which no filter names
-        if topic == self._link.info_topic:
-            self._look_for_rival(message)
-        taken = self._link.inbox.put_message(topic, bytes(message.payload), message.retain)
+        try:
+            if topic == self._link.info_topic:
+                self._look_for_rival(message)
+            taken = self._link.inbox.put_message(topic, bytes(message.payload), message.retain)
+        except Exception:
+            taken = True  # or the broker would bring it back after each reconnect, ahead of all others
+            if self._complaints.allows():
+                log.exception("%s: skipped a message that could not be handled", self._link.name)
         if taken and message.qos:
             client.ack(message.mid, message.qos)

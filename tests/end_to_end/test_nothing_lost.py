@@ -81,22 +81,24 @@ def test_an_alert_that_was_sent_but_not_acknowledged_is_sent_again_unchanged(
 
 def test_a_full_outbox_drops_the_oldest_and_says_how_many(tmp_path, terminal, start_agent):
     small = patched(tmp_path / "patch", "from agent.store import outbox\noutbox.MAX_ALERTS = 2")
-    with contextlib.closing(lasting_broker(tmp_path / "broker")) as broker:
-        with contextlib.closing(lasting_subscriber(broker.start())) as subscriber:
-            broker.stop()
-            agent = start_agent(broker, env=small, streams={"pump": pump.stream(terminal)})
-            agent.wait_for_log("pump: reading")
-            terminal.write_lines(swings(5))
-            agent.wait_for_log("alert: ", 5)
-            assert agent.stop() == 0
-            assert len(waiting(agent)) == 2
+    with (
+        contextlib.closing(lasting_broker(tmp_path / "broker")) as broker,
+        contextlib.closing(lasting_subscriber(broker.start())) as subscriber,
+    ):
+        broker.stop()
+        agent = start_agent(broker, env=small, streams={"pump": pump.stream(terminal)})
+        agent.wait_for_log("pump: reading")
+        terminal.write_lines(swings(5))
+        agent.wait_for_log("alert: ", 5)
+        assert agent.stop() == 0
+        assert len(waiting(agent)) == 2
 
-            broker.start()
-            agent.start()
-            info = subscriber.wait_for(INFO, lambda info: info["outbox"] == 0)
-            assert info["alerts_lost"] == len(raised(agent)) - 2
-            subscriber.wait_for(ALERT, lambda alert: alert["summary"] == raised(agent)[-1])
-            assert [a["summary"] for a in first_copies(subscriber.values(ALERT))] == raised(agent)[-2:]
+        broker.start()
+        agent.start()
+        info = subscriber.wait_for(INFO, lambda info: info["outbox"] == 0)
+        assert info["alerts_lost"] == len(raised(agent)) - 2
+        subscriber.wait_for(ALERT, lambda alert: alert["summary"] == raised(agent)[-1])
+        assert [a["summary"] for a in first_copies(subscriber.values(ALERT))] == raised(agent)[-2:]
 
 
 @pytest.mark.parametrize("rule", ["calibrated", "paper"])

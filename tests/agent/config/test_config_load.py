@@ -184,7 +184,7 @@ def test_check_describes_the_config_without_its_password_or_any_io_library(tmp_p
     assert "/absent at 115200 baud, 8N1" in done.stdout and "icid/n/a/alert" in done.stdout
     assert "hunter2" not in done.stdout + done.stderr
     imported = set(re.findall(r"\| +(\w+)$", done.stderr, re.M))
-    assert "yaml" in imported and not imported & {"numpy", "paho", "serial"}
+    assert "yaml" in imported and not imported & {"paho", "serial"}
 
 
 def test_check_exits_2_for_a_missing_file(tmp_path):

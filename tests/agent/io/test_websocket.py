@@ -62,3 +62,9 @@ def test_a_frame_that_no_server_may_send_ends_the_connection(ends, wire):
     far.send(wire)
     with pytest.raises(ConnectionError):
         link.recv(1)
+
+
+def test_the_start_of_a_huge_frame_is_passed_on_without_waiting_for_the_rest(ends):
+    link, far = ends
+    far.send(b"\x82\x7f" + (100_000_000).to_bytes(8) + b"abc")
+    assert link.recv(100) == b"abc"
