@@ -9,7 +9,8 @@ SHORTEST = 15.0
 HALF_LIFE = 14 * 86400.0
 # Pauses seen, and seconds that they add up to, before the pace is believed. One burst is not a pace.
 LEAST_PAUSES, LEAST_SPAN = 10, 1.0
-RATE_OVER = 200  # readings
+# The rate is counted over the last two spells, each of at least this many seconds and readings.
+SPELL, SPELL_READINGS = 10.0, 10
 _DECAY = math.log(2) / HALF_LIFE
 
 
@@ -20,7 +21,8 @@ class Silence:
         self.longest = self.span = 0.0
         self.pauses = 0
         self._heard = False
-        self._readings, self._usual = 0, 0.0  # the mean of the latest pauses
+        self._readings = 0
+        self._older = self._newer = (0.0, 0)  # when each spell began, and the readings up to then
 
     @property
     def limit(self) -> float:
@@ -35,22 +37,22 @@ class Silence:
 
     def rate(self, now: float) -> float:
         """Readings per second, lately. It falls away while the next one is overdue."""
-        if not (self._usual > 0 and self._heard and self.since is not None):
-            return 0.0
-        return 1 / max(self._usual, (now - self.since) / min(self._readings, RATE_OVER / 10))
+        began, readings = self._older
+        return (self._readings - readings) / (now - began) if self._heard and now > began else 0.0
 
     def restart(self, now: float | None) -> None:
         """Count from `now`, or not at all for None. The pause so far says nothing about the sensor."""
         self.since, self._heard = now, False
 
     def hear(self, now: float) -> None:
-        if self._heard and self.since is not None:
+        self._readings += 1
+        if not self._heard or self.since is None:
+            self._older = self._newer = (now, self._readings)
+        elif now != self.since:
             pause = now - self.since
-            self._readings += 1
-            self._usual += (pause - self._usual) / (
-                self._readings if self._readings < RATE_OVER else RATE_OVER
-            )
-            self.pauses += pause > 0
+            if now - self._newer[0] >= SPELL and self._readings - self._newer[1] >= SPELL_READINGS:
+                self._older, self._newer = self._newer, (now, self._readings)
+            self.pauses += 1
             self.span += pause
             if pause > self.longest:
                 # An outage teaches little, but a sensor that rests every night is learned in a few.
