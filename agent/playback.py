@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
-from typing import Literal
+from typing import Any, Literal
 
 from agent import recordings
 from agent.config import StreamSettings
@@ -16,6 +16,8 @@ from agent.recordings import Record
 from agent.streams.router import MAX_STREAMS, MAX_TOPICS, Router
 from agent.streams.stream import Stream
 from agent.streams.table import listed
+from agent.streams.tape import Tape
+from agent.streams.watch import MakeWatch, Watch
 
 # Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
 MAX_PREAMBLE = 100
@@ -44,6 +46,7 @@ def play(
     agent: str,
     streams: dict[str, StreamSettings],
     emit: Callable[[Event], None],
+    make_watch: MakeWatch = Watch,
 ) -> list[Stream]:
     """Play a file, or stdin for "-", and return the streams that got samples."""
     name, settings = next(iter(streams.items()))
@@ -60,16 +63,34 @@ def play(
             streams = _streams_of_capture(name, settings, read if path != "-" else None)
         if path != "-" and (joined := {t for s in streams.values() for t in s.topics.values()}):
             records = _in_time_order(read, joined)
-        played = _play_capture(records, agent, streams, emit)
+        played = _play_capture(records, agent, streams, Router(emit, make_watch=make_watch))
     elif len(streams) > 1:
         raise UserError(f"say with --stream which of these the recording is: {listed(streams)}")
     else:
-        played = [Stream(name, settings, emit)]
+        played = [Stream(name, settings, emit, make_watch)]
         _play_table(records, played[0])
     if not (fed := [stream for stream in played if stream.table.samples]):
         wanted = [name for s in streams.values() for name in s.fields or filter(None, [s.topic])]
         raise UserError(f"{path}: found no samples{f' of {listed(wanted)}' if wanted else ''}")
     return fed
+
+
+def play_and_keep(
+    path: str,
+    dates: Literal["day-first", "month-first"] | None,
+    agent: str,
+    streams: dict[str, StreamSettings],
+    emit: Callable[[Event], None],
+    scored: bool = False,
+) -> tuple[list[Stream], list[Tape]]:
+    """`play`, keeping the rows. A stream has a further tape each time that a field joins it."""
+    tapes: list[Tape] = []
+
+    def make_tape(*arguments: Any) -> Tape:
+        tapes.append(partial(Tape, scored=scored)(*arguments))
+        return tapes[-1]
+
+    return play(path, dates, agent, streams, emit, make_tape), tapes
 
 
 def _play_table(records: Iterable[Record], stream: Stream) -> None:
@@ -86,10 +107,9 @@ def _play_table(records: Iterable[Record], stream: Stream) -> None:
 
 
 def _play_capture(
-    records: Iterable[Record], agent: str, streams: dict[str, StreamSettings], emit: Callable[[Event], None]
+    records: Iterable[Record], agent: str, streams: dict[str, StreamSettings], router: Router
 ) -> list[Stream]:
     """Route each message as the daemon would. Each topic has a clock: exports list one after another."""
-    router = Router(emit)
     router.configure(agent, streams, 0.0)
     clocks: dict[str, _Clock] = {}
     for record in records:

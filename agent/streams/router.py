@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from agent import topics
 from agent.config import StreamSettings
+from agent.errors import UserError
 from agent.events import Event
 from agent.formats import Decoder, LineSplitter, Reading, Unreadable, decoder_for
 from agent.logs import Throttle, excerpt, log
@@ -13,6 +14,7 @@ from agent.streams import housekeeping
 from agent.streams.conditioning import Conditioner
 from agent.streams.naming import child_name
 from agent.streams.stream import Stream, identity
+from agent.streams.watch import MakeWatch, Watch
 
 MAX_STREAMS = 2000
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
@@ -33,10 +35,13 @@ class Route:
 
 class Router:
     def __init__(
-        self, emit: Callable[[Event], None], recall: Callable[[Stream, float], None] = lambda *_: None
+        self,
+        emit: Callable[[Event], None],
+        recall: Callable[[Stream, float], None] = lambda *_: None,
+        make_watch: MakeWatch = Watch,
     ) -> None:
         """`recall` is called with each new stream, to give it what was saved."""
-        self._emit, self._recall = emit, recall
+        self._emit, self._recall, self._make_watch = emit, recall, make_watch
         self.streams: dict[str, Stream] = {}
         self.routes: dict[
             tuple[str, str], Route
@@ -94,7 +99,7 @@ class Router:
         elif route.name in self.streams:
             route.stream = self.streams[route.name]
         else:
-            route.stream = Stream(route.name, settings, self._emit)
+            route.stream = Stream(route.name, settings, self._emit, self._make_watch)
             route.stream.set_connected(_port(settings) in self._up, now)
         self.streams[route.name] = route.stream
         route.stream.decoders[route.field or ""] = route.decoder
@@ -163,6 +168,8 @@ class Router:
                         stream.take(
                             _renamed(reading, route.field) if route.field else reading, now, wall, retained
                         )
+            except UserError:
+                raise  # only a recording that is too long to keep
             except Exception:
                 self._fault(route.name)
 

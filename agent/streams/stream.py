@@ -16,6 +16,7 @@ from agent.streams.conditioning import Conditioner
 from agent.streams.metronome import Metronome
 from agent.streams.silence import Silence, spoken
 from agent.streams.table import SETTLING, Table, listed, missing_fields
+from agent.streams.watch import MakeWatch, Watch
 
 # Seconds after a stream's first message at which a configured field that has not come is reported.
 WAIT_FOR_FIELDS = 5.0
@@ -31,14 +32,20 @@ def identity(s: StreamSettings) -> str:
 
 
 class Stream:
-    def __init__(self, name: str, settings: StreamSettings, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        settings: StreamSettings,
+        emit: Callable[[Event], None],
+        make_watch: MakeWatch = Watch,
+    ) -> None:
         self.name, self.settings, self._emit = name, settings, emit
         self.found_on: str | None = None  # its topic, if a wildcard found it
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
         self.last_alert: dict[str, str | None] | None = None
         self.connected = self.silent = False
         self.rejected = self.dropped = 0
-        self.table = Table(name, settings, self.emit)
+        self.table = Table(name, settings, self.emit, make_watch)
         self.silence = Silence(settings.silent_after)
         self._conditioner = Conditioner(settings.fields)
         self._metronome = Metronome(settings.every) if settings.every else None

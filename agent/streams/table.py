@@ -9,7 +9,7 @@ from agent.events import Event
 from agent.formats import Reading
 from agent.logs import Throttle, log
 from agent.streams.roster import Roster
-from agent.streams.watch import Watch
+from agent.streams.watch import MakeWatch, Watch
 
 # Samples held back to see which fields a stream really has. They are scored afterwards.
 SETTLING = 32
@@ -31,7 +31,14 @@ def missing_fields(missing: list[str], seen: Iterable[str]) -> str:
 
 
 class Table:
-    def __init__(self, name: str, settings: StreamSettings, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        settings: StreamSettings,
+        emit: Callable[[Event], None],
+        make_watch: MakeWatch = Watch,
+    ) -> None:
+        self._make_watch = make_watch
         self._name, self.settings, self._emit = name, settings, emit
         self.roster = Roster(settings.fields or settings.topics)
         self.held: list[tuple[Reading, float, float | None]] = []
@@ -73,7 +80,7 @@ class Table:
         unwatched = sorted(self.roster.ignored | (self.roster.counters.keys() - self.row.keys()))
         aside = f"; not the clocks, counters and housekeeping: {listed(unwatched)}" if unwatched else ""
         log.info("%s: watching %s%s", self._name, listed(self.row), aside)
-        return Watch(self._name, tuple(self.row), self.settings, self._emit, first)
+        return self._make_watch(self._name, tuple(self.row), self.settings, self._emit, first)
 
     def settle(self) -> bool:
         """Choose the fields from the samples held so far, and score those. False if there are none."""

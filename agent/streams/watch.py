@@ -29,7 +29,7 @@ class Watch:
         first: int = 0,
     ) -> None:
         self.fields = fields
-        self._name, self._emit = name, emit
+        self.name, self._emit = name, emit
         d = settings.detector
         self._window = d.window
         self.detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
@@ -73,11 +73,15 @@ class Watch:
         for interval in self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields))):
             if interval.score is not None:
                 start, stop = self.first + interval.start, self.first + interval.stop
-                self._emit(Score(self._name, start, stop, interval.score, interval.threshold))
-            if (change := interval.change) is not None:
-                moved = tuple(self._named(move) for move in change.moves)
-                if passed := self.gate.admit(moved, change.seen_before, now):
-                    self._emit(self._alert(interval, change, passed))
+                self._emit(Score(self.name, start, stop, interval.score, interval.threshold))
+            if interval.change is not None:
+                self.report(interval, interval.change, self.detector.psi, now)
+
+    def report(self, interval: Interval, change: Change, psi: int, now: float | None) -> None:
+        """Alert on a change, if it passes the gate."""
+        moved = tuple(self._named(move) for move in change.moves)
+        if passed := self.gate.admit(moved, change.seen_before, now):
+            self._emit(self._alert(interval, change, psi, passed))
 
     def _named(self, move: Move) -> MovedField:
         before, after = (Level(side.median, side.spread) for side in (move.before, move.after))
@@ -87,19 +91,22 @@ class Watch:
     def _position(self, sample: int) -> Position:
         """A detector's sample in the stream. The end of a half-open range may be yet to come."""
         sample += self.first
-        time = self._times[min(sample, self.samples - 1) % len(self._times)]
+        time = self._time(min(sample, self.samples - 1))
         return Position(sample, None if math.isnan(time) else time)
 
-    def _alert(self, interval: Interval, change: Change, moved: tuple[MovedField, ...]) -> Alert:
+    def _time(self, sample: int) -> float:
+        return self._times[sample % len(self._times)]
+
+    def _alert(self, interval: Interval, change: Change, psi: int, moved: tuple[MovedField, ...]) -> Alert:
         return Alert(
             kind="change",
-            stream=self._name,
+            stream=self.name,
             time=self._position(interval.stop).time,
             start=self._position(change.start),
             stop=self._position(change.stop),
             at=self._position(change.at),
-            summary=summarise(self._name, moved),
-            psi=self.detector.psi,
+            summary=summarise(self.name, moved),
+            psi=psi,
             window=self._window,
             alpha=self.detector.alpha,
             score=interval.score,
@@ -107,3 +114,6 @@ class Watch:
             fields=moved,
             seen_before=change.seen_before,
         )
+
+
+MakeWatch: TypeAlias = Callable[[str, tuple[str, ...], StreamSettings, Callable[[Event], None], int], Watch]
