@@ -1,40 +1,27 @@
 """The online detector: cuts a stream into intervals and hands each to a rule."""
 
-import math
 from collections.abc import Mapping
-from numbers import Integral, Real
 
 import numpy as np
 
+from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
 from icid_lite._arrays import Array, Floats, as_series
 from icid_lite._calibrated import CalibratedRule
 from icid_lite._explain import explain
 from icid_lite._paper import PaperRule
+from icid_lite._psi import CRITERIA
 from icid_lite._regimes import Regimes
 from icid_lite._results import Change, Interval
 from icid_lite._state import fitting
 
 STATE_FORMAT = 1
-_RULES: dict[str, type[CalibratedRule | PaperRule]] = {"calibrated": CalibratedRule, "paper": PaperRule}
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def checked_alpha(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise ValueError(f"alpha must be a number of at least 0, not {value!r}")
-    return float(value)
+_RULES = ("calibrated", "paper")
 
 
 class Detector:
     """Online change-interval detection with the Isolation Distributional Kernel (iCID).
 
-    Cao et al., "Detecting Change Intervals with Isolation
-    Distributional Kernel", JAIR 79 (2024).
+    Cao et al., "Detecting Change Intervals with Isolation Distributional Kernel", JAIR 79 (2024).
 
     Args:
         window: w, the samples in an interval.
@@ -43,6 +30,8 @@ class Detector:
         rule: "calibrated", which keeps false alerts rare, or "paper", which is μ + ασ.
         partitions: t, the number of partitionings.
         seed: the same seed and samples give the same results, however they are cut into calls.
+        criterion: what psi="auto" makes least under the paper's rule: "entropy", "variance" or "gini".
+        reselect: the intervals after which that rule chooses ψ again, or 0 for never.
 
     >>> import numpy as np
     >>> samples = np.random.default_rng(0).normal(size=1500)
@@ -59,15 +48,24 @@ class Detector:
         rule: str = "calibrated",
         partitions: int = 200,
         seed: int = 0,
+        *,
+        criterion: str = "entropy",
+        reselect: int = 0,
     ) -> None:
-        if rule not in _RULES:
-            raise ValueError(f'rule must be "calibrated" or "paper", not {rule!r}')
+        rule = one_of("rule", rule, _RULES)
         self._window = whole_number("window", window, 2)
         self.alpha = alpha
-        fixed_psi = 0 if psi == "auto" else whole_number('psi, if not "auto",', psi, 2)
-        partitions, seed = whole_number("partitions", partitions, 1), whole_number("seed", seed, 0) % 2**63
-        self._settings = self._window, fixed_psi, list(_RULES).index(rule), partitions, seed
-        self._rule = _RULES[rule](self._window, fixed_psi or None, partitions, seed)
+        fixed, seed = checked_psi(psi), checked_seed(seed)
+        partitions = whole_number("partitions", partitions, 1)
+        self._settings = self._window, fixed or 0, _RULES.index(rule), partitions, seed
+        self._choice = one_of("criterion", criterion, CRITERIA), whole_number("reselect", reselect, 0)
+        if self._choice != ("entropy", 0) and (fixed or rule != "paper"):
+            raise ValueError('criterion and reselect need rule="paper" and psi="auto"')
+        self._rule = (
+            PaperRule(self._window, fixed, partitions, seed, *self._choice)
+            if rule == "paper"
+            else CalibratedRule(self._window, fixed, partitions, seed)
+        )
         self._seen = 0
         self._recent: Floats = np.empty((0, 0))  # (fields, k), oldest first; made at the first sample
 
@@ -130,7 +128,8 @@ class Detector:
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on exactly where the detector that exported `state` stopped.
 
-        That one must have had the same settings, α aside. Raises ValueError, and takes nothing, if not.
+        That one must have had the same settings, but for α and how ψ is chosen.
+        Raises ValueError, and takes nothing, if not.
 
         >>> first, second = Detector(), Detector()
         >>> _ = first.feed(np.arange(333) % 7)
@@ -139,7 +138,8 @@ class Detector:
         True
         """
         window, psi, rule, partitions, seed = self._settings
-        fresh = Detector(window, psi or "auto", self.alpha, list(_RULES)[rule], partitions, seed)
+        settings = window, psi or "auto", self.alpha, _RULES[rule], partitions, seed
+        fresh = Detector(*settings, criterion=self._choice[0], reselect=self._choice[1])
         blank = fresh.export()
         if (version := fitting(state, "format", blank["format"])) != STATE_FORMAT:
             raise ValueError(f"the state has format {version}, and this release reads {STATE_FORMAT}")

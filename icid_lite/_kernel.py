@@ -35,7 +35,13 @@ class Ranges:
 
     def labels(self, series: Floats) -> Ints:
         """(partitions, n): each sample's cell."""
-        return np.array([edges.searchsorted(series[0]) for edges in self._edges.T])
+        order = series[0].argsort()
+        below = series[0, order].searchsorted(self._edges.T, "right")  # (partitions, psi)
+        cells = np.tile(np.arange(self.psi, dtype=np.min_scalar_type(self.psi - 1)), self.partitions)
+        ordered = cells.repeat(np.diff(below, axis=1, prepend=0).ravel()).reshape(self.partitions, -1)
+        labels = np.empty(ordered.T.shape, ordered.dtype)
+        labels[order] = ordered.T
+        return labels.T
 
 
 def upper_edges(centres: Floats) -> Floats:
@@ -135,21 +141,26 @@ def partition(reference: Floats, psi: int, partitions: int, key: str) -> Ranges 
     return Voronoi(members, picks, *bounds(reference))
 
 
-def dissimilarity(first: Floats, second: Floats) -> Floats:
-    """1 - cosine along the last axis: the paper's score of two embeddings."""
-    shared = np.einsum("...i,...i", first, second)
-    own = np.einsum("...i,...i", first, first) * np.einsum("...i,...i", second, second)
-    score: Floats = np.maximum(1.0 - shared / np.sqrt(own), 0.0)
+def dissimilarity(first: Floats, second: Floats, shared: Floats) -> Floats:
+    """1 - cosine, from the products of two embeddings with themselves and each other: the paper's score."""
+    score: Floats = np.maximum(1.0 - shared / np.sqrt(first * second), 0.0)
     return score
 
 
-def adjacent_scores(kernel: Ranges | Voronoi, series: Floats, window: int) -> Floats:
-    """The score of each whole interval of `series` against the one before, from the second on."""
+def adjacent_products(kernel: Ranges | Voronoi, series: Floats, window: int) -> tuple[Floats, Floats]:
+    """The product of each whole interval's embedding with itself, and with the next one's."""
     intervals = series.shape[1] // window
-    scores = np.empty(max(intervals - 1, 0))
+    own, shared = np.empty(intervals), np.empty(intervals - 1)
     step = max(2, _PAIRS // (kernel.psi * kernel.partitions))
     for first in range(0, intervals - 1, step):
         last = min(first + step, intervals - 1)
         counts = kernel.counts(series[:, first * window : (last + 1) * window], window)
-        scores[first:last] = dissimilarity(counts[:-1], counts[1:])
-    return scores
+        own[first : last + 1] = np.einsum("ij,ij->i", counts, counts)
+        shared[first:last] = np.einsum("ij,ij->i", counts[:-1], counts[1:])
+    return own, shared
+
+
+def adjacent_scores(kernel: Ranges | Voronoi, series: Floats, window: int) -> Floats:
+    """The score of each whole interval of `series` against the one before, from the second on."""
+    own, shared = adjacent_products(kernel, series, window)
+    return dissimilarity(own[:-1], own[1:], shared)

@@ -22,7 +22,16 @@ PROVISIONAL_PSI = 16
 class PaperRule(Learner):
     LEARNED = ("psi", "_count", "_mean", "_squares")
 
-    def __init__(self, window: int, psi: int | None, partitions: int, seed: int) -> None:
+    def __init__(
+        self,
+        window: int,
+        psi: int | None,
+        partitions: int,
+        seed: int,
+        criterion: str = "entropy",
+        reselect: int = 0,
+    ) -> None:
+        self._criterion, self._reselect = criterion, reselect
         self._window, self._partitions, self._seed = window, partitions, seed
         self._auto = psi is None
         self.psi = psi or PROVISIONAL_PSI
@@ -46,11 +55,9 @@ class PaperRule(Learner):
         if self._count >= WARM_UP_SCORES:
             threshold = self._mean + alpha * math.sqrt(self._squares / self._count)
         self._remember(score)
-        if self._auto and number == self.keeps:
-            self.psi, scores = choose_psi(recent, self._window, self._partitions, key)
-            # Scores under another ψ are on another scale.
-            self._count, self._mean = len(scores), float(scores.mean())
-            self._squares = float(scores.var()) * len(scores)
+        since = number - self.keeps
+        if self._auto and (since == 0 or (since > 0 and self._reselect and since % self._reselect == 0)):
+            self._choose(recent, key, first=since == 0)
         if threshold is None or score <= threshold:
             return Verdict(score, threshold)
         window = self._window
@@ -59,6 +66,15 @@ class PaperRule(Learner):
         )
         # The paper blames this interval, but a change late in the one before gives the same score.
         return Verdict(score, threshold, (max(window, after), after, 0), 5 * window)
+
+    def _choose(self, recent: Floats, key: str, first: bool) -> None:
+        def under(psi: int) -> Floats:
+            return adjacent_scores(partition(recent, psi, self._partitions, key), recent, self._window)
+
+        psi, scores = choose_psi(under, recent.shape[1], self._criterion)
+        if first or psi != self.psi:  # scores under another ψ are on another scale
+            self.psi, self._count, self._mean = psi, len(scores), float(scores.mean())
+            self._squares = float(scores.var()) * len(scores)
 
     def _remember(self, score: float) -> None:
         """Welford's update, which does not drift over years of scores."""
