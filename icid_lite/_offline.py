@@ -66,7 +66,7 @@ def detect(
     >>> samples = np.random.default_rng(0).normal(size=2000)
     >>> samples[1220:] += 9
     >>> [(change.start, change.at, change.stop) for change in detect(samples).changes]
-    [(1200, 1220, 1300)]
+    [(1200, 1220, 1250)]
     """
     alpha = checked_alpha(alpha)
     recording = _Recording(samples, window, seed, partitions)

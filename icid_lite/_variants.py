@@ -51,4 +51,5 @@ def _mean_kernel(first: Floats, second: Floats, kernel: str, psi: int) -> Floats
             for x, y in zip(xs[1:], ys[1:], strict=True):
                 terms += term(x, y)
             total[some] += finish(terms / fields, psi).sum(axis=(1, 2))
-    return total / window**2
+    total /= window**2
+    return total

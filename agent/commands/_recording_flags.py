@@ -15,6 +15,8 @@ _DETECTOR_FLAGS = {
     "psi": ("N", "ψ, the cells in a partitioning, or auto"),
     "alpha": ("X", "α; higher gives fewer alerts (default 3)"),
     "rule": ("R", "calibrated (the default) or paper"),
+    "criterion": ("C", "what the paper's rule chooses ψ by: entropy (the default), variance or gini"),
+    "reselect": ("N", "the intervals after which it chooses again (default 0: never)"),
 }
 
 

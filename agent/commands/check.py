@@ -49,6 +49,9 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
     fields += [f"{field}: {rules}" for field, each in stream.fields.items() if (rules := _rules(each))]
     silence = stream.silent_after
     limit = "auto" if silence is None else "never" if silence == math.inf else spell_duration(silence)
+    detector = asdict(stream.detector)
+    if (stream.detector.rule, stream.detector.psi) != ("paper", "auto"):
+        del detector["criterion"], detector["reselect"]
     return {
         "reads": reads,
         "select": [f"{field} is {value}" for field, value in stream.select.items()],
@@ -57,7 +60,7 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
         "pattern": [stream.pattern] if stream.pattern else [],
         "fields": fields,
         "every": [spell_duration(stream.every)] if stream.every else [],
-        "detector": [", ".join(f"{key} {value}" for key, value in asdict(stream.detector).items())],
+        "detector": [", ".join(f"{key} {value}" for key, value in detector.items())],
         "memory": _memory(stream),
         "alerts": [
             f"alert_on {stream.alert_on}, cooldown {spell_duration(stream.cooldown)}, silent_after {limit}"

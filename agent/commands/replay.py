@@ -1,40 +1,152 @@
 """`replay`: a recording through the very pipeline that `run` uses, with alerts on stdout."""
 
 import argparse
-from collections import Counter
+import csv
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from agent import messages
+from agent import messages, offline
 from agent.commands._recording_flags import add_detector, add_recording, chosen_streams
-from agent.events import Alert, Event
+from agent.errors import UserError
+from agent.events import Alert, Event, Score
 from agent.logs import log
-from agent.playback import play
+from agent.playback import play, play_and_keep
+from agent.streams.stream import Stream
+from agent.streams.tape import Tape
+from icid_lite._offline import KERNELS, MEASURES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser)
     add_detector(parser)
+    add = parser.add_argument_group("more output").add_argument
+    add("--plot", metavar="OUT", help="draw fields, changes and scores in a .png or .svg file")
+    add("--map", action="store_true", help="add a map of the intervals to the plot")
+    add("--scores", metavar="OUT", help="write every score to a CSV file")
+    add("--changes", metavar="a,b", help="known changes, or a file of them: report F1 and covering")
+    add("--margin", metavar="N", type=int, help="samples by which an alert may miss one (default: a window)")
+    add = parser.add_argument_group("the paper's offline methods").add_argument
+    add("--offline", action="store_true", help="score the recording as a whole (Algorithm 1)")
+    add("--pointwise", action="store_true", help="the same with a score for every sample (iCPD)")
+    add("--kernel", choices=KERNELS, help="with --offline: a kernel to compare with")
+    add("--measure", choices=MEASURES, help="with --offline: how intervals are compared")
 
 
 def main(args: argparse.Namespace) -> int:
-    config, streams = chosen_streams(args)
-    alerts: Counter[str] = Counter()
+    _check(args)
+    method = None
+    if args.offline or args.pointwise:
+        args.rule = "paper"
+        method = offline.Method(args.pointwise, args.kernel or "isolation", args.measure or "cosine")
+    config, settings = chosen_streams(args)
+    if args.plot:
+        from agent import plot
 
-    def show(event: Event) -> None:
-        if isinstance(event, Alert):
-            alerts[event.stream] += 1
-            print(messages.alert(config.name, event).payload, flush=True)
+        plot.check(args.plot)
+    events: list[Event] = []  # those that are needed afterwards
+    counts: dict[str, int] = {}
 
-    for stream in play(args.file, args.dates, config.name, streams, show):
-        health = stream.health()
-        log.info(
-            "%s: samples %d, skipped %d, alerts %d",
-            stream.name,
-            health.samples,
-            health.rejected,
-            alerts[stream.name],
-        )
-        if health.progress < 1:
-            log.warning(
-                "%s: the recording ended while it was still learning; try a smaller --window", stream.name
-            )
+    with _score_table(args.scores) as write_score:
+
+        def emit(event: Event) -> None:
+            if isinstance(event, Alert):
+                counts[event.stream] = counts.get(event.stream, 0) + 1
+                print(messages.alert(config.name, event).payload, flush=True)
+            elif isinstance(event, Score):
+                write_score(event)
+            if args.plot or (args.changes and isinstance(event, Alert)):
+                events.append(event)
+
+        recording = args.file, args.dates, config.name, settings, emit
+        if method or args.plot or args.changes:
+            streams, tapes = play_and_keep(*recording, scored=method is None)
+        else:
+            streams, tapes = play(*recording), []
+        if method:
+            _score_offline(tapes, method, emit, bool(args.plot or args.scores))
+
+    for stream in streams:
+        _summarise(stream, counts.get(stream.name, 0), online=method is None)
+    if args.changes:
+        _grade(args, tapes, events)
+    if args.plot:
+        plot.draw(args.plot, tapes, events, args.map)
     return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    whole = args.offline or args.pointwise
+    for wrong, problem in (
+        (args.map and not args.plot, "--map needs --plot"),
+        (args.margin is not None and not args.changes, "--margin needs --changes"),
+        ((args.margin or 0) < 0, "--margin must be at least 0"),
+        (
+            (args.kernel or args.measure) and (args.pointwise or not args.offline),
+            "--kernel and --measure need --offline, without --pointwise",
+        ),
+        (whole and args.rule == "calibrated", "the offline methods use the paper's rule; leave out --rule"),
+        (whole and args.reselect, "the offline methods choose ψ once; leave out --reselect"),
+    ):
+        if wrong:
+            raise UserError(problem)
+
+
+@contextmanager
+def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
+    if path is None:
+        yield lambda _: None
+        return
+    try:
+        # Never over another file, which a slip could make the recording itself.
+        file = open(path, "a+", encoding="utf-8", newline="")  # noqa: SIM115
+        file.seek(0)
+        header = "stream,start,stop,score,threshold\n"
+        if file.buffer.read(len(header)) not in (b"", header.encode()):  # type: ignore[attr-defined]
+            file.close()
+            raise UserError(f"{path} exists and holds no scores; give --scores another file")
+        file.truncate(0)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror or error}") from None
+    with file:
+        file.write(header)
+        table = csv.writer(file, lineterminator="\n")
+        yield lambda s: table.writerow((s.stream, s.start, s.stop, s.score, s.threshold))
+
+
+def _score_offline(
+    tapes: list[Tape], method: offline.Method, emit: Callable[[Event], None], with_scores: bool
+) -> None:
+    """One tape that is too short does not stop the others."""
+    failures = []
+    for tape in tapes:
+        try:
+            offline.score(tape, method, emit, with_scores)
+        except UserError as error:
+            failures.append(error)
+    if failures and len(failures) == len(tapes):
+        raise failures[0]
+    for failure in failures:
+        log.warning("%s", failure)
+
+
+def _summarise(stream: Stream, alerts: int, online: bool) -> None:
+    health = stream.health()
+    log.info("%s: samples %d, skipped %d, alerts %d", stream.name, health.samples, health.rejected, alerts)
+    if online and health.progress < 1:
+        log.warning(
+            "%s: the recording ended while it was still learning; try a smaller --window", stream.name
+        )
+
+
+def _grade(args: argparse.Namespace, tapes: list[Tape], events: list[Event]) -> None:
+    from agent.known_changes import known_changes
+    from icid_lite.metrics import covering, f1
+
+    if len(tapes) != 1:
+        raise UserError("--changes needs one stream with one set of fields; use --stream and --fields")
+    (tape,) = tapes
+    true = known_changes(args.changes, tape)
+    found = [event.at.sample for event in events if isinstance(event, Alert) and event.kind == "change"]
+    margin = tape.settings.detector.window if args.margin is None else args.margin
+    grades = f1(found, true, margin), margin, covering(found, true, tape.samples)
+    log.info("%s: F1 %.3f within %d samples, covering %.3f", tape.name, *grades)

@@ -32,8 +32,13 @@ def most_fields(detector: DetectorSettings) -> int:
 
 
 def refusal(stream: StreamSettings) -> str | None:
-    """The cause and the cure, if this stream is past a limit."""
+    """The cause and the cure, if this stream is past a limit, or its detector cannot be made."""
     detector, fields = stream.detector, named_fields(stream) or 1
+    if (detector.criterion != "entropy" or detector.reselect) and (detector.rule, detector.psi) != (
+        "paper",
+        "auto",
+    ):
+        return "criterion and reselect apply only with rule paper and psi auto; set those, or leave these out"
     if fields > MAX_FIELDS:
         return f"more than {MAX_FIELDS} fields; share them among several streams"
     if _is_modest(detector, fields) or not (excess := _excess(detector, fields)):

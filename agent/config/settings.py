@@ -103,6 +103,9 @@ class MqttSettings:
     persistent: bool = _setting(True, _YES_NO, "Have the broker keep samples while the agent is away.")
 
 
+_CRITERION = Choice({name: name for name in ("entropy", "variance", "gini")})
+
+
 @dataclass(frozen=True)
 class DetectorSettings:
     window: int = _setting(50, WINDOW, "Samples in an interval.", "w")
@@ -113,6 +116,8 @@ class DetectorSettings:
     )
     partitions: int = _setting(200, Integer(1, 10_000), "Random partitions behind each score.")
     seed: int = _setting(0, Integer(0, 2**63 - 1), "The same seed and samples give the same results.")
+    criterion: str = _setting("entropy", _CRITERION, "What the paper's rule chooses psi by.")
+    reselect: int = _setting(0, Integer(0, 10**9), "Intervals until it chooses again; 0 for never.")
 
 
 _PARITIES = {"none": "N", "even": "E", "odd": "O", "N": "N", "E": "E", "O": "O"}

@@ -28,7 +28,8 @@ def identity(s: StreamSettings) -> str:
     source = s.serial.port if s.serial else s.topic or sorted(s.topics.items())
     fields = sorted((name, field.rate) for name, field in s.fields.items())
     reading = s.format, list(s.columns), s.pattern, sorted(s.select.items()), s.every
-    return ascii((source, fields, reading, (d.window, d.psi, d.rule, d.partitions, d.seed)))
+    choice = () if (d.criterion, d.reselect) == ("entropy", 0) else (d.criterion, d.reselect)
+    return ascii((source, fields, reading, (d.window, d.psi, d.rule, d.partitions, d.seed, *choice)))
 
 
 class Stream:

@@ -32,7 +32,9 @@ class Watch:
         self.name, self._emit = name, emit
         d = settings.detector
         self._window = d.window
-        self.detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
+        self.detector = Detector(
+            d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed, criterion=d.criterion, reselect=d.reselect
+        )
         self.gate = Gate(name, settings)
         self.first = self.samples = first  # the stream's number for the detector's sample 0
         self._rows = array("d")  # not yet fed: a call per interval costs far less than one per sample
