@@ -101,7 +101,7 @@ def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
         file = open(path, "a+", encoding="utf-8", newline="")  # noqa: SIM115
         file.seek(0)
         header = "stream,start,stop,score,threshold\n"
-        if file.buffer.read(len(header)) not in (b"", header.encode()):  # type: ignore[attr-defined]
+        if file.buffer.read(len(header)) not in (b"", header.encode()):
             file.close()
             raise UserError(f"{path} exists and holds no scores; give --scores another file")
         file.truncate(0)
