@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from agent.logs import log
-from agent.plot.page import FAINT, LEFT, LINE, RIGHT, RULE, Page, wrap
+from agent.plot.page import FAINT, LEFT, LINE, RIGHT, Page, wrap
 from agent.plot.story import Story
 from agent.plot.timeline import Timeline
 from agent.streams.tape import Floats, Tape
@@ -60,9 +60,7 @@ def map_panel(page: Page, story: Story) -> None:
         page.write(x, page.y + row * LINE, line, color=FAINT)
 
     axes = page.panel(HEIGHT, WIDTH)
-    across, up = points.T
-    axes.plot(across, up, color=RULE, linewidth=0.4, zorder=1)
-    axes.scatter(across, up, s=26, c=colours[stretch], edgecolors="white", linewidths=0.4, zorder=2)
+    axes.scatter(points[:, 0], points[:, 1], s=26, c=colours[stretch], edgecolors="white", linewidths=0.4)
     # One scale for both directions, and no zooming in on rounding errors when all intervals are alike.
     middle = (points.max(axis=0) + points.min(axis=0)) / 2
     reach = max(0.55 * (np.ptp(points, axis=0) / (WIDTH, HEIGHT)).max(), 0.01) * np.array((WIDTH, HEIGHT))

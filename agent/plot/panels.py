@@ -30,7 +30,11 @@ from agent.plot.timeline import Timeline
 from agent.streams.tape import Floats
 
 HEADING = 0.27
+FEW = 25  # with more changes than this, finer marks would only be clutter
 NARROWEST = 0.003  # of a shade, as a share of the width: one interval in a million samples must show
+# For ticks that are years, months, days, hours, minutes or seconds apart; then for a round one of each.
+_DATES = ["%Y", "%b", "%-d %b", "%H:%M", "%H:%M", "%S.%f"]
+_ROUND_DATES = ["", "%Y", "%-d %b", "%-d %b", "%H:%M", "%H:%M:%S"]
 
 
 def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height: float) -> None:
@@ -50,6 +54,9 @@ def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height:
     ticks = [low] if low == high else [t for t in axes.get_yticks() if low - margin <= t <= high + margin]
     axes.set_yticks(ticks, tick_labels(ticks))
     _shade_changes(axes, story, timeline, moved or [c for c in story.changes if not c.fields])
+    at = timeline.place([change.at.sample for change in moved])
+    if len(at) <= FEW:
+        axes.vlines(at, low - margin, high + margin, color=CHANGE, linewidth=0.6, zorder=1.5)
 
     line = outline(timeline.x, np.where(off, np.nan, values), timeline.gaps)
     if len(values) > MOST_POINTS:
@@ -76,7 +83,7 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
     x = timeline.place([score.stop - 1 for score in story.scores])  # when it became known
     learned = x[judged][0] if judged.any() else timeline.right
     if learned - timeline.left > 0.06 * (timeline.right - timeline.left):
-        words = "learning" if judged.any() else "too few samples to judge; try a smaller --window"
+        words = "learning" if judged.any() else "still learning at the end; try a smaller --window"
         middle = (timeline.left + learned) / 2
         axes.text(middle, 0.75, words, ha="center", color=FAINT, transform=axes.get_xaxis_transform())
     if not judged.any():
@@ -84,11 +91,12 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
         return axes
 
     # An alert carries the score that raised it. Of equal scores, the nearest to the change is that one.
-    raised = [
-        same[np.abs(x[same] - timeline.place(change.at.sample)).argmin()]
-        for change in story.changes
+    places = timeline.place([change.at.sample for change in story.changes])
+    raised = {
+        int(same[np.abs(x[same] - place).argmin()]): place
+        for change, place in zip(story.changes, places, strict=True)
         if len(same := np.flatnonzero(scores == change.score))
-    ]
+    }
     if relative:
         scores, thresholds = scores / thresholds, np.where(judged, 1.0, np.nan)
         _scale_ratios(axes, float(np.nanmax(scores)))
@@ -101,6 +109,9 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
     axes.fill_between(line.x, 0, line.high, color=BAND, linewidth=0, zorder=2)
     axes.plot(line.x, line.high, color=SIGNAL, linewidth=0.8, zorder=3)
     axes.plot(bar.x, bar.low, "--", color=CHANGE, linewidth=1.1, zorder=4)
+    if len(raised) <= FEW:  # each alert is tied back to its change, which came a little earlier
+        ends = list(raised)
+        axes.hlines(scores[ends], list(raised.values()), x[ends], color=CHANGE, linewidth=0.8, zorder=4)
     dots = np.array(sorted(raised, key=lambda index: -scores[index]), np.intp)
     dots = dots[_one_per_column(timeline, x[dots])]
     axes.plot(x[dots], scores[dots], "o", color=CHANGE, markersize=4.5, zorder=5, clip_on=False)
@@ -114,7 +125,9 @@ def label_time(page: Page, axes: Axes, timeline: Timeline) -> None:
         calendar: Any = dates  # it has no annotations
         locator = calendar.AutoDateLocator(UTC, minticks=4, maxticks=11)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator, UTC, show_offset=False))
+        axes.xaxis.set_major_formatter(
+            calendar.ConciseDateFormatter(locator, UTC, _DATES, _ROUND_DATES, show_offset=False)
+        )
         caption += f", from {timeline.when(-np.inf)} to {timeline.when(np.inf)}"
     else:
         axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 5, 10]))

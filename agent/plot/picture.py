@@ -40,7 +40,9 @@ def compose(stories: list[Story], with_map: bool) -> Page:
 
 
 def _title(page: Page, story: Story, samples: int, shown: int) -> None:
-    changes = counted(len(story.changes), "change") if story.changes else "no change"
+    changes = counted(len(story.changes), "change") if story.changes else "no change found"
+    if all(score.threshold is None for score in story.scores):
+        changes = "too short to judge"
     page.y += 0.2
     page.write(LEFT, page.y, f"{shorten(story.name, 4.0)}: {changes}", size=13, weight="bold")
     settings = story.tapes[-1].settings.detector

@@ -11,7 +11,7 @@ from agent.streams.table import listed
 from agent.streams.tape import Floats, Tape
 
 MOST_STREAMS = 6
-MOST_FIELDS = 8
+MOST_FIELDS = 12
 
 
 @dataclass
