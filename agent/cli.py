@@ -14,6 +14,7 @@ COMMANDS = {
     "check": "validate a config and say what it would watch",
     "replay": "run a recording through the pipeline and print its alerts",
     "sniff": "show what a port, topic or file sends, and propose a config",
+    "tune": "recommend a window, ψ and α from a recording",
     "status": "show what the running agent is doing",
     "demo": "show the whole system at work, with no hardware",
 }

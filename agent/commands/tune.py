@@ -1,0 +1,60 @@
+"""`tune`: recommends a window, ψ and α. Stdout is a config, with the reasons as its comments."""
+
+import argparse
+
+from agent.commands._recording_flags import add_recording, chosen_streams
+from agent.errors import UserError
+from agent.known_changes import known_changes
+from agent.logs import log
+from agent.playback import play_and_keep
+from agent.streams.table import listed
+from agent.streams.tape import Tape
+from agent.tuning import proposal, wording
+from agent.tuning.advice import Advice, advise
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--changes", metavar="a,b", help="the times or samples of all known changes, or a file of them")
+    add("--quiet", action="store_true", help="the recording is all healthy, so any alert is false")
+
+
+def main(args: argparse.Namespace) -> int:
+    config, settings = chosen_streams(args)
+    streams, tapes = play_and_keep(args.file, args.dates, config.name, settings, lambda event: None)
+    longest = {tape.name: tape for tape in sorted(tapes, key=lambda tape: len(tape.rows))}
+    if args.changes is not None and len(longest) > 1:
+        raise UserError(
+            f"--changes needs one stream, and the recording has {listed(sorted(longest))}; "
+            "give -c a config that names one, or pick one of its streams with --stream"
+        )
+    advised: list[tuple[Advice, str | None]] = []
+    failures = []
+    for stream in streams:
+        try:
+            advised.append((_advise(longest.get(stream.name), stream.name, args), stream.found_on))
+        except UserError as error:
+            failures.append(str(error))
+    if not advised:
+        raise UserError("\n".join(failures))
+    for failure in failures:
+        log.warning("%s", failure)
+
+    for advice, _ in advised:
+        print("\n".join(wording.comments(advice)))
+    if args.config:
+        print("# Copy `detector`, and `alert_on` if it is there, into your config; keep your other keys.")
+    print("streams:")
+    taken: set[str] = set()
+    for advice, found_on in advised:
+        print("\n".join(proposal.entry(proposal.stream_name(advice.tape.name, taken), advice, found_on)))
+    return 0
+
+
+def _advise(tape: Tape | None, name: str, args: argparse.Namespace) -> Advice:
+    if tape is None:
+        raise UserError(f"{name}: has no field to watch; name one with --fields")
+    if tape.settings.detector.rule != "calibrated":
+        log.warning("%s: the advice is for the calibrated rule, not the paper's that the config names", name)
+    return advise(tape, () if args.changes is None else known_changes(args.changes, tape), args.quiet)

@@ -1,0 +1,113 @@
+"""From one stream's recording to its settings: the rhythm proposes a window, and trials settle the rest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from agent import progress
+from agent.config import DetectorSettings, StreamSettings, most_fields
+from agent.config.settings import WINDOW
+from agent.errors import UserError
+from agent.events import Alert
+from agent.streams.tape import Tape
+from agent.tuning.choice import USUAL, Choice, Known, for_known, for_quiet, unaided
+from agent.tuning.pace import Pace, pace
+from agent.tuning.rhythm import rhythm
+from agent.tuning.trial import Trial, effort, plain_run, trial
+from agent.tuning.window import FEWEST, LEAST, Window, between, window_for
+
+BUDGET = 16.0  # of `effort` per 100,000 samples or fewer. The first trial runs whatever it costs.
+_FACTORS = (0.5, 2, 0.25, 4)
+_OTHER_PSI = (8, 32)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`settings` are the tape's own with the advice taken, and `alerts` what those raise on it."""
+
+    tape: Tape
+    pace: Pace
+    constant: tuple[str, ...]
+    proposed: Window
+    tried: tuple[DetectorSettings, ...]
+    choice: Choice
+    known: Known | None
+    settings: StreamSettings
+    alerts: list[Alert]
+
+
+def advise(tape: Tape, changes: Sequence[int] = (), quiet: bool = False) -> Advice:
+    """`changes` are rows of the tape. Raises UserError if it holds nothing to tune by."""
+    samples = len(tape.rows)
+    if samples < LEAST * FEWEST:
+        raise UserError(f"{tape.name}: {samples} samples are too few; record at least {LEAST * FEWEST}")
+    rhythms = [rhythm(column) for column in tape.rows.T]
+    constant = tuple(name for name, each in zip(tape.fields, rhythms, strict=True) if not each.memory)
+    if constant == tape.fields:
+        raise UserError(
+            f"{tape.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
+            "the defaults will alert when it moves and stays moved"
+        )
+    timing = pace(tape.times)
+    proposed = _affordable(between(window_for(tape.fields, rhythms, samples, timing), changes), tape)
+    only_new = tape.settings.alert_on == "new" or (proposed.switching and not changes)
+    plan = _plan(tape, proposed.samples, bool(changes), quiet and not only_new, only_new)
+    known = Known([tape.first + row for row in changes], 2 * proposed.samples) if changes else None
+    tried: list[DetectorSettings] = []
+
+    with progress.bar(f"tuning {tape.name}", samples * (len(plan) + only_new)) as advance:
+
+        def trials() -> Iterator[Trial]:
+            for detector in plan:
+                tried.append(detector)
+                yield trial(tape, detector, advance)
+
+        if known:
+            choice = for_known(trials(), known)
+        elif only_new:
+            reason = "This is the default. Healthy switches alert at any alpha, so their count is no guide."
+            choice = Choice(next(trials()), USUAL, reason)
+        else:
+            choice = for_quiet(trials()) if quiet else unaided(next(trials()))
+        chosen = replace(choice.trial.detector, alpha=choice.alpha)
+        settings = replace(tape.settings, detector=chosen, alert_on="new" if only_new else "all")
+        alerts = plain_run(tape, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
+    return Advice(tape, timing, constant, proposed, tuple(tried), choice, known, settings, alerts)
+
+
+def _detector(tape: Tape, window: int) -> DetectorSettings:
+    own = tape.settings.detector
+    return DetectorSettings(window, partitions=own.partitions, seed=own.seed)
+
+
+def _fits(tape: Tape, detector: DetectorSettings) -> bool:
+    return detector.window <= WINDOW.high and most_fields(detector) >= len(tape.fields)
+
+
+def _affordable(window: Window, tape: Tape) -> Window:
+    size = window.samples
+    while size >= 2 * WINDOW.low and not _fits(tape, _detector(tape, size)):
+        size //= 2
+    if size == window.samples:
+        return window
+    cut = f" That asks for {window.samples}, which so many fields would make too costly."
+    return replace(window, samples=size, reason=window.reason + cut)
+
+
+def _plan(tape: Tape, window: int, known: bool, quiet: bool, rerun: bool) -> list[DetectorSettings]:
+    """The settings to try, likeliest first. Without knowledge there is nothing to tell them apart by."""
+    first = _detector(tape, window)
+    if not (known or quiet):
+        return [first]
+    sizes = dict.fromkeys(
+        [DetectorSettings.window, *(max(LEAST, round(window * factor)) for factor in _FACTORS)]
+    )
+    others = [_detector(tape, size) for size in sizes if size != window and size * FEWEST <= len(tape.rows)]
+    if known:
+        others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
+    plan = [first]
+    left = BUDGET * max(1.0, len(tape.rows) / 100_000) - effort(tape, first) * (1 + rerun)
+    for detector in others:
+        if effort(tape, detector) <= left and _fits(tape, detector):
+            plan.append(detector)
+            left -= effort(tape, detector)
+    return plan

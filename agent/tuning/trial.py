@@ -1,0 +1,61 @@
+"""One window and ψ tried on a recording: the alerts that it raises at each α."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from agent.config import DetectorSettings, StreamSettings
+from agent.events import Alert, Event
+from agent.streams.tape import Tape
+from agent.streams.watch import Watch
+from agent.tuning.sweep import sweep
+from icid_lite import Detector, Interval
+
+ALPHAS = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0, 12.0)
+
+Advance = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`alerts` are after `min_change` and `cooldown`, but as if `alert_on` were `all`."""
+
+    detector: DetectorSettings
+    alerts: dict[float, list[Alert]]
+
+    def count(self, alpha: float) -> int:
+        return len(self.alerts[alpha])
+
+
+def trial(tape: Tape, detector: DetectorSettings, advance: Advance) -> Trial:
+    settings = replace(tape.settings, detector=detector, alert_on="all")
+    changes = sweep(tape.rows, detector, ALPHAS, advance)
+    return Trial(detector, {alpha: _gated(tape, settings, changes[alpha]) for alpha in ALPHAS})
+
+
+def plain_run(tape: Tape, settings: StreamSettings, advance: Advance) -> list[Alert]:
+    """The alerts at one α. Unlike a trial, it knows which behaviour was seen before."""
+    d = settings.detector
+    detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
+    changes: list[Interval] = []
+    for start in range(0, len(tape.rows), d.window):
+        changes += [each for each in detector.feed(tape.rows[start : start + d.window]) if each.change]
+        advance(d.window)
+    return _gated(tape, settings, changes)
+
+
+def effort(tape: Tape, detector: DetectorSettings) -> float:
+    """About the seconds of a trial on a desktop. A formula, so that every machine gives the same advice."""
+    samples, fields = tape.rows.shape
+    cells = 1.7 if detector.psi == 32 else 1.0
+    return float(samples * (7e-4 / detector.window + 1e-5 * fields * cells))
+
+
+def _gated(tape: Tape, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
+    events: list[Event] = []
+    watch = Watch(tape.name, tape.fields, settings, events.append, tape.first)
+    for interval in changes:
+        if interval.change:
+            time = float(tape.times[interval.stop - 1])
+            watch.report(interval, interval.change, watch.detector.psi, None if math.isnan(time) else time)
+    return [event for event in events if isinstance(event, Alert)]
