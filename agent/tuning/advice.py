@@ -15,7 +15,7 @@ from agent.tuning.rhythm import rhythm
 from agent.tuning.trial import Trial, effort, plain_run, trial
 from agent.tuning.window import FEWEST, LEAST, Window, between, window_for
 
-BUDGET = 16.0  # of `effort` per 100,000 samples or fewer. The first trial runs whatever it costs.
+BUDGET = 16.0  # of `effort`. The first trial runs whatever it costs.
 _FACTORS = (0.5, 2, 0.25, 4)
 _OTHER_PSI = (8, 32)
 
@@ -30,6 +30,7 @@ class Advice:
     proposed: Window
     tried: tuple[DetectorSettings, ...]
     choice: Choice
+    untried: int  # settings left out to save time
     known: Known | None
     settings: StreamSettings
     alerts: list[Alert]
@@ -50,7 +51,8 @@ def advise(tape: Tape, changes: Sequence[int] = (), quiet: bool = False) -> Advi
     timing = pace(tape.times)
     proposed = _affordable(between(window_for(tape.fields, rhythms, samples, timing), changes), tape)
     only_new = tape.settings.alert_on == "new" or (proposed.switching and not changes)
-    plan = _plan(tape, proposed.samples, bool(changes), quiet and not only_new, only_new)
+    candidates = _candidates(tape, proposed.samples, bool(changes), quiet and not only_new)
+    plan = _within_budget(tape, candidates, only_new)
     known = Known([tape.first + row for row in changes], 2 * proposed.samples) if changes else None
     tried: list[DetectorSettings] = []
 
@@ -71,7 +73,8 @@ def advise(tape: Tape, changes: Sequence[int] = (), quiet: bool = False) -> Advi
         chosen = replace(choice.trial.detector, alpha=choice.alpha)
         settings = replace(tape.settings, detector=chosen, alert_on="new" if only_new else "all")
         alerts = plain_run(tape, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
-    return Advice(tape, timing, constant, proposed, tuple(tried), choice, known, settings, alerts)
+    untried = len(candidates) - len(plan) if len(tried) == len(plan) else 0
+    return Advice(tape, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts)
 
 
 def _detector(tape: Tape, window: int) -> DetectorSettings:
@@ -93,7 +96,7 @@ def _affordable(window: Window, tape: Tape) -> Window:
     return replace(window, samples=size, reason=window.reason + cut)
 
 
-def _plan(tape: Tape, window: int, known: bool, quiet: bool, rerun: bool) -> list[DetectorSettings]:
+def _candidates(tape: Tape, window: int, known: bool, quiet: bool) -> list[DetectorSettings]:
     """The settings to try, likeliest first. Without knowledge there is nothing to tell them apart by."""
     first = _detector(tape, window)
     if not (known or quiet):
@@ -104,10 +107,15 @@ def _plan(tape: Tape, window: int, known: bool, quiet: bool, rerun: bool) -> lis
     others = [_detector(tape, size) for size in sizes if size != window and size * FEWEST <= len(tape.rows)]
     if known:
         others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
+    return [first, *(each for each in others if _fits(tape, each))]
+
+
+def _within_budget(tape: Tape, candidates: list[DetectorSettings], rerun: bool) -> list[DetectorSettings]:
+    first, *others = candidates
     plan = [first]
-    left = BUDGET * max(1.0, len(tape.rows) / 100_000) - effort(tape, first) * (1 + rerun)
+    left = BUDGET - effort(tape, first) * (1 + rerun)
     for detector in others:
-        if effort(tape, detector) <= left and _fits(tape, detector):
+        if effort(tape, detector) <= left:
             plan.append(detector)
             left -= effort(tape, detector)
     return plan

@@ -15,14 +15,16 @@ CYCLES = 4  # that a stretch must hold to show a period
 LEAST_PEAK, LEAST_RISE = 0.2, 0.3  # of the correlation at a period, and of its rise from the trough before
 LEAST_SPELLS = 6
 LEAST_SPELL = 5  # samples; shorter spells are flicker
+EVEN = 0.1  # the interquartile range of cycles that count as regular, as a share of their median
 
 
 @dataclass(frozen=True)
 class Spells:
-    """The samples in a short spell on or off, and in a usual whole cycle."""
+    """The samples in a short spell on or off, and in a usual whole cycle; and whether cycles are alike."""
 
     short: int
     cycle: int
+    regular: bool
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ def rhythm(values: Floats) -> Rhythm:
     curves = [_correlations(unit, size) for size in sizes]
     memory = int(np.append(curves[0] < 1 / np.e, True).argmax())
     period = next(filter(None, (_period(curve, len(unit)) for curve in curves)), None)
-    return Rhythm(max(1, memory), period, _spells(unit))
+    spells = _spells(unit)
+    # Uneven cycles also show a peak, but no window holds a whole number of them.
+    return Rhythm(max(1, memory), None if spells and not spells.regular else period, spells)
 
 
 def _correlations(values: Floats, size: int) -> Floats:
@@ -101,4 +105,5 @@ def _spells(unit: Floats) -> Spells | None:
     lasting = lengths[lengths >= LEAST_SPELL]
     if len(lasting) < max(LEAST_SPELLS, 0.8 * len(lengths)):
         return None
-    return Spells(int(np.quantile(lasting, 0.1)), int(np.median(lengths[1:] + lengths[:-1])))
+    shorter, cycle, longer = np.quantile(lengths[1:] + lengths[:-1], [0.25, 0.5, 0.75])
+    return Spells(int(np.quantile(lasting, 0.1)), int(cycle), bool(longer - shorter <= EVEN * cycle))

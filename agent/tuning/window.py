@@ -101,8 +101,8 @@ def _by_memory(moving: list[tuple[str, Rhythm]], samples: int, pace: Pace) -> Wi
         )
     size = max(USUAL, min(MEMORIES * memory, samples // AMPLE))
     reason = (
-        f"Nothing repeats, but {name} wanders: it takes about {pace.span(memory)} to forget where it was. "
-        "A window should span several times that, or a stroll looks like a change."
+        f"Nothing repeats, but {name} wanders: its readings stay alike for {pace.span(memory)} or so. "
+        "A window should span several times that, or the wandering looks like a change."
     )
     if size < MEMORIES * memory:
         reason += " A longer recording would allow a longer window."

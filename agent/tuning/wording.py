@@ -43,6 +43,11 @@ def _recording(advice: Advice) -> Iterator[str]:
             text += " If the sensor reports only when its value moves, set `every` and tune again with -c."
     if (windows := len(tape.rows) // advice.settings.detector.window) < _FEW_WINDOWS:
         text += f" That is only {windows} windows, so take this advice as a first guess."
+    if advice.untried:
+        text += (
+            f" To save time, {advice.untried} of {advice.untried + len(advice.tried)} settings were left "
+            "untried; fewer samples or --fields allow more."
+        )
     yield from _wrapped(text)
 
 
@@ -63,9 +68,9 @@ def _reasons(advice: Advice) -> Iterator[str]:
     if detector.psi != "auto":
         psi += f"{'Coarser' if detector.psi < 16 else 'Finer'} than auto finds your changes better."
     elif any(each.psi != "auto" for each in advice.tried):
-        psi += "Neither coarser nor finer did clearly better."
+        psi += "No other value that was tried did clearly better."
     elif advice.known:
-        psi += "Other values were not tried, to save time; with fewer --fields they are."
+        psi += "No other value was tried."
     else:
         psi += (
             "Auto looks at coarse and fine detail at once; only --changes could show that another is better."
