@@ -51,14 +51,17 @@ def advise(tape: Tape, changes: Sequence[int] = (), quiet: bool = False) -> Advi
     timing = pace(tape.times)
     proposed = _affordable(between(window_for(tape.fields, rhythms, samples, timing), changes), tape)
     only_new = tape.settings.alert_on == "new" or (proposed.switching and not changes)
-    candidates = _candidates(tape, proposed.samples, bool(changes), quiet and not only_new)
-    plan = _within_budget(tape, candidates, only_new)
     known = Known([tape.first + row for row in changes], 2 * proposed.samples) if changes else None
-    tried: list[DetectorSettings] = []
+    with progress.bar(f"tuning {tape.name}", samples) as advance:
+        first = trial(tape, _detector(tape, proposed.samples), advance)
+    # With nothing known, there is nothing to tell other settings apart by.
+    others = _others(tape, first.detector, bool(known)) if known or (quiet and not only_new) else []
+    plan, tried = _within_budget(tape, first, others, only_new), [first.detector]
 
-    with progress.bar(f"tuning {tape.name}", samples * (len(plan) + only_new)) as advance:
+    with progress.bar(f"comparing {tape.name}", samples * (len(plan) + only_new)) as advance:
 
         def trials() -> Iterator[Trial]:
+            yield first
             for detector in plan:
                 tried.append(detector)
                 yield trial(tape, detector, advance)
@@ -67,13 +70,13 @@ def advise(tape: Tape, changes: Sequence[int] = (), quiet: bool = False) -> Advi
             choice = for_known(trials(), known)
         elif only_new:
             reason = "This is the default. Healthy switches alert at any alpha, so their count is no guide."
-            choice = Choice(next(trials()), USUAL, reason)
+            choice = Choice(first, USUAL, reason)
         else:
-            choice = for_quiet(trials()) if quiet else unaided(next(trials()))
+            choice = for_quiet(trials()) if quiet else unaided(first)
         chosen = replace(choice.trial.detector, alpha=choice.alpha)
         settings = replace(tape.settings, detector=chosen, alert_on="new" if only_new else "all")
         alerts = plain_run(tape, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
-    untried = len(candidates) - len(plan) if len(tried) == len(plan) else 0
+    untried = len(others) - len(plan) if len(tried) > len(plan) else 0
     return Advice(tape, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts)
 
 
@@ -96,26 +99,22 @@ def _affordable(window: Window, tape: Tape) -> Window:
     return replace(window, samples=size, reason=window.reason + cut)
 
 
-def _candidates(tape: Tape, window: int, known: bool, quiet: bool) -> list[DetectorSettings]:
-    """The settings to try, likeliest first. Without knowledge there is nothing to tell them apart by."""
-    first = _detector(tape, window)
-    if not (known or quiet):
-        return [first]
-    sizes = dict.fromkeys(
-        [DetectorSettings.window, *(max(LEAST, round(window * factor)) for factor in _FACTORS)]
-    )
-    others = [_detector(tape, size) for size in sizes if size != window and size * FEWEST <= len(tape.rows)]
-    if known:
+def _others(tape: Tape, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:
+    """The settings to try next, likeliest first."""
+    scaled = (max(LEAST, round(first.window * factor)) for factor in _FACTORS)
+    sizes = [size for size in dict.fromkeys([DetectorSettings.window, *scaled]) if size != first.window]
+    others = [_detector(tape, size) for size in sizes if size * FEWEST <= len(tape.rows)]
+    if with_psi:
         others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
-    return [first, *(each for each in others if _fits(tape, each))]
+    return [each for each in others if _fits(tape, each)]
 
 
-def _within_budget(tape: Tape, candidates: list[DetectorSettings], rerun: bool) -> list[DetectorSettings]:
-    first, *others = candidates
-    plan = [first]
-    left = BUDGET - effort(tape, first) * (1 + rerun)
+def _within_budget(
+    tape: Tape, first: Trial, others: list[DetectorSettings], rerun: bool
+) -> list[DetectorSettings]:
+    plan, left = [], BUDGET - effort(tape, first.detector, first) * (1 + rerun)
     for detector in others:
-        if effort(tape, detector) <= left:
+        if (cost := effort(tape, detector, first)) <= left:
             plan.append(detector)
-            left -= effort(tape, detector)
+            left -= cost
     return plan

@@ -50,9 +50,10 @@ def unaided(trial: Trial) -> Choice:
             )
             return Choice(trial, alpha, reason)
         if count - left <= max(1, _BORDERLINE * count):
+            trend = f"stays at {count}" if count == left else f"goes only from {count} to {left}"
             reason = (
                 f"Alerts that come from noise thin out quickly as alpha rises. From {alpha:g} to {higher:g} "
-                f"the count goes from {count} to {left}, so noise adds few here, if any. If some were "
+                f"the count {trend}, so noise adds few here, if any. If some of them mean "
                 "nothing to you, take a higher row of the table."
             )
             return Choice(trial, alpha, reason)
@@ -105,9 +106,10 @@ def for_known(trials: Iterable[Trial], known: Known) -> Choice:
             "and the fields. No change can be found in the first few windows, or if it lasts less than two."
         )
         return Choice(trial, USUAL, reason)
+    other = trial.count(alpha) - found
     reason = (
         f"It best balances misses and false alerts: it finds {found} of your {len(known.samples)} known "
-        f"changes, with {trial.count(alpha) - found} other alerts. It was picked on this very recording, "
+        f"changes, with {other} other alert{'s' * (other != 1)}. It was picked on this very recording, "
         "so expect somewhat less of the next."
     )
     return Choice(trial, alpha, reason)

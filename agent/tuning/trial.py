@@ -22,6 +22,7 @@ class Trial:
 
     detector: DetectorSettings
     alerts: dict[float, list[Alert]]
+    changes: int = 0  # at the lowest α, whether or not they alert
 
     def count(self, alpha: float) -> int:
         return len(self.alerts[alpha])
@@ -30,7 +31,8 @@ class Trial:
 def trial(tape: Tape, detector: DetectorSettings, advance: Advance) -> Trial:
     settings = replace(tape.settings, detector=detector, alert_on="all")
     changes = sweep(tape.rows, detector, ALPHAS, advance)
-    return Trial(detector, {alpha: _gated(tape, settings, changes[alpha]) for alpha in ALPHAS})
+    alerts = {alpha: _gated(tape, settings, changes[alpha]) for alpha in ALPHAS}
+    return Trial(detector, alerts, len(changes[ALPHAS[0]]))
 
 
 def plain_run(tape: Tape, settings: StreamSettings, advance: Advance) -> list[Alert]:
@@ -44,11 +46,12 @@ def plain_run(tape: Tape, settings: StreamSettings, advance: Advance) -> list[Al
     return _gated(tape, settings, changes)
 
 
-def effort(tape: Tape, detector: DetectorSettings) -> float:
+def effort(tape: Tape, detector: DetectorSettings, first: Trial) -> float:
     """About the seconds of a trial on a desktop. A formula, so that every machine gives the same advice."""
     samples, fields = tape.rows.shape
     cells = 1.7 if detector.psi == 32 else 1.0
-    return float(samples * (7e-4 / detector.window + 1e-5 * fields * cells))
+    changes = first.changes * max(1.0, first.detector.window / detector.window)
+    return float(samples * (7e-4 / detector.window + 1e-5 * fields * cells) + changes * 3e-3 * (1 + fields))
 
 
 def _gated(tape: Tape, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
