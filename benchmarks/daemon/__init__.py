@@ -1,0 +1,29 @@
+"""The daemon's speed and size: a real `run` process, mosquitto and pseudo-terminals, beside their peers.
+
+Needs Linux, mosquitto and the `dev` extra. Each measure's method is in its docstring.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from benchmarks.daemon import footprint, speed, streams
+from benchmarks.daemon.stage import staged
+from benchmarks.table import Row
+
+MEASURES = {
+    measure.__name__: measure
+    for measure in (
+        speed.mqtt,
+        speed.serial,
+        footprint.memory,
+        footprint.start,
+        footprint.idle,
+        streams.linear,
+        streams.stall,
+    )
+}
+
+
+def rows(only: Iterable[str] = MEASURES) -> Iterator[Row]:
+    with staged() as stage:
+        for name in only:
+            yield from MEASURES[name](stage)
