@@ -69,7 +69,8 @@ class Service:
     def _turn(self) -> None:
         intake, streams = self._intake, self._router.streams
         self._inbox.bell.clear()
-        worked = intake.work(time.monotonic() + SLICE, self._publisher.link.alive_at)
+        began = time.monotonic()
+        worked = intake.work(began + SLICE, self._publisher.link.alive_at)
         now = time.monotonic()
         if intake.sources_changed:
             # A broker that restarted may have forgotten what it retained.
@@ -82,7 +83,7 @@ class Service:
         if self._reload_asked:
             self._reload_asked = False
             self._reload()
-        if worked and not intake.backlog:
+        if worked and not intake.backlog and now - began < NAP:
             time.sleep(NAP)
 
     def _on_event(self, event: Event) -> None:

@@ -1,6 +1,5 @@
 """Turns the node tree into settings, led by their declarations."""
 
-import difflib
 import os
 import re
 from dataclasses import replace
@@ -54,6 +53,12 @@ def parse_setting(cls: type[Any], key: str, text: str) -> Any:
     return Path(value) if isinstance(kind, FilePath) else value
 
 
+def _closest(word: str, known: list[str]) -> list[str]:
+    import difflib  # which a daemon with a right config never needs
+
+    return difflib.get_close_matches(word, known, n=1)
+
+
 def _spellings(cls: type[Any]) -> dict[str, str]:
     return {each: name for name, setting in settings_of(cls).items() for each in (name, *setting.aliases)}
 
@@ -83,7 +88,7 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
         cure = f"move it under a field's name, as in `fields: {{pressure: {{{key}: ...}}}}`"
     elif elsewhere:
         cure = f"move it {elsewhere[0]}"
-    elif close := difflib.get_close_matches(key.lower(), list(_spellings(cls)), n=1):
+    elif close := _closest(key.lower(), list(_spellings(cls))):
         cure = f'did you mean "{close[0]}"?'
     else:
         cure = f"use one of {', '.join(known)}" if known else "remove it"

@@ -2,6 +2,7 @@
 
 from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter
+from agent.formats.stencil import LEAST_RUN, Columns
 from agent.formats.values import (
     MAX_DEPTH,
     MAX_FIELDS,
@@ -14,12 +15,14 @@ from agent.formats.values import (
 )
 
 __all__ = [
+    "LEAST_RUN",
     "MAX_DEPTH",
     "MAX_FIELDS",
     "MAX_LINE",
     "MAX_MESSAGE",
     "MAX_NAME",
     "TIME",
+    "Columns",
     "Decoder",
     "LineSplitter",
     "Reading",

@@ -1,14 +1,14 @@
 """Recognises the format of each message and turns it into readings.
 
-The short cuts in `decode` only ever return what the table of formats would.
+The short cuts only ever return what the table of formats would.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from agent.formats import columns, influx, json_text, logs, pairs
+from agent.formats import columns, influx, json_text, logs, pairs, stencil
 from agent.formats.allowance import Allowance
 from agent.formats.json_text import scan
 from agent.formats.pattern import parse as parse_pattern
@@ -108,9 +108,21 @@ class Decoder:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
         if self._allowance:
             return self._allowance.spend(self._message, payload)
+        results = self._short_cut(payload)
+        return self._message(payload) if results is None else results
+
+    def decode_alike(self, payloads: Sequence[bytes]) -> stencil.Columns:
+        """What `decode` would give for the leading payloads that differ only in their numbers, by field.
+
+        Empty if there is no such run, or the format has not settled. Nothing is remembered of them.
+        """
+        return {} if self._allowance or self._context.recording else stencil.read(payloads, self._short_cut)
+
+    def _short_cut(self, payload: bytes) -> list[Reading | Unreadable] | None:
+        """Changes nothing. None if the payload needs the table of formats."""
         context = self._context
         if context.unconfirmed or context.select or self._joiner.busy:
-            return self._message(payload)
+            return None
         try:
             if payload[:1] == b"{" and json_text.parse in self._formats:
                 text = payload.rstrip().decode()
@@ -136,7 +148,7 @@ class Decoder:
                 return [reading]
         except (ValueError, RecursionError, Refused):
             pass
-        return self._message(payload)
+        return None
 
     def _message(self, payload: bytes) -> list[Reading | Unreadable]:
         try:

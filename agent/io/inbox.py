@@ -14,6 +14,9 @@ CAPACITY = 8 << 20
 FAIR_SHARE = 16 << 10
 # A serial reader waits when this much of its input is waiting. The kernel buffers what comes meanwhile.
 SERIAL_SHARE = 64 << 10
+# Messages are read much faster than they are scored. So that a burst stays with the broker and is not
+# dropped, a reader waits for room: so many seconds for each message, during the first seconds of a burst.
+PAUSE_PER_MESSAGE, LONGEST_PAUSE, LONGEST_BURST = 200e-6, 0.25, 5.0
 MAX_DROP_COUNTERS = 4096
 MAX_DROP_CHARACTERS = 1 << 20  # of those counters' topics together
 
@@ -52,6 +55,7 @@ class Inbox:
         self._dropped: dict[str, int] = {}
         self._dropped_characters = 0
         self._closed = False
+        self._burst_began = self._crowded_at = float("-inf")
 
     def put_message(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Queue a message, or count it as dropped. False, with nothing done, once the inbox is closed."""
@@ -71,6 +75,19 @@ class Inbox:
                 self._dropped[topic] = 1
                 self._dropped_characters += len(topic)
         return True
+
+    def give_way(self, messages: int) -> None:
+        """For a reader that has just queued `messages`: wait a little, if it is getting ahead."""
+        if self._weight < CAPACITY // 4:
+            return
+        now = time.monotonic()
+        if now - self._crowded_at > LONGEST_BURST:
+            self._burst_began = now
+        self._crowded_at = now
+        if now - self._burst_began < LONGEST_BURST:
+            with self._room:
+                pause = min(messages * PAUSE_PER_MESSAGE, LONGEST_PAUSE)
+                self._room.wait_for(lambda: self._closed or self._weight < CAPACITY // 4, pause)
 
     def put_block(self, port: str, data: bytes) -> None:
         """Queue bytes from a port, waiting for room: dropping a block would splice two lines."""

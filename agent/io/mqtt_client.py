@@ -1,9 +1,11 @@
 """A paho client set up from the config, with a bound on what it reads and a cause for each refusal.
 
-paho has no public hook for either, so `_Client` overrides four of its private methods. The tests in
-tests/end_to_end/test_run_security.py hold it to that on each version of paho.
+paho has no public hook for either, nor for reading and writing in bulk, so `BulkClient` overrides four of its
+private methods and calls a fifth. The tests in tests/end_to_end/test_run_security.py and test_run_bursts.py
+hold it to that on each version of paho.
 """
 
+import contextlib
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
@@ -16,18 +18,42 @@ from agent.config.kinds import MAX_TEXT
 from agent.config.login import LoginError, password
 from agent.formats import MAX_MESSAGE
 from agent.io.dial import dial, tls_refusal
+from agent.io.packets import PUBACK, PUBLISH, Incoming, leading_messages
 from agent.io.worker import Outage
 
 SESSION_EXPIRY = 7 * 86_400  # seconds
 # Behind the longest topic, what is kept of a longer packet is still too long for the decoder.
 MAX_PACKET = MAX_MESSAGE + MAX_TEXT + 1024
 READ_BLOCK = 64 << 10  # paho asks for a packet's whole length at once, and Python allocates as much
-_CONNACK, _PUBLISH = 0x20, 0x30
+_CONNACK = 0x20
 
 
-class _Client(Client):
+class BulkClient(Client):
     settings: MqttSettings
     _awaits_answer = False
+    _ahead, _position = b"", 0  # what `read_messages` has taken from the socket, and how much of it is used
+
+    @property
+    def has_input(self) -> bool:
+        """Whether there are bytes to read that `select` cannot see: read ahead, or decrypted."""
+        return self._position < len(self._ahead) or bool(getattr(self.socket(), "pending", int)())
+
+    def read_messages(self) -> list[Incoming]:
+        """The messages that come next, up to a packet that is for `loop_read`. They get no callback."""
+        if self._awaits_answer or self._in_packet["command"] or self.socket() is None:
+            return []
+        if self._position == len(self._ahead):
+            self._ahead, self._position = b"", 0
+            with contextlib.suppress(OSError):  # `loop_read` meets it too, and knows what to do
+                self._ahead = super()._sock_recv(READ_BLOCK)
+        five = self.settings.protocol == "5"
+        messages, self._position = leading_messages(self._ahead, self._position, five)
+        return messages
+
+    def write_packets(self, packets: bytes) -> None:
+        """Queue whole packets that get no answer. As a PUBACK, they cause no callback."""
+        if packets:
+            self._packet_queue(PUBACK, packets, 0, 0)
 
     def _create_socket(self) -> Any:
         link = dial(self.settings)
@@ -38,6 +64,9 @@ class _Client(Client):
         if self._awaits_answer:
             return self._first_byte()
         del self._in_packet["packet"][MAX_PACKET:]
+        if data := self._ahead[self._position : self._position + bufsize]:
+            self._position += len(data)
+            return data
         return super()._sock_recv(min(bufsize, READ_BLOCK))
 
     def _sock_send(self, buf: Any) -> int:
@@ -65,7 +94,7 @@ class _Client(Client):
 
     def _packet_handle(self) -> MQTTErrorCode:
         command, packet = self._in_packet["command"], self._in_packet["packet"]
-        if command & 0xF0 == _PUBLISH and self.settings.protocol == "5":
+        if command & 0xF0 == PUBLISH and self.settings.protocol == "5":
             _drop_properties(packet, has_id=bool(command & 0x06))
         return super()._packet_handle()
 
@@ -90,10 +119,10 @@ def _drop_properties(packet: bytearray, has_id: bool) -> None:
             return
 
 
-def make_client(settings: MqttSettings, client_id: str) -> Client:
+def make_client(settings: MqttSettings, client_id: str) -> BulkClient:
     """For one connection. Until the broker has answered the login, its loop methods may raise Outage."""
     five = settings.protocol == "5"
-    client = _Client(
+    client = BulkClient(
         CallbackAPIVersion.VERSION2,
         client_id,
         clean_session=None if five else not settings.persistent,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
+from agent.io import packets
 from agent.io.mqtt_client import connect, make_client
 from agent.io.worker import Outage
 from agent.logs import Throttle, log
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 # Alerts sent and not yet acknowledged. With the status, that is within what brokers take at once.
 ALERTS_IN_FLIGHT = 8
-# Messages read in a row before there is a turn for writing.
+# Messages read in a row, give or take one block from the socket, before there is a turn for writing.
 READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
 FAREWELL = 0.5
@@ -48,6 +49,7 @@ class Session:
         self._in_flight: dict[int, int | None] = {}  # packet id: the alert's number, None for a status
         self._last_sent = -1
         self._received = 0
+        self._to_acknowledge: list[int] = []
         self._probed_at: float | None = None  # while a probe is unanswered
         self._stalled = False
         self._complaints = Throttle()
@@ -81,17 +83,20 @@ class Session:
         if (socket := client.socket()) is None or self._ended:
             raise Outage(self._ended or "the connection was lost")
         selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if client.want_write() else 0))
-        buffered = hasattr(socket, "pending") and socket.pending()  # decrypted, so invisible to select
-        selector.select(0 if buffered else timeout)
+        selector.select(0 if client.has_input else timeout)
         self._link.bell.clear()
         received = self._received
-        for _ in range(READ_BURST):
-            before = self._received
+        while (before := self._received) < received + READ_BURST:
             if client.loop_read() or self._received == before:
                 break
+            for message in client.read_messages():
+                self._take(*message)
+        client.write_packets(packets.acknowledgements(self._to_acknowledge))
+        self._to_acknowledge.clear()
         self._judge_life(heard=self._received != received)
         client.loop_write()
         client.loop_misc()
+        self._link.inbox.give_way(self._received - received)
 
     def _judge_life(self, heard: bool) -> None:
         """A broker that is slow to answer a probe is as good as away, until it does."""
@@ -131,8 +136,9 @@ class Session:
             self._last_sent, alert = entry
             self._in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
         if not client.want_write():
-            for message, retain in link.take_waiting():
-                client.publish(message.topic, message.payload, retain=retain)
+            five = link.settings.protocol == "5"
+            waiting = (packets.publication(*message, retain, five) for message, retain in link.take_waiting())
+            client.write_packets(b"".join(waiting))
 
     def _publish_status(self, status: str) -> None:
         self._in_flight[self._client.publish(self._link.status_topic, status, qos=1, retain=True).mid] = None
@@ -180,13 +186,13 @@ class Session:
             self._retry_at = time.monotonic() + REFUSED_RETRY
             log.error("%s: an alert was refused (%s), and stays in the outbox", self._link.name, reason)
 
-    def _look_for_rival(self, message: MQTTMessage) -> None:
+    def _look_for_rival(self, info: bytes) -> None:
         """Agents with one name have one client id, so each connection ends the other's.
 
         Another instance's info is normal once, after a restart. Again and again, it is a rival's.
         """
         link = self._link
-        if message.retain and message.payload and link.instance.encode() not in message.payload:
+        if info and link.instance.encode() not in info:
             link.rivals += not self._rival_seen
             self._rival_seen = True
             if link.rivals >= 3 and link.rival_complaints.allows():
@@ -194,19 +200,27 @@ class Session:
                     "another agent has the same name, and each cuts the other off; give it its own `name`"
                 )
 
-    def _on_message(self, client: Client, _u: object, message: MQTTMessage) -> None:
+    def _on_message(self, _c: Client, _u: object, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic.encode()
+        except UnicodeDecodeError:
+            topic = b""
+        # No subscription asks for QoS 2, so no broker sends it.
+        self._take(topic, bytes(message.payload), message.retain, message.mid if message.qos == 1 else None)
+
+    def _take(self, name: bytes, payload: bytes, retained: bool, packet_id: int | None) -> None:
         self._received += 1
         try:
-            topic = message.topic
+            topic = name.decode()
         except UnicodeDecodeError:
             topic = ""  # which no filter names
         try:
-            if topic == self._link.info_topic:
-                self._look_for_rival(message)
-            taken = self._link.inbox.put_message(topic, bytes(message.payload), message.retain)
+            if retained and topic == self._link.info_topic:
+                self._look_for_rival(payload)
+            taken = self._link.inbox.put_message(topic, payload, retained)
         except Exception:
             taken = True  # or the broker would bring it back after each reconnect, ahead of all others
             if self._complaints.allows():
                 log.exception("%s: skipped a message that could not be handled", self._link.name)
-        if taken and message.qos:
-            client.ack(message.mid, message.qos)
+        if taken and packet_id is not None:
+            self._to_acknowledge.append(packet_id)

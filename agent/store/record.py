@@ -13,8 +13,6 @@ import math
 import zlib
 from typing import Any
 
-import numpy as np
-
 from agent.store.folder import FORMAT
 from agent.streams.saved import Saved
 
@@ -27,6 +25,8 @@ class NewerFormat(Exception):
 
 
 def encode(saved: Saved) -> bytes:
+    import numpy as np  # a daemon with nothing saved is online before it has loaded this
+
     arrays = {name: np.asarray(array, _TYPES[array.dtype.kind]) for name, array in saved.arrays.items()}
     index = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     head = json.dumps({"facts": saved.facts, "arrays": index}, separators=(",", ":")).encode()
@@ -36,6 +36,8 @@ def encode(saved: Saved) -> bytes:
 
 def decode(data: bytes) -> Saved:
     """Raises ValueError for a damaged file."""
+    import numpy as np
+
     body = data[:-4]
     if not data.startswith(_MAGIC) or zlib.crc32(body).to_bytes(4, "little") != data[-4:]:
         raise ValueError("its checksum is wrong")

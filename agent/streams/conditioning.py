@@ -1,7 +1,11 @@
 """A stream's `fields` settings applied to a reading: which fields, which values, and counters as rates."""
 
+from typing import TypeVar
+
 from agent.config import FieldSettings
-from agent.formats import Reading
+from agent.formats import Columns, Reading
+
+Value = TypeVar("Value")
 
 
 class Conditioner:
@@ -12,9 +16,10 @@ class Conditioner:
     def configure(self, fields: dict[str, FieldSettings]) -> None:
         self._fields = fields
         self._checked = {n: f for n, f in fields.items() if f.valid or f.ignore or f.rate}
+        self.has_rates = any(field.rate for field in fields.values())
         self._spellings = {name.casefold(): name for name in fields}
 
-    def pick(self, reading: Reading) -> Reading:
+    def pick(self, reading: dict[str, Value]) -> dict[str, Value]:
         """The configured fields of a reading. Another letter case counts if the exact name is absent."""
         if not self._fields or reading.keys() <= self._fields.keys():
             return reading
@@ -30,6 +35,10 @@ class Conditioner:
         if not self._checked:
             return reading
         return {name: value for name, value in reading.items() if _allows(self._checked.get(name), value)}
+
+    def all_valid(self, columns: Columns) -> bool:
+        checked = self._checked.keys() & columns.keys()
+        return all(_allows(self._checked[name], value) for name in checked for value in set(columns[name]))
 
     def rates(self, reading: Reading, now: float) -> Reading:
         """A valid reading with each counter as its rise per second. A first count or a reset has none."""

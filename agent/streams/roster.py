@@ -47,6 +47,18 @@ class Roster:
             return others
         return [name for name in others if self._has_earned_it(name, sample[name])]
 
+    def stays_out(self, name: str, values: Sequence[float]) -> bool:
+        """Whether these values of an unwatched field bring it no nearer to joining."""
+        if name in self.ignored:
+            return True
+        last, falls = self.counters.get(name, (0.0, None))
+        return falls == 0 and last <= values[0] and list(values) == sorted(values)
+
+    def pass_by(self, name: str, last: float) -> None:
+        """Note the last of the values with which a field `stays_out`."""
+        if name in self.counters and name not in self.ignored:
+            self.counters[name] = last, 0.0
+
     def _has_earned_it(self, name: str, value: float) -> bool:
         if name in self.counters:
             last, falls = self.counters[name]

@@ -158,20 +158,49 @@ class Router:
             self._by_topic[topic] = routes
         return routes
 
+    def routes_on(self, port: str) -> list[Route]:
+        return self._by_port.get(port, [])
+
+    def latest(self, route: Route) -> Route | None:
+        """What has become of a route since input was set aside for it: a reload may have replaced it."""
+        if (known := self.routes.get((route.name, route.field or route.source))) is not None:
+            return known if known.source == route.source else None
+        return next((each for each in self.routes_for(route.source) if each.name == route.name), None)
+
+    def lines(self, port: str, data: bytes) -> list[bytes | Unreadable]:
+        return self._splitters.setdefault(port, LineSplitter()).feed(data)
+
     def message(self, topic: str, payload: bytes, retained: bool, now: float, wall: float | None) -> None:
         for route in self.routes_for(topic):
-            try:
-                for reading in route.decoder.decode(payload):
-                    if stream := route.stream or (
-                        self._is_worth_a_stream(route, reading) and self._adopt(route, now)
-                    ):
-                        stream.take(
-                            _renamed(reading, route.field) if route.field else reading, now, wall, retained
-                        )
-            except UserError:
-                raise  # only a recording that is too long to keep
-            except Exception:
-                self._fault(route.name)
+            self.deliver(route, self.decode(route, payload), now, wall, retained)
+
+    def decode(self, route: Route, payload: bytes) -> list[Reading | Unreadable]:
+        try:
+            return route.decoder.decode(payload)
+        except Exception:
+            self.fault(route.name)
+            return []
+
+    def deliver(
+        self,
+        route: Route,
+        readings: list[Reading | Unreadable],
+        now: float,
+        wall: float | None,
+        retained: bool,
+    ) -> None:
+        try:
+            for reading in readings:
+                if stream := route.stream or (
+                    self._is_worth_a_stream(route, reading) and self._adopt(route, now)
+                ):
+                    stream.take(
+                        _renamed(reading, route.field) if route.field else reading, now, wall, retained
+                    )
+        except UserError:
+            raise  # only a recording that is too long to keep
+        except Exception:
+            self.fault(route.name)
 
     def _is_worth_a_stream(self, route: Route, reading: Reading | Unreadable) -> bool:
         if isinstance(reading, Unreadable):
@@ -181,17 +210,6 @@ class Router:
         levels = route.name.removeprefix(route.parent)  # they name a bare number
         return not all(housekeeping.by_name(levels if name == "value" else name) for name in reading)
 
-    def block(self, port: str, data: bytes, now: float, wall: float) -> None:
-        lines = self._splitters.setdefault(port, LineSplitter()).feed(data)
-        for route in self._by_port.get(port, ()):
-            take, decode = self.streams[route.name].take, route.decoder.decode
-            for line in lines:
-                try:
-                    for reading in (line,) if isinstance(line, Unreadable) else decode(line):
-                        take(reading, now, wall)
-                except Exception:
-                    self._fault(route.name)
-
     def advance(self, now: float, wall: float, broker_alive: float) -> bool:
         """Let time pass. True if a sensor is overdue, and only news from the broker can settle it."""
         in_doubt = False
@@ -199,7 +217,7 @@ class Router:
             try:
                 in_doubt |= stream.advance(now, wall, now if stream.settings.serial else broker_alive)
             except Exception:
-                self._fault(name)
+                self.fault(name)
         return in_doubt
 
     def forgive(self, now: float) -> None:
@@ -213,7 +231,7 @@ class Router:
             if route.stream:
                 route.stream.dropped += count
 
-    def _fault(self, name: str) -> None:
+    def fault(self, name: str) -> None:
         """A bug met in one stream costs that stream one message."""
         if name in self.streams:
             self.streams[name].rejected += 1

@@ -1,6 +1,7 @@
 """How long a sensor may say nothing: `silent_after`, or a limit learned from its pace."""
 
 import math
+from collections.abc import Sequence
 
 # The learned limit is this many times the longest recent pause, and no less than SHORTEST seconds.
 PATIENCE = 4.0
@@ -60,6 +61,14 @@ class Silence:
             else:
                 self.longest = max(pause, self.longest * math.exp(-pause * _DECAY))
         self.since, self._heard = now, True
+
+    def hear_all(self, nows: Sequence[float]) -> None:
+        if nows[0] == nows[-1]:  # lines of one block, with no pause to learn from
+            self.hear(nows[0])
+            self._readings += len(nows) - 1
+        else:
+            for now in nows:
+                self.hear(now)
 
 
 def spoken(seconds: float) -> str:

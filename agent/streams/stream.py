@@ -5,11 +5,11 @@ reading ─ conditioning ─ metronome (with `every`) ─ table ─ watch
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from agent.config import StreamSettings
 from agent.events import Alert, Event, Health, Position, StateChange
-from agent.formats import MAX_FIELDS, Decoder, Reading, Unreadable
+from agent.formats import MAX_FIELDS, Columns, Decoder, Reading, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.messages import timestamp
 from agent.streams.conditioning import Conditioner
@@ -107,6 +107,28 @@ class Stream:
             self._metronome.add(reading, now)
         elif self.table.add(reading, now, wall) or self._state == "silent":
             self._announce_state(now)
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether it has settled so far that `take` would do no more with a reading than `take_block`."""
+        unsettled = self._seen is not None or self.silent or self._state == "silent"
+        return bool(self.table.watch) and not (unsettled or self._metronome or self._conditioner.has_rates)
+
+    def take_block(
+        self, columns: Columns, nows: Sequence[float], walls: Sequence[float], enough: Callable[[], bool]
+    ) -> None:
+        """Take readings an interval at a time, until it is `enough`. None, if any needs `take`."""
+        table, columns = self.table, self._conditioner.pick(columns)
+        if not (table.watch and table.fits(columns) and self._conditioner.all_valid(columns)):
+            return
+        start = 0
+        while start < len(nows) and not (start and enough()):
+            stop = min(len(nows), start + table.watch.missing)
+            self.silence.hear_all(nows[start:stop])
+            now, self.last_wall = nows[stop - 1], walls[stop - 1]
+            if table.add_block(columns, start, now, walls[start:stop]):
+                self._announce_state(now)
+            start = stop
 
     def _is_old(self, reading: Reading) -> bool:
         """A retained message counts only if it brings a field for the first time. Its values are held."""

@@ -1,12 +1,12 @@
 """Samples that may each carry other fields, as full rows for a detector."""
 
-import difflib
-from collections.abc import Callable, Iterable
+from array import array
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from agent.config import StreamSettings, most_fields
 from agent.events import Event
-from agent.formats import Reading
+from agent.formats import Columns, Reading
 from agent.logs import Throttle, log
 from agent.streams.roster import Roster
 from agent.streams.watch import MakeWatch, Watch
@@ -23,6 +23,8 @@ def listed(names: Iterable[str]) -> str:
 
 
 def missing_fields(missing: list[str], seen: Iterable[str]) -> str:
+    import difflib  # which a daemon with a right config never needs
+
     names = list(seen)[: 10 * NAMES_SHOWN]
     like = [n for n in names if n.rpartition(".")[2].casefold() == missing[0].casefold()]
     like = like or difflib.get_close_matches(missing[0], names, 1)
@@ -54,6 +56,31 @@ class Table:
     @property
     def samples(self) -> int:
         return self.watch.samples if self.watch else len(self.held)
+
+    @property
+    def before_choice(self) -> int:
+        """How many samples it is sure to take before the one at which ψ is chosen."""
+        return self.watch.before_choice if self.watch else SETTLING
+
+    def fits(self, columns: Columns) -> bool:
+        """Whether each of these samples would make a row, and leave the watched fields as they are."""
+        others = [name for name in columns if name not in self.row]
+        return len(others) < len(columns) and all(self.roster.stays_out(n, columns[n]) for n in others)
+
+    def add_block(self, columns: Columns, start: int, now: float, walls: Sequence[float]) -> bool:
+        """`add` for samples that `fit`: one for each of `walls`, from `start` on, and within one interval."""
+        assert self.watch
+        row, stop = self.row, start + len(walls)
+        rows = array("d", row.values()) * len(walls)
+        for index, name in enumerate(row):
+            if name in columns:
+                rows[index :: len(row)] = columns[name][start:stop]
+        for name, column in columns.items():
+            if name in row:
+                row[name] = column[stop - 1]
+            else:
+                self.roster.pass_by(name, column[stop - 1])
+        return self.watch.add_block(rows, now, walls)
 
     def add(self, sample: Reading, now: float, wall: float | None) -> bool:
         """Take a sample, in which an absent field keeps its value. True if a detector has had work."""

@@ -1,17 +1,25 @@
-"""One detector over a fixed list of fields: rows in, scores and alerts out."""
+"""One detector over a fixed list of fields: rows in, scores and alerts out.
+
+NumPy is loaded with the first watch, so a new daemon is online before it has paid for that.
+"""
+
+from __future__ import annotations
 
 import math
+import sys
 from array import array
-from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
-
-import numpy as np
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agent.config import StreamSettings
 from agent.events import Alert, Event, Level, MovedField, Position, Score
 from agent.streams.gate import Gate
 from agent.streams.summary import summarise
-from icid_lite import Change, Detector, Interval, Move
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from icid_lite import Change, Interval, Move
 
 # No rule places a change further back than this.
 TIMED_INTERVALS = 8
@@ -28,12 +36,20 @@ class Watch:
         emit: Callable[[Event], None],
         first: int = 0,
     ) -> None:
+        from icid_lite import Detector
+        from icid_lite._paper import PaperRule
+
         self.fields = fields
         self.name, self._emit = name, emit
         d = settings.detector
         self._window = d.window
         self.detector = Detector(
             d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed, criterion=d.criterion, reselect=d.reselect
+        )
+        chooses = (d.rule, d.psi) == ("paper", "auto")
+        # The samples at which ψ is first chosen, and between later choices.
+        self._choices = (
+            (PaperRule(d.window, None, 1, 0).keeps * d.window, d.reselect * d.window) if chooses else None
         )
         self.gate = Gate(name, settings)
         self.first = self.samples = first  # the stream's number for the detector's sample 0
@@ -43,6 +59,32 @@ class Watch:
     def retune(self, settings: StreamSettings) -> None:
         self.detector.alpha = settings.detector.alpha
         self.gate.settings = settings
+
+    @property
+    def missing(self) -> int:
+        """How many samples complete the current interval."""
+        return self._window - (self.samples - self.first) % self._window
+
+    @property
+    def before_choice(self) -> int:
+        """How many samples it can take before the one at which ψ is chosen, which costs many intervals."""
+        if self._choices is None:
+            return sys.maxsize
+        first, period = self._choices
+        ahead = first - 1 - (self.samples - self.first)
+        return ahead if ahead >= 0 else ahead % period if period else sys.maxsize
+
+    def add_block(self, rows: array[float], now: float, walls: Sequence[float]) -> bool:
+        """`add` for at most the `missing` samples, row after row. `now` is that of the last."""
+        self._rows += rows
+        times, at = self._times, self.samples % len(self._times)
+        head = min(len(walls), len(times) - at)
+        times[at : at + head], times[: len(walls) - head] = array("d", walls[:head]), array("d", walls[head:])
+        complete = len(walls) == self.missing
+        self.samples += len(walls)
+        if complete:
+            self._feed(now)
+        return complete
 
     def add(self, row: Iterable[float], now: float, wall: float | None) -> bool:
         """Take one sample. True if it completed an interval."""
@@ -55,8 +97,9 @@ class Watch:
         return True
 
     def export(self) -> Arrays:
-        rows, self._rows = self._rows, array("d")
-        self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields)))  # less than an interval
+        import numpy as np
+
+        self._flush()  # less than an interval
         return self.detector.export() | {"times": np.array(self._times)}
 
     def restore(self, arrays: Arrays) -> None:
@@ -68,11 +111,16 @@ class Watch:
             raise ValueError("its times or fields do not fit its detector")
         self._times, self.samples = array("d", arrays["times"].tolist()), self.first + seen
 
+    def _flush(self) -> list[Interval]:
+        import numpy as np
+
+        rows, self._rows = self._rows, array("d")
+        return self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields)))
+
     def _feed(self, now: float | None) -> None:
         if now is None:
             self.gate.note_no_time()
-        rows, self._rows = self._rows, array("d")
-        for interval in self.detector.feed(np.frombuffer(rows).reshape(-1, len(self.fields))):
+        for interval in self._flush():
             if interval.score is not None:
                 start, stop = self.first + interval.start, self.first + interval.stop
                 self._emit(Score(self.name, start, stop, interval.score, interval.threshold))

@@ -123,7 +123,7 @@ def mqtt(stage: Stage) -> Iterator[Row]:
 
 
 def serial(stage: Stage) -> Iterator[Row]:
-    """A pseudo-terminal each. `readline` pays by the byte and we by the sample, so three lengths are shown."""
+    """A pseudo-terminal each. `readline` pays by the byte and we by the sample, hence three lengths."""
     for kind, template in LINES.items():
         mine, theirs, wall, cpu = _serial(stage, template)
         result = f"{wall:.1f}× ({cpu:.1f}× by CPU)"

@@ -40,7 +40,7 @@ def feed(stage: Stage, ours: Running, streams: dict[str, Any], first: int, stop:
 
 
 def linear(stage: Stage) -> Iterator[Row]:
-    """Processor time per sample, a sample a message, with the same total spread over ten times the streams."""
+    """Processor time per sample, a sample a message, the same total spread over ten times the streams."""
     few, many = topics("linear", FEW), topics("linear", 10 * FEW)
     with stage.agent(few) as small, stage.agent(many) as large:
         sides = (small, few, list[float]()), (large, many, list[float]())
