@@ -1,6 +1,5 @@
 """Array types, the check that all input passes, and scratch space shared between detectors."""
 
-import math
 import threading
 from typing import Any, TypeAlias
 
@@ -13,7 +12,23 @@ Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 # Readings are clipped to this, so that the square of a difference of two is still finite.
 LARGEST = 1e100
 
+# Array elements worked on at a time: enough to make a call worthwhile, few enough to stay in cache.
+BLOCK = 1 << 17
+
 _scratch = threading.local()
+
+
+class Unbuffered:
+    """A context in which NumPy does not copy a broadcast operand out to fill its buffer.
+
+    That copy pays for short rows. With rows as long as ours it doubles the time.
+    """
+
+    def __enter__(self) -> None:
+        self._usual = np.setbufsize(256)
+
+    def __exit__(self, *_: object) -> None:
+        np.setbufsize(self._usual)
 
 
 def as_series(samples: object) -> Floats:
@@ -25,7 +40,7 @@ def as_series(samples: object) -> Floats:
     if array.ndim not in (1, 2) or array.shape[1:] == (0,):
         raise ValueError(f"samples must have shape (n,) or (n, fields), not {array.shape}")
     series = array[None] if array.ndim == 1 else array.T
-    if series.size and not (series.min() >= -LARGEST and series.max() <= LARGEST):
+    if not np.vdot(array, array) <= LARGEST**2:
         bad = np.flatnonzero(~np.isfinite(series).all(axis=0))
         if len(bad):
             raise ValueError(f"row {bad[0]} of the samples is NaN or infinite; leave such rows out")
@@ -39,8 +54,9 @@ def scratch(name: str, shape: tuple[int, ...], dtype: type) -> Array:
     Each name has one buffer per thread, as large as the largest request so far. So scoring makes no
     large array, and a thousand detectors need no more working memory than one.
     """
-    size = math.prod(shape)
-    buffer: Array | None = _scratch.__dict__.get(name)
-    if buffer is None or buffer.size < size:
-        buffer = _scratch.__dict__[name] = np.empty(size, dtype)
-    return buffer[:size].reshape(shape)
+    try:
+        return np.ndarray(shape, dtype, _scratch.__dict__[name])
+    except (KeyError, TypeError):  # there is none yet, or it is too small
+        array: Array = np.empty(shape, dtype)
+        _scratch.__dict__[name] = array
+        return array

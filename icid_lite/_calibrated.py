@@ -13,6 +13,7 @@ higher α never gives more alerts, and a new α applies as if it had always been
 import math
 from dataclasses import astuple, dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,24 +67,39 @@ CALIBRATIONS = {
 }
 
 
+class _Constants(NamedTuple):
+    """Calibrations for one stream. Each is (views, splits), as arrays of one shape combine quickest."""
+
+    floor: Floats
+    least: Floats
+    local: Floats
+    steady: Floats  # as a variance
+    expected: Floats  # as a variance, where the noise is 1
+    wander: Floats  # the power for that variance
+    unit: Floats
+    ceiling: Floats
+
+
 @lru_cache(maxsize=16)
-def _constants(fields: int, window: int, cells: int) -> Floats:
-    """(constants, views, 1): each view's calibration, at this window and these cells per field."""
+def _constants(fields: int, window: int, cells: int) -> _Constants:
+    """At this window and these cells per field."""
     kinds = np.array(Views.kinds(fields))
     table: Floats = np.array([astuple(CALIBRATIONS[kind]) for kind in sorted(CALIBRATIONS)])[kinds].T
     table[:2] *= (50 / window) ** table[-1]
     table[0, kinds == LEVEL] *= (cells - 1) / 3  # sampling noise goes with the number of cells
     table[[1, 6, 7]] *= 1 + PER_FIELD * math.log(fields)  # least, unit and ceiling
-    return table[:-1, :, None]
+    floor, least, local, steady, expected, wander, unit, ceiling = table[:-1, :, None].repeat(len(SPLITS), 2)
+    at_one = (expected / floor**wander) ** 2
+    return _Constants(floor, least, local, steady**2, at_one, 2 * wander, unit * _SHARES, ceiling * _SHARES)
 
 
 @lru_cache(maxsize=INTERVALS)
 def _weights(usable: int) -> tuple[Floats, Floats]:
     """What each split needs of the distances between `usable` intervals, as one matrix product.
 
-    Returns weights of shape (usable², 5 * splits): the mean distance to the side before of three
-    intervals after, then the distance within, then the noise. Also, per split, the factor by which a
-    short side before raises the noise. A split that does not fit repeats the first.
+    Returns weights of shape (5, usable², splits). The first three give half the mean distance to the side
+    before, of three intervals after. Then come the rest of the score, and the noise. Also, per split, the
+    factor by which a short side before raises the noise. A split that does not fit repeats the first.
     """
     weights = np.zeros((usable, usable, 5, len(SPLITS)))
     shortness = np.ones(len(SPLITS))
@@ -91,22 +107,22 @@ def _weights(usable: int) -> tuple[Floats, Floats]:
         if usable - after - passage < 2:
             after, passage, _ = SPLITS[0]
         before = usable - after - passage
+        # Half of the weight is on the interval that stands out least, so that all have to.
         for row in range(3):
-            weights[-1 - min(row, after - 1), :before, row, split] = 1 / before
+            weights[-1 - min(row, after - 1), :before, row, split] = 0.5 / before
+        weights[-after:, :before, 3, split] = 0.5 / (after * before)
         for side, size, share in (
             (slice(before), before, 1 - AFTER_SHARE),
             (slice(-after, None), after, AFTER_SHARE),
         ):
-            weights[side, side, 3, split] = share / (size * (size - 1))
+            weights[side, side, 3, split] = -share / (size * (size - 1))
             weights[side, side, 4, split] = 1 / (size * (before + after - 2))
         shortness[split] = (1 / after + 1 / before) / (1 / after + 1 / (INTERVALS - after - passage))
-    return weights.reshape(usable * usable, -1), shortness
+    return weights.reshape(usable * usable, 5, -1).transpose(1, 0, 2).copy(), shortness
 
 
 _SHARES = np.array([share for _, _, share in SPLITS])
 _NEEDED = np.array([after + passage + 2 for after, passage, _ in SPLITS])
-_SIZES = np.array([after for after, _, _ in SPLITS])
-_THIRD = (_SIZES == 3).astype(float)
 
 
 class CalibratedRule(Learner):
@@ -139,22 +155,21 @@ class CalibratedRule(Learner):
         usable = min(
             number, INTERVALS, INTERVALS if since_cut == 1 else max(self._kept + since_cut, _NEEDED[0])
         )
-        distances = self._views.distances(recent, number)[:, -usable:, -usable:]
+        distances = self._views.distances(recent)[:, -usable:, -usable:]
         score, noise = self._compare(distances)
 
-        _, least, _, steady, expected, wander, unit, ceiling = self._constants
+        _, least, _, steady, expected, wander, unit, most = self._constants
         trust = self._ratios / (self._ratios + PRIOR)
-        prior = expected * np.exp(wander * (self._log_noise - np.log(self._constants[0])))
-        deviation = np.sqrt(prior * prior * (1 - trust) + self._usual[1] * trust + steady * steady)
+        prior = expected * np.exp(wander * self._log_noise)
+        deviation = np.sqrt(prior + (self._usual[1] - prior) * trust + steady)
         usual = np.maximum(self._usual[0] * trust, 0.0)
-        ratio, step, most = score / noise, unit * deviation * _SHARES, ceiling * _SHARES
+        ratio, step, size = score / noise, unit * deviation, score / least
         # The highest α at which each view and split would alert. Scores too low to count come last.
         standing = np.maximum((ratio - usual) / step, ratio / most)
-        standing = np.where(
-            score > least, np.minimum(standing, CUT_ALPHA * score / least), score / least - 1.0
-        )
+        standing = np.where(score > least, np.minimum(standing, CUT_ALPHA * size), size - 1.0)
         fits = usable >= _NEEDED
-        standing[:, ~fits] = -np.inf
+        if usable < INTERVALS:
+            standing[:, ~fits] = -np.inf
         view, split = best = divmod(int(standing.argmax()), len(SPLITS))
         bar = min(usual[best] + alpha * step[best], alpha * most[best]) * noise[best]
         reported = max(float(score[best]), 0.0)
@@ -177,22 +192,21 @@ class CalibratedRule(Learner):
 
     def _compare(self, distances: Floats) -> tuple[Floats, Floats]:
         """Score and noise, each of shape (views, splits)."""
-        floor, _, local = self._constants[:3]
         weights, shortness = _weights(distances.shape[1])
-        parts = (distances.reshape(len(distances), -1) @ weights).reshape(len(distances), 5, -1)
-        first, second, third, within, noise = parts.transpose(1, 0, 2)
-        # Half of the weight is on the interval that stands out least, so that all have to.
-        across = np.minimum(np.minimum(first, second), third) + (first + second + third * _THIRD) / _SIZES
-        log_noise = np.log(noise + floor)
+        parts = distances.reshape(len(distances), -1) @ weights
+        score = np.minimum(np.minimum(parts[0], parts[1]), parts[2]) + parts[3]
+        log_noise = np.log(parts[4] + self._constants.floor)
         if not self._noises:
             self._log_noise[:] = log_noise[:, :1]
-        return across / 2 - within, np.exp(local * log_noise + (1 - local) * self._log_noise) * shortness
+        return score, np.exp(
+            self._log_noise + self._constants.local * (log_noise - self._log_noise)
+        ) * shortness
 
     def _learn(self, ratio: Floats, deviation: Floats, fits: Array) -> None:
         self._ratios += fits
-        rate = fits / np.clip(self._ratios, 1, MEMORY)
-        mean, variance = self._usual
-        surprise = np.maximum(np.minimum((ratio - mean) / deviation, CLIP), -CLIP) * deviation
+        rate = fits / np.minimum(np.maximum(self._ratios, 1.0), MEMORY)
+        mean, variance, reach = self._usual[0], self._usual[1], CLIP * deviation
+        surprise = np.maximum(np.minimum(ratio - mean, reach), -reach)
         mean += rate * surprise
         variance += rate * (surprise * surprise - variance)
 
@@ -200,7 +214,7 @@ class CalibratedRule(Learner):
         """The lesser of the last two distances between neighbours, as a change spoils only one."""
         self._noises = min(self._noises + 1, MEMORY)
         nearer = np.minimum(distances[:, -2, -1:], distances[:, -3, -2:-1])
-        self._log_noise += (np.log(nearer + self._constants[0]) - self._log_noise) / self._noises
+        self._log_noise += (np.log(nearer + self._constants.floor[:, :1]) - self._log_noise) / self._noises
 
     def _change(self, usable: Floats, view: int, score: float, threshold: float) -> Verdict:
         window, (fields, n) = self._window, usable.shape

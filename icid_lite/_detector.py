@@ -7,7 +7,6 @@ import numpy as np
 from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
 from icid_lite._arrays import Array, Floats, as_series
 from icid_lite._calibrated import CalibratedRule
-from icid_lite._explain import explain
 from icid_lite._paper import PaperRule
 from icid_lite._psi import CRITERIA
 from icid_lite._regimes import Regimes
@@ -168,6 +167,6 @@ class Detector:
             return Interval(start, stop, verdict.score, verdict.threshold)
         earliest, at, latest = verdict.change
         before, after = recent[:, -verdict.reach : -at], recent[:, -at:]
-        moves, seen = explain(before, after), self._regimes.recall(before, after)
+        moves, seen = self._regimes.meet(before, after)
         change = Change(stop - earliest, stop - latest, stop - at, tuple(m.field for m in moves), moves, seen)
         return Interval(start, stop, verdict.score, verdict.threshold, change)

@@ -7,7 +7,7 @@ import numpy as np
 from icid_lite import _evidence
 from icid_lite._arrays import Floats
 from icid_lite._results import How, Level, Move
-from icid_lite._sides import Side, sides, standardised
+from icid_lite._sides import Side, standardised
 
 MOST_MOVES = 8
 # Standard errors beyond the most that chance gives among so many fields and respects.
@@ -18,18 +18,8 @@ DIP = -0.35
 OTHER_PERIOD = 1.15
 
 
-def explain(before: Floats, after: Floats) -> tuple[Move, ...]:
-    """The fields that moved between two arrays of shape (fields, n): at least one, at most MOST_MOVES.
-
-    >>> noise = np.random.default_rng(0).normal(size=(3, 200))
-    >>> [(move.field, move.how) for move in explain(noise[:, :100], noise[:, 100:] * [[1], [4], [1]])]
-    [(1, 'noisier')]
-    """
-    return tuple(move for move, _ in ranked(*sides(before, after)))
-
-
 def ranked(a: Side, b: Side) -> list[tuple[Move, float]]:
-    """Each move, and how sure it is in standard errors."""
+    """The fields that moved, at least one and at most MOST_MOVES, and how sure each is in standard errors."""
     level, spread = _evidence.level(a, b), _evidence.spread(a, b)
     rhythm, shape = _evidence.rhythm(a, b), _evidence.shape(a, b)
     alone = np.max([level, np.abs(spread), rhythm, shape], axis=0)

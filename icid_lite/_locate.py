@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icid_lite._arrays import Floats
+from icid_lite._arrays import BLOCK, Floats
 from icid_lite._kernel import partition
 
 # Locating compares nested stretches under one kernel, so a small and coarse kernel does.
@@ -22,11 +22,13 @@ def locate(views: list[Floats], first: int, last: int, reach: int) -> int:
     for points in views:
         psi = min(PSI, n // 2)
         shared = np.zeros(len(at))
-        running = np.zeros((n + 1, psi))
-        for labels in partition(points, psi, PARTITIONS, "locate").labels(points):
-            np.cumsum(labels[:, None] == np.arange(psi), axis=0, out=running[1:])
-            before, after = np.sqrt(running[at] - running[start]), np.sqrt(running[stop] - running[at])
-            shared += np.einsum("ij,ij->i", before, after)
+        labels = partition(points, psi, PARTITIONS, "locate").labels(points).T
+        for some in range(0, PARTITIONS, step := max(1, BLOCK // 8 // (n * psi))):
+            ones = np.eye(psi).take(labels[:, some : some + step], axis=0).reshape(n, -1)
+            running = np.zeros((n + 1, ones.shape[1]))
+            np.cumsum(ones, axis=0, out=running[1:])
+            middle = running[at[0] : at[-1] + 1]
+            shared += np.sqrt((middle - running[start]) * (running[stop] - middle)).sum(axis=1)
         total += 1.0 - shared / (PARTITIONS * np.sqrt(left * right))
     # A short side differs from anything by chance. Weighing by the sides' sizes evens that out.
     return int(at[np.argmax(total * left * right / (left + right))])

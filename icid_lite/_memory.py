@@ -3,14 +3,14 @@
 Each term stands for arrays that the named step holds at one time. Tests hold the sums to be upper bounds.
 """
 
+from icid_lite._arrays import BLOCK
 from icid_lite._calibrated import AUTO_PSI, INTERVALS
-from icid_lite._draw import POOL, POOL_PER_CENTRE
-from icid_lite._kernel import _PAIRS
+from icid_lite._draw import bundle_picks, pool_size
 from icid_lite._locate import PARTITIONS, PSI
 from icid_lite._paper import PaperRule
 from icid_lite._psi import CANDIDATES
 from icid_lite._sides import GROUP
-from icid_lite._views import _BLOCK, LEVEL, SHAPE, SHAPE_LENGTH, Views
+from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views
 
 
 def memory_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> tuple[int, int]:
@@ -23,7 +23,7 @@ def memory_needed(window: int, psi: int | str, rule: str, partitions: int, field
     True
     """
     cells, n = _sizes(window, psi, rule)
-    kept = 8192 + fields * (8 * n + 1500)  # the samples, then the regimes and what is usual
+    kept = 8192 + fields * (8 * n + 2300)  # the samples, then the regimes and what is usual
     if rule == "paper":
         compared = 5 * window
         scored = n if psi == "auto" else 2 * window
@@ -31,13 +31,10 @@ def memory_needed(window: int, psi: int | str, rule: str, partitions: int, field
     else:
         compared = n
         held, scoring = _views(window, cells, partitions, fields)
-        if fields > 1:
-            joint = _kernel(n, n, window, min(cells, n // 2), -(-partitions // 8), fields)
-            held, scoring = held + joint[0], max(scoring, joint[1])
     located = 3 * window if rule == "paper" else n
     held += _kernel(located, located, window, PSI, PARTITIONS, max(fields, SHAPE_LENGTH))[0]
     explaining = fields * (110 * compared + 2000) + 100 * min(fields, GROUP) ** 2
-    return kept, 200_000 + held + max(scoring, 900 * located, explaining)
+    return kept, 50_000 + held + max(scoring, 700_000 + 500 * located, explaining)
 
 
 def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> int:
@@ -54,7 +51,7 @@ def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields
     else:
         scored = 2 * window
     if fields > 1:
-        steps += scored * ((cells + 8) * partitions + _pool(n, cells) * (2 + fields // 8))
+        steps += scored * ((cells + 8) * partitions + pool_size(n, cells) * (2 + fields // 8))
     return steps
 
 
@@ -66,32 +63,36 @@ def _sizes(window: int, psi: int | str, rule: str) -> tuple[int, int]:
     return given or AUTO_PSI, INTERVALS * window
 
 
-def _pool(n: int, psi: int) -> int:
-    return min(n, max(POOL, POOL_PER_CENTRE * psi))
-
-
 def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:
     """Bytes in caches and scratch, and passing bytes, to draw from `n` samples and count `scored`."""
-    cells, pool = psi * partitions, _pool(n, psi)
-    cached = 8 * (cells + pool) * min(16, 1 + -(-pool // max(psi, window)))  # picks, as the pool grows
-    intervals = min(scored // window, max(INTERVALS, _PAIRS // cells + 1))
-    passing = 24 * n + cells * (24 + (20 if fields == 1 else 12) * intervals) + 8 * scored
+    cells, pool = psi * partitions, max(psi, pool_size(n, psi))
+    sizes = 1 + -(-pool // max(psi, window))  # that the pool takes as it grows, each with its tables
+    intervals = min(scored // window, max(4, BLOCK // 2 // max(cells, window)))
     if fields == 1:
-        return cached, passing
-    labelled = min(scored, max(window, 4 * _PAIRS // cells))
-    points = min(scored, 2 * _PAIRS // pool)
-    scratch = 12 * min(_PAIRS, pool * scored) + 4 * min(_PAIRS, cells * scored) + 8 * (fields + 2) * points
-    passing += 8 * partitions * (labelled + window) + 24 * (fields + 2) * pool
-    return cached + scratch, max(passing, 40 * fields * n)  # the second is for scaling
+        edges = min(cells, pool * pool // 2)
+        tables = (8 * cells + 16 * edges) * min(8, sizes + 2) + 8 * intervals * (cells + partitions)
+        return 150_000 + tables, 24 * n + 48 * cells + 16 * intervals * (cells + 3 * window)
+    parts = len(bundle_picks(psi, 1, 1))
+    step = min(scored, max(8, BLOCK // max(pool, parts * partitions // 4)))
+    labels = 4 * partitions * step
+    tables = 150_000 + 8 * parts * partitions * min(16, sizes) + 8 * min(2 * BLOCK, labels)
+    scratch = max(8 * pool * step, max(2, parts) * labels) + max(4 * pool * step, labels)
+    passing = (
+        24 * n + 32 * intervals * cells + 8 * (fields + 2) * (pool + step) + 4 * pool * step + 4 * labels
+    )
+    return tables + scratch, max(passing, 40 * fields * n)  # the second is for scaling
 
 
 def _views(window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:
-    """The same two for the views of single fields."""
+    """The same two for the calibrated rule's views."""
     n, views = INTERVALS * window, Views(window, psi, partitions, 0)
+    block = min(fields, max(1, BLOCK // (4 * SHAPE_LENGTH * n)))
     ranges = views.psi[LEVEL] * views._partitions
     shapes = min(views.psi[SHAPE], n // 2) * views._shape_partitions
-    labels = views._shape_partitions * n
-    block = min(fields, max(1, _BLOCK // (2 * SHAPE_LENGTH * n)))
-    cached = 240 * n + 16 * labels + 40 * (ranges + shapes) + 4 * min(max(_BLOCK, shapes), shapes * n)
-    counting = block * (150 * n + 4 * labels + max(200 * ranges, 100 * shapes)) + 8 * labels + 80 * shapes
-    return cached, counting + 6000 * fields
+    joint = min(psi, n // 2) * views._partitions * (fields > 1)
+    labels = max(block * views._shape_partitions, views._partitions * (fields > 1)) * n
+    centres = max(shapes, joint)
+    cached = 280 * n + 40 * min(labels, max(n, BLOCK // 2)) + 60 * (ranges + shapes + joint)
+    cached += 4 * min(BLOCK + centres, centres * n)
+    alone = block * (200 * n + max(200 * ranges, 200 * shapes))
+    return cached, 8 * labels + max(alone, 20 * fields * n + (150 + 4 * fields) * joint) + 3000 * fields

@@ -10,7 +10,6 @@ import numpy as np
 from icid_lite import _variants
 from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
 from icid_lite._arrays import Floats, as_series
-from icid_lite._explain import explain
 from icid_lite._kernel import adjacent_products, dissimilarity, partition
 from icid_lite._locate import locate
 from icid_lite._pointwise import point_scores
@@ -160,9 +159,9 @@ class _Recording:
         for (start, stop, at), earlier, later in zip(spans, edges, edges[2:], strict=False):
             before = series[:, max(0, at - min(reach, max(at - earlier, self.window))) : at]
             after = series[:, at : at + min(reach, max(later - at, self.window))]
-            moves = explain(before, after)
+            moves, seen = regimes.meet(before, after)
             fields = tuple(move.field for move in moves)
-            changes.append(Change(start, stop, at, fields, moves, regimes.recall(before, after)))
+            changes.append(Change(start, stop, at, fields, moves, seen))
         return changes
 
 

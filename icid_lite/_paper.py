@@ -1,9 +1,10 @@
 """The paper's online rule: Algorithm 2 for the score, and μ + ασ of earlier scores for the threshold."""
 
 import math
+from contextlib import nullcontext
 
-from icid_lite._arrays import Floats
-from icid_lite._kernel import adjacent_scores, partition
+from icid_lite._arrays import Floats, Unbuffered
+from icid_lite._kernel import adjacent_scores, last_score, partition
 from icid_lite._locate import locate
 from icid_lite._psi import CANDIDATES, choose_psi
 from icid_lite._results import Verdict
@@ -49,8 +50,8 @@ class PaperRule(Learner):
         if number < self._first:
             return Verdict()
         key = f"{self._seed}/{number}"
-        kernel = partition(recent, self.psi, self._partitions, key)
-        score = float(adjacent_scores(kernel, recent[:, -2 * self._window :], self._window)[0])
+        with Unbuffered() if len(recent) > 1 else nullcontext():
+            score = last_score(partition(recent, self.psi, self._partitions, key), recent, self._window)
         threshold = None
         if self._count >= WARM_UP_SCORES:
             threshold = self._mean + alpha * math.sqrt(self._squares / self._count)

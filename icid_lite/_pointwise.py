@@ -9,7 +9,7 @@ lanes, each at another place in the series, take theirs together.
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints
-from icid_lite._kernel import Ranges, Voronoi
+from icid_lite._kernel import Kernel
 
 LANES = 16
 # The least number of pairs of sample and partitioning that are labelled at a time.
@@ -18,7 +18,7 @@ _STRETCH = 1 << 22
 _LEFT, _RIGHT = 1, 1 << 32
 
 
-def point_scores(kernel: Ranges | Voronoi, series: Floats, window: int) -> Floats:
+def point_scores(kernel: Kernel, series: Floats, window: int) -> Floats:
     """(n,): each sample's score, or 0 where a whole window does not fit on both sides."""
     n = series.shape[1]
     scores = np.zeros(n)

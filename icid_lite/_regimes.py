@@ -38,8 +38,8 @@ class Regimes(Learner):
         self._samples = np.zeros(SLOTS, np.int64)  # behind each profile; 0 in a free slot
         self._visits = np.zeros(SLOTS, np.int64)  # higher is more recent
 
-    def recall(self, before: Floats, after: Floats) -> bool:
-        """Whether `after` was seen earlier. Remembers both, each of shape (fields, n)."""
+    def meet(self, before: Floats, after: Floats) -> tuple[tuple[Move, ...], bool]:
+        """What moved, and whether `after` was seen earlier. Remembers both, each of shape (fields, n)."""
         a, b = sides(before, after)
         moves = ranked(a, b)
         leading = [move for move, sure in moves if sure >= min(LEADING * moves[0][1], CERTAIN)]
@@ -49,20 +49,21 @@ class Regimes(Learner):
             self._visits[entered] = self._visits.max() + 1  # so that `before` cannot take its slot
         self._remember(left, old, a.n, leading)
         self._remember(entered, new, b.n, leading)
-        return entered is not None
+        return tuple(move for move, _ in moves), entered is not None
 
     def _find(self, own: Floats, n: int, other: Floats, moves: list[Move]) -> int | None:
         """The slot that fits `own`, and fits it better than it does the `other` side of the change."""
-        found = []
+        found, slack = [], SLACK * np.abs(own[:, MEAN] - other[:, MEAN])
         for slot in np.flatnonzero(self._samples > 0).tolist():
             known, telling = self._profiles[slot], self._telling[slot].copy()
             telling[[move.field for move in moves]] = True
-            counts = n, int(self._samples[slot])
-            slack = SLACK * np.abs(own[:, MEAN] - other[:, MEAN])
-            near, far = (_gaps(side, known, own, counts, slack, telling, moves) for side in (own, other))
-            if near.max() < TOLERANCE and near @ near < far @ far:
-                found.append((float(near @ near), slot))
-        return min(found)[1] if found else None
+            against = known, own, (n, int(self._samples[slot])), slack, telling, moves
+            if (near := _gaps(own, *against)).max() < TOLERANCE:
+                found.append((float(near @ near), slot, against))
+        for distance, slot, against in sorted(found):
+            if distance < (far := _gaps(other, *against)) @ far:
+                return slot
+        return None
 
     def _remember(self, slot: int | None, profile: Floats, n: int, moves: list[Move]) -> None:
         if slot is None:
@@ -114,17 +115,14 @@ def _gaps(
     error = np.hypot(np.hypot(own[:, ERROR], known[:, ERROR]), slack / TOLERANCE) + TINY
     doubt = variance + 0.1 * np.minimum(own[:, WANDER], known[:, WANDER])
     # Ripples far smaller than the switch do not make a regime.
-    weight = np.minimum(own[:, SD], known[:, SD]) / (np.minimum(own[:, SD], known[:, SD]) + slack + TINY)
-    floor = slack / 3
+    ripple = np.minimum(own[:, SD], known[:, SD])
+    weight, floor, apart = ripple / (ripple + slack + TINY), slack / 3, (side - known).T
+    lags = sum(3 * lag <= min(counts) for lag in LAGS)
     gaps = [
-        np.minimum(np.abs(side[:, MEAN] - known[:, MEAN]), 1e6 * error) / error,
+        np.minimum(np.abs(apart[MEAN]), 1e6 * error) / error,
         log_ratio(known[:, SD] + floor, side[:, SD] + floor) / np.sqrt(0.6 * doubt + 0.002),
-        weight * (side[:, TAILS] - known[:, TAILS]) / np.sqrt(0.1 * doubt + 0.0005),
-        *(
-            weight * (side[:, column] - known[:, column]) / np.sqrt(doubt + 0.002)
-            for column, lag in enumerate(LAGS, MEMORY)
-            if 3 * lag <= min(counts)
-        ),
+        weight * apart[TAILS] / np.sqrt(0.1 * doubt + 0.0005),
+        (weight * apart[MEMORY : MEMORY + lags] / np.sqrt(doubt + 0.002)).ravel(),
     ]
     result: Floats = np.abs(np.concatenate([*gaps, np.array(couplings)]))
     return result

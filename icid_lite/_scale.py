@@ -11,20 +11,32 @@ WILD_SHARE = 0.01
 _NARROWEST = 1e-200  # a smaller range could overflow a division
 
 
-def bounds(series: Floats) -> tuple[Floats, Floats]:
-    """Each field's lowest reading and range, wild readings aside, both of shape (fields, 1)."""
-    low, high = series.min(axis=1), series.max(axis=1)
-    spare = max(1, int(WILD_SHARE * series.shape[1]))
-    if series.shape[1] > 8 * spare:
-        # Trimming a part of the series as much as the whole leaves a range no wider than the whole's.
-        # That clears most fields without sorting all their readings.
-        part = np.sort(series[:, : 8 * spare], axis=1)
-        suspects = np.flatnonzero(high - low > WILD * (part[:, -1 - spare] - part[:, spare]))
-        if len(suspects):
-            low[suspects], high[suspects] = _without_wild(np.sort(series[suspects], axis=1), spare)
-    span = high - low
-    span[span < _NARROWEST] = 1.0
-    return low[:, None], span[:, None]
+class Scale:
+    """Takes the samples of `series` to [0, 1]. A wild one stops one range beyond that."""
+
+    def __init__(self, series: Floats) -> None:
+        low = np.minimum.reduce(series, axis=1)
+        span = np.maximum.reduce(series, axis=1) - low
+        spare = max(1, int(WILD_SHARE * series.shape[1]))
+        self._clip = False
+        if series.shape[1] > 8 * spare:
+            # Trimming a part of the series as much as the whole leaves a range no wider than the whole's.
+            # That clears most fields without sorting all their readings.
+            part = series[:, : 3 * spare + 5].copy()
+            part.sort()
+            suspects = (span > WILD * (part[:, -1 - spare] - part[:, spare])).nonzero()[0]
+            if len(suspects):
+                self._clip = True
+                low[suspects], span[suspects] = _without_wild(np.sort(series[suspects], axis=1), spare)
+        span[span < _NARROWEST] = 1.0
+        self._low, self._factor = low[:, None], np.reciprocal(span)[:, None]
+
+    def apply(self, samples: Floats, out: Floats) -> Floats:
+        np.subtract(samples, self._low, out=out)
+        out *= self._factor
+        if self._clip:
+            np.maximum(np.minimum(out, 2.0, out=out), -1.0, out=out)
+        return out
 
 
 def _without_wild(ordered: Floats, spare: int) -> tuple[Floats, Floats]:
@@ -34,12 +46,4 @@ def _without_wild(ordered: Floats, spare: int) -> tuple[Floats, Floats]:
     reach[reach == 0] = np.inf  # a field that is otherwise constant has nothing to be flattened
     low = np.where(lowest >= inner_low - reach, lowest, inner_low).min(axis=1)
     high = np.where(highest <= inner_high + reach, highest, inner_high).max(axis=1)
-    return low, high
-
-
-def rescale(series: Floats, low: Floats, span: Floats, out: Floats) -> None:
-    """Write the scaled `series` to `out`. Readings far outside the range stop one range beyond it."""
-    np.subtract(series, low, out=out)
-    out /= span
-    np.minimum(out, 2.0, out=out)
-    np.maximum(out, -1.0, out=out)
+    return low, high - low

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from icid_lite._arrays import Floats
-from icid_lite._scale import bounds, rescale
+from icid_lite._scale import Scale
 
 _PAIRS = 1 << 16
 
@@ -31,8 +31,7 @@ def _decay(distance: Floats) -> Floats:
 
 def adjacent_products(series: Floats, window: int, kernel: str, psi: int) -> tuple[Floats, Floats]:
     """The distributional kernel of each interval with itself, and with the next."""
-    scaled = np.empty(series.shape)
-    rescale(series, *bounds(series), scaled)
+    scaled = Scale(series).apply(series, np.empty(series.shape))
     whole = scaled.clip(0.0, 1.0)[:, : series.shape[1] // window * window].reshape(len(series), -1, window)
     return _mean_kernel(whole, whole, kernel, psi), _mean_kernel(whole[:, :-1], whole[:, 1:], kernel, psi)
 

@@ -13,12 +13,14 @@ nearly empty cells the same sampling noise, so that a change in the tails weighs
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from icid_lite._arrays import Floats, Ints, scratch
-from icid_lite._draw import shuffled
-from icid_lite._kernel import partition
+from icid_lite._arrays import BLOCK, Floats, Ints, Unbuffered, scratch
+from icid_lite._draw import shuffled, subsets
+from icid_lite._packed import pack, tally, unpack
+from icid_lite._scale import Scale
 
 LEVEL, ROUGHNESS, SHAPE, JOINT = range(4)
 # Samples in a shape. Short ones fill their cells within an interval; longer ones found no more.
@@ -26,8 +28,6 @@ SHAPE_LENGTH = 8
 # A field that moves at fewer of its samples than this is at rest, and left to the level view.
 # Otherwise one blip, which marks several steps and shapes, would pass for a change.
 RESTING = 0.15
-# Array elements worked on at a time: enough to make a call worthwhile, few enough to stay in cache.
-_BLOCK = 1 << 17
 
 
 def steps(series: Floats) -> Floats:
@@ -45,8 +45,8 @@ def steps(series: Floats) -> Floats:
 
 def shapes(series: Floats, length: int) -> Floats:
     """(fields, length, n): the `length` samples up to each one, less their mean."""
-    runs: Floats = series.take(_lags(length, series.shape[1]), axis=1)
-    runs -= runs.sum(axis=1, keepdims=True) / length
+    runs: Floats = series.take(_lags(length, series.shape[1]), axis=1, mode="clip")
+    runs -= np.add.reduce(runs, axis=1, keepdims=True) / length
     return runs
 
 
@@ -58,22 +58,35 @@ def _lags(length: int, n: int) -> Ints:
 
 @lru_cache(maxsize=16)
 def _quantiles(seed: int, psi: int, partitions: int, n: int) -> Ints:
-    """(psi, partitions): the ranks among n samples of each partitioning's centres, rising.
+    """(psi * partitions,): the ranks among n samples of each partitioning's centres, rising.
 
     Fixed ranks of ever new samples are as random as a new draw, need no sort, and keep the noise of
     drawing out of the scores. Between them, the partitionings use all ranks evenly.
     """
     order = shuffled(f"{seed}/ranks", psi, partitions)
     shares = (order * psi + np.arange(psi)[:, None] + 0.5) / (psi * partitions)
-    return np.sort((shares * n).astype(np.intp), axis=0)
+    return np.sort((shares * n).astype(np.intp), axis=0).ravel()
 
 
-@lru_cache(maxsize=16)
-def _centres(seed: int, psi: int, partitions: int, n: int) -> Ints:
-    """(psi, partitions): the places among n samples of each partitioning's centres."""
-    apart = n // psi  # partitionings that one shuffle can serve without sharing a sample
-    places = shuffled(f"{seed}/places", -(-partitions // apart), n)[:, : apart * psi]
-    return np.ascontiguousarray(places.reshape(-1, psi)[:partitions].T)
+@lru_cache(maxsize=8)
+def _centres(seed: int, psi: int, partitions: int, n: int) -> tuple[Ints, Floats]:
+    """Both (psi * partitions,): the place among n samples of each centre, and its handicap.
+
+    The handicap is just above the rounding error, and rises with the centre's number. So no distance is
+    negative, and of equal centres the first always wins.
+    """
+    handicap = np.repeat(1.00001 + 2e-6 * np.arange(psi, dtype=np.float32), partitions)
+    return subsets(f"{seed}/places", n, psi, partitions).ravel(), handicap
+
+
+@lru_cache(maxsize=8)
+def _lanes(window: int, intervals: int) -> tuple[Ints, Ints, "np.dtype[Any]"]:
+    """Each sample's interval, words with a one in each of 8 intervals' lane, and the type of a lane.
+
+    Adding words adds all their lanes at once.
+    """
+    lane = np.min_scalar_type(window)
+    return np.arange(intervals, dtype=np.int64).repeat(window), np.eye(8, dtype=lane).view(np.uint64), lane
 
 
 class Views:
@@ -100,97 +113,94 @@ class Views:
             alone if kind == LEVEL else steps(alone) if kind == ROUGHNESS else shapes(alone, self._length)[0]
         )
 
-    def distances(self, series: Floats, number: int) -> Floats:
+    def distances(self, series: Floats) -> Floats:
         """(views, intervals, intervals): 1 - cosine between the intervals of `series`, oldest first."""
         fields, n = series.shape
         intervals = n // self._window
         products = np.empty((3 * fields + (fields > 1), intervals, intervals), np.float32)
         by_field = products[: 3 * fields].reshape(3, fields, intervals, intervals)
-        block = max(1, _BLOCK // (4 * SHAPE_LENGTH * n))
-        for first in range(0, fields, block):
-            part = series[first : first + block]
-            moves = steps(part)
-            out = by_field[:, first : first + block]
-            out[:2] = _products(self._range_counts(np.concatenate((part, moves)))).reshape(out[:2].shape)
-            out[2] = _products(self._shape_counts(part))
-            out[1:, (moves > 0).sum(axis=1) < RESTING * n] = 1.0
-        if fields > 1:
-            kernel = partition(
-                series, min(self.psi[JOINT], n // 2), self._partitions, f"{self._seed}/{number}"
-            )
-            products[-1:] = _products(kernel.counts(series, self._window)[None].astype(np.float32))
+        block = max(1, BLOCK // (4 * SHAPE_LENGTH * n))
+        with Unbuffered():
+            for first in range(0, fields, block):
+                self._alone(series[first : first + block], by_field[:, first : first + block])
+            if fields > 1:
+                scaled = Scale(series).apply(series, np.empty(series.shape))
+                scaled -= np.add.reduce(scaled, axis=1, keepdims=True) / n
+                products[-1:] = _products(self._cell_counts(scaled[None], self.psi[JOINT], self._partitions))
         # Every embedding of a view has the same length, as its counts have the same sum.
         distances: Floats = np.maximum(1.0 - products / products[:, :1, :1], 0.0, dtype=np.float64)
         return distances
 
+    def _alone(self, series: Floats, out: Floats) -> None:
+        """Write the products of these fields' own views, of shape (3, fields, intervals, intervals)."""
+        n, moves = series.shape[1], steps(series)
+        out[:2] = _products(self._range_counts(np.concatenate((series, moves)))).reshape(2, *out.shape[1:])
+        runs = shapes(series, self._length)
+        sizes = np.abs(runs[:, 0])
+        sizes.sort()
+        runs /= np.maximum(sizes[:, 9 * n // 10, None, None], 1e-200)  # a size that outliers do not touch
+        runs.clip(-1e6, 1e6, out=runs)
+        out[2] = _products(self._cell_counts(runs, self.psi[SHAPE], self._shape_partitions))
+        if np.count_nonzero(moves.view(np.int64)) < moves.size:
+            out[1:, (moves > 0).sum(axis=1) < RESTING * n] = 1.0
+
     def _range_counts(self, rows: Floats) -> Floats:
         """(rows, intervals, cells) for one-dimensional views, whose cells lie between sorted centres.
 
-        Equal centres count as a hair apart: the first takes what is at or below them.
+        Equal centres count as a hair apart: the first takes what is at or below them. It spoils `rows`.
         """
-        count, n = rows.shape
+        (count, n), partitions = rows.shape, self._partitions
         intervals = n // self._window
-        ranks = _quantiles(self._seed, self.psi[LEVEL], self._partitions, n)
-        centres = np.sort(rows, axis=1).take(ranks, axis=1)
-        edges = (centres[:, :-1] + centres[:, 1:]).reshape(count, -1)  # twice the midpoints
-        ordered = np.sort(rows.reshape(count, intervals, -1), axis=2)
-        ordered *= 2.0
-        below = np.zeros((count, intervals, len(ranks) + 1, self._partitions), np.float32)
-        below[:, :, -1] = self._window
-        inner = below[:, :, 1:-1].reshape(count, intervals, -1)
+        owners, ones, lane = _lanes(self._window, intervals)
+        # A sample's interval rides through the sort in its lowest three bits, which is quicker than argsort.
+        bits = rows.view(np.int64)
+        bits &= -8
+        bits |= owners
+        rows.sort()
+        # Each interval's count among a row's lowest 1, 2, 3… samples.
+        running = np.add.accumulate(ones.take(bits & 7, axis=0), axis=1).reshape(count * n, -1)
+        bits &= -8
+        centres = rows.take(_quantiles(self._seed, self.psi[LEVEL], partitions, n), axis=1)
+        edges = centres[:, :-partitions] + centres[:, partitions:]  # twice the midpoints
+        rows += rows
+        under = np.full(centres.shape, n)  # the last cell has no upper edge
         for row in range(count):
-            for interval in range(intervals):
-                inner[row, interval] = ordered[row, interval].searchsorted(edges[row], "right")
-        return (below[:, :, 1:] - below[:, :, :-1]).reshape(count, intervals, -1)
+            under[row, :-partitions] = rows[row].searchsorted(edges[row], "right")
+        under += np.arange(-1, count * n - 1, n)[:, None]
+        counts = running.take(under, axis=0)
+        counts[:, partitions:] -= counts[:, :-partitions].copy()
+        return counts.view(lane)[:, :, :intervals].astype(np.float32).transpose(0, 2, 1)
 
-    def _shape_counts(self, series: Floats) -> Floats:
-        """(fields, intervals, cells), by the packed minimum that `_kernel.Voronoi` explains.
+    def _cell_counts(self, views: Floats, psi: int, partitions: int) -> Floats:
+        """(views, intervals, cells), from points of shape (views, dimensions, n).
 
-        Shapes are centred on zero, so float32 loses nothing to cancellation once they are scaled.
+        Those are centred on zero and scaled, so float32 loses nothing that matters to cancellation.
         """
-        fields, n = series.shape
-        psi, partitions = min(self.psi[SHAPE], n // 2), self._shape_partitions
-        runs = shapes(series, self._length)
-        size = np.sort(np.abs(runs[:, 0]), axis=1)[:, 9 * n // 10, None, None]  # untouched by outliers
-        runs /= np.maximum(size, 1e-200)
-        points = np.empty((fields, self._length + 2, n), np.float32)
-        np.minimum(np.maximum(runs, -1e6, out=runs), 1e6, out=points[:, :-2], casting="same_kind")
-        np.einsum("fij,fij->fj", points[:, :-2], points[:, :-2], out=points[:, -2])
+        (count, dimensions, n), window = views.shape, self._window
+        psi = min(psi, n // 2)
+        places, handicap = _centres(self._seed, psi, partitions, n)
+        # |c - x|² = (c, 1, |c|²) · (-2x, |x|², 1)
+        points = np.empty((count, dimensions + 2, n), np.float32)
+        own = points[:, :-2]
+        own[:] = views
+        points[:, -2] = 1.0
+        np.einsum("fij,fij->fj", own, own, out=points[:, -1])
+        centres = points.take(places, axis=2, mode="clip")
+        centres[:, -1] *= handicap
+        own *= -2.0
+        points[:, -2] = points[:, -1]
         points[:, -1] = 1.0
-        places = _centres(self._seed, psi, partitions, n).ravel()
-        # (-2c, 1, |c|²) · (x, |x|², 1). Each centre has a handicap, just above the rounding error and
-        # rising with its number. So no distance is negative, and of equal centres the first always wins.
-        handicap = np.repeat(1.00001 + 2e-6 * np.arange(psi, dtype=np.float32), partitions)
-        centres = points.take(places, axis=2)
-        centres[:, :-2] *= -2.0
-        np.multiply(centres[:, -2], handicap, out=centres[:, -1])
-        centres[:, -2] = 1.0
-        mask = (1 << (psi - 1).bit_length()) - 1
-        numbers = np.arange(psi, dtype=np.int32)[:, None]
-        labels = np.empty((fields, partitions, n), np.int32)
-        block = max(1, _BLOCK // len(places))
-        for field in range(fields):
-            for first in range(0, n, block):
-                some = points[field, :, first : first + block]
-                squared = scratch("rounded", (len(places), some.shape[1]), np.float32)
-                packed = np.matmul(centres[field].T, some, out=squared).view(np.int32).reshape(psi, -1)
-                packed &= ~mask
-                packed |= numbers
-                labels[field, :, first : first + block] = packed.min(axis=0).reshape(partitions, -1)
-        cells, intervals = psi * partitions, n // self._window
-        labels &= mask
-        labels += _first_cells(psi, partitions, self._window, intervals)
-        counts = np.empty((fields, intervals, cells), np.float32)
-        for field in range(fields):
-            counts[field] = np.bincount(labels[field].ravel(), minlength=intervals * cells).reshape(-1, cells)
-        return counts
-
-
-@lru_cache(maxsize=8)
-def _first_cells(psi: int, partitions: int, window: int, intervals: int) -> Ints:
-    """(partitions, n): where the cells of a sample's interval and partitioning start in the counts."""
-    interval = np.arange(intervals * window) // window
-    return ((interval * partitions + np.arange(partitions)[:, None]) * psi).astype(np.int32)
+        labels = np.empty((count, partitions, n), np.int32)
+        block = -(-n // -(-n * len(places) // BLOCK))
+        for first in range(0, n, block):
+            some = points[:, :, first : first + block]
+            squared = scratch("narrow", (len(places), some.shape[2]), np.float32)
+            nearest = np.empty((count, partitions * some.shape[2]), np.int32)
+            for left, right, out in zip(centres.transpose(0, 2, 1), some, nearest, strict=True):
+                np.minimum.reduce(pack(np.matmul(left, right, out=squared), psi), out=out)
+            labels[:, :, first : first + block] = nearest.reshape(count, partitions, -1)
+        counts = tally(unpack(labels, psi).reshape(-1, n), psi, window).astype(np.float32)
+        return counts.reshape(n // window, count, -1).transpose(1, 0, 2)
 
 
 def _products(counts: Floats) -> Floats:

@@ -5,12 +5,17 @@ Samples have shape (n, fields). The only thing taken from the product is which s
 
 import numpy as np
 
-from icid_lite._draw import draw
+from icid_lite._draw import bundle_picks, draw_pool
+from icid_lite._ranges import centre_ranks
 
 
-def centre_numbers(key, samples, psi, partitions):
-    pool, picks = draw(key, samples, psi, partitions)
-    return pool.ravel()[picks].T
+def centre_numbers(key, points, psi, partitions):
+    """(partitions, psi)"""
+    pool = draw_pool(key, len(points), psi)
+    if points.shape[1] == 1:
+        return pool[points[pool, 0].argsort()][centre_ranks(len(pool), psi, partitions)].T
+    picks = bundle_picks(psi, len(pool) // psi, partitions)
+    return pool.reshape(psi // len(picks), -1)[:, picks].reshape(psi, partitions).T
 
 
 def scaled(samples):
@@ -25,8 +30,8 @@ def scaled(samples):
     return np.array(columns).T
 
 
-def feature_map(points, all_centres):
-    """Φ of each point: per partitioning, a one at its nearest centre."""
+def feature_map(points, all_centres, tie=1e-12):
+    """Φ of each point: per partitioning, a one at its nearest centre, or the first within `tie` of it."""
     blocks = []
     for centres in all_centres:
         near = points
@@ -34,14 +39,14 @@ def feature_map(points, all_centres):
             near = points.clip(centres.min(), centres.max())  # from 1e30, float64 sees all as equally far
             centres = np.sort(centres, axis=0)  # so that a tie goes to the lower centre
         distances = ((near[:, None] - centres) ** 2).sum(axis=2)
-        nearest = (distances <= distances.min(axis=1, keepdims=True) * (1 + 1e-12)).argmax(axis=1)
+        nearest = (distances <= distances.min(axis=1, keepdims=True) * (1 + tie)).argmax(axis=1)
         blocks.append(np.eye(len(centres))[nearest])
     return np.hstack(blocks)
 
 
-def features(samples, psi, partitions, key):
+def features(samples, psi, partitions, key, tie=1e-12):
     points = samples if samples.shape[1] == 1 else scaled(samples)
-    return feature_map(points, points[centre_numbers(key, len(points), psi, partitions)])
+    return feature_map(points, points[centre_numbers(key, points, psi, partitions)], tie)
 
 
 def score(first, second):
@@ -50,11 +55,11 @@ def score(first, second):
     return 1 - a @ b / np.sqrt((a @ a) * (b @ b))
 
 
-def online_scores(samples, window, psi, partitions, seed, k):
+def online_scores(samples, window, psi, partitions, seed, k, tie=1e-12):
     """Algorithm 2, for every interval from the second."""
     scores = []
     for number in range(2, len(samples) // window + 1):
-        phi = features(samples[: number * window][-k:], psi, partitions, f"{seed}/{number}")
+        phi = features(samples[: number * window][-k:], psi, partitions, f"{seed}/{number}", tie)
         scores.append(score(phi[-2 * window : -window], phi[-window:]))
     return scores
 

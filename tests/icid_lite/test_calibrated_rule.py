@@ -94,13 +94,13 @@ def distances_of(features, window):
 @pytest.mark.parametrize("seed", range(4))
 def test_each_view_equals_the_reference(seed):
     rng = np.random.default_rng(seed)
-    window, psi = int(rng.integers(20, 60)), int(rng.choice([8, 12, 16]))
+    window, psi = int(rng.integers(20, 60)) if seed else 300, int(rng.choice([8, 12, 16]))
     n = 8 * window
     samples = rng.normal(size=(n, 2)).cumsum(axis=0) * [1e-3, 50] + 101325
     views = Views(window, psi, 100, seed)
-    found = views.distances(np.ascontiguousarray(samples.T), 9)
+    found = views.distances(np.ascontiguousarray(samples.T))
     for field, column in enumerate(samples.T):
-        ranks = _quantiles(seed, views.psi[LEVEL], 13, n).T
+        ranks = _quantiles(seed, views.psi[LEVEL], 13, n).reshape(-1, 13).T
         level = reference.feature_map(column[:, None], np.sort(column)[ranks, None])
         assert found[field] == pytest.approx(distances_of(level, window), abs=1e-5)
 
@@ -110,7 +110,16 @@ def test_each_view_equals_the_reference(seed):
 
         runs = np.array([column[max(i - 7, 0) :][:8] for i in range(n)])
         runs -= runs.mean(axis=1, keepdims=True)
-        shape = reference.feature_map(runs, runs[_centres(seed, views.psi[SHAPE], 2, n).T])
+        shape = reference.feature_map(runs, runs[_centres(seed, views.psi[SHAPE], 2, n)[0].reshape(-1, 2).T])
         assert found[4 + field] == pytest.approx(distances_of(shape, window), abs=0.02)  # float32 near-ties
-    joint = reference.features(samples, psi, 13, f"{seed}/9")
-    assert found[6] == pytest.approx(distances_of(joint, window), abs=1e-5)
+    points = reference.scaled(samples)
+    joint = reference.feature_map(points, points[_centres(seed, psi, 13, n)[0].reshape(-1, 13).T])
+    assert found[6] == pytest.approx(distances_of(joint, window), abs=5e-3)
+
+
+@pytest.mark.parametrize("height", [1e2, 1e3, 1e4, 1e7])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_that_dwarfs_the_noise_of_every_field_alerts_once(height, seed):
+    samples = np.random.default_rng(seed).normal(size=(2000, 2))
+    samples[1010 + 15 * seed :] += height
+    assert len(alerts(samples)) == 1

@@ -7,9 +7,14 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector, Level, Move
-from icid_lite._explain import MOST_MOVES, explain
+from icid_lite._explain import MOST_MOVES
+from icid_lite._regimes import Regimes
 
 KINDS = ["up", "down", "noisier", "steadier", "stuck", "unstuck", "faster", "slower"]
+
+
+def explain(before, after):
+    return Regimes(len(before)).meet(before, after)[0]
 
 
 def rig(rng, how, before, after):
@@ -113,7 +118,7 @@ import sys, numpy as np
 loaded = set(sys.modules)
 from icid_lite._regimes import Regimes
 x = np.sin(np.arange(600.0) ** 2).reshape(2, -1)
-Regimes(2).recall(x, 3 * x)
+Regimes(2).meet(x, 3 * x)
 assert not {"numpy.ma", "numpy.random"} & (set(sys.modules) - loaded)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

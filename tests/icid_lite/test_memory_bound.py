@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
+from icid_lite._draw import POOL
 from icid_lite._memory import memory_needed
 
 
@@ -67,6 +68,7 @@ def lazy_imports_are_done():
         (100, 256, 500, 1),
         (100, 128, 500, 3),
         (200, 4, 4000, 2),
+        (10, 509, 200, 2),
     ],
 )
 def test_the_bound_holds_and_is_not_far_off(window, psi, rule, partitions, fields):
@@ -75,3 +77,27 @@ def test_the_bound_holds_and_is_not_far_off(window, psi, rule, partitions, field
     assert alerts
     assert kept <= most_kept <= 3 * kept + 8192
     assert peak <= most_kept + most_working <= 3.5 * peak + 200_000
+
+
+@pytest.mark.parametrize("rule", ["calibrated", "paper"])
+@pytest.mark.parametrize("fields", [1, 2])
+def test_nothing_grows_and_scoring_makes_no_array_the_size_of_the_distances(rule, fields):
+    window, psi, partitions = 50, 16, 200
+    intervals = np.random.default_rng(0).normal(size=(500, window, fields))
+    detector = Detector(window, psi, 30, rule, partitions)
+    tracemalloc.start()
+    try:
+        held = []
+        for some in np.split(intervals, [200]):
+            gc.collect()
+            tracemalloc.reset_peak()
+            for interval in some:
+                detector.feed(interval)
+            peak = tracemalloc.get_traced_memory()[1]
+            gc.collect()
+            held.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert held[1] - held[0] < 8 * 300  # less than a pointer for each interval
+    distances = POOL * 2 * window if rule == "paper" else 16 * psi * 8 * window  # centres times samples
+    assert peak - held[1] < 4 * distances

@@ -6,6 +6,10 @@ import pytest
 from icid_lite._regimes import SLOTS, Regimes
 
 
+def recall(regimes, before, after):
+    return regimes.meet(before, after)[1]
+
+
 @pytest.mark.parametrize(("noise", "decimals"), [(0, 9), (0.02, 9), (0.02, 0)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fridge_is_soon_familiar_until_it_draws_more(noise, decimals, seed):
@@ -20,7 +24,7 @@ def test_a_fridge_is_soon_familiar_until_it_draws_more(noise, decimals, seed):
     regimes = Regimes(3)
     switches = lengths.cumsum()[:-1] + rng.integers(-3, 4, len(levels) - 1)
     seen = [
-        regimes.recall(x[:, max(0, at - 300) : at], x[:, at : at + rng.integers(13, 200)]) for at in switches
+        recall(regimes, x[:, max(0, at - 300) : at], x[:, at : at + rng.integers(13, 200)]) for at in switches
     ]
     assert not seen[0] and all(seen[5:-1]) and not seen[-1]
 
@@ -38,9 +42,9 @@ def test_a_subtly_different_regime_is_new_once_and_then_known(kind):
     results = []
     for _ in range(30):
         regimes = Regimes(3)
-        regimes.recall(spell(rng, "usual", 200) + 20, spell(rng, "usual", 100))
+        recall(regimes, spell(rng, "usual", 200) + 20, spell(rng, "usual", 100))
         steps = [("usual", kind), (kind, "usual"), ("usual", kind)]
-        results.append([regimes.recall(spell(rng, a, 200), spell(rng, b, 80)) for a, b in steps])
+        results.append([recall(regimes, spell(rng, a, 200), spell(rng, b, 80)) for a, b in steps])
     first, back, again = np.mean(results, axis=0)
     assert first <= 0.05 and back >= 0.9 and again >= 0.9
 
@@ -51,33 +55,33 @@ def flat(*levels):
 
 def test_a_pump_that_starts_without_its_pressure_is_new():
     regimes = Regimes(2)
-    regimes.recall(flat(0, 1), flat(5, 3))
-    assert regimes.recall(flat(5, 3), flat(0, 1))
-    assert not regimes.recall(flat(0, 1), flat(5, 1))
+    recall(regimes, flat(0, 1), flat(5, 3))
+    assert recall(regimes, flat(5, 3), flat(0, 1))
+    assert not recall(regimes, flat(0, 1), flat(5, 1))
 
 
 def test_the_least_recently_seen_regime_gives_way():
     regimes = Regimes(1)
     for power in range(1, SLOTS + 1):
-        assert not regimes.recall(flat(0), flat(2**power))
-    assert regimes.recall(flat(2**SLOTS), flat(0))
-    assert regimes.recall(flat(0), flat(4))
-    assert not regimes.recall(flat(0), flat(2))
+        assert not recall(regimes, flat(0), flat(2**power))
+    assert recall(regimes, flat(2**SLOTS), flat(0))
+    assert recall(regimes, flat(0), flat(4))
+    assert not recall(regimes, flat(0), flat(2))
 
 
 def test_a_slow_decline_becomes_new_in_the_end():
     regimes = Regimes(1)
-    regimes.recall(flat(2), flat(120))
-    assert not all(regimes.recall(flat(2), flat(power)) for power in range(121, 140))
+    recall(regimes, flat(2), flat(120))
+    assert not all(recall(regimes, flat(2), flat(power)) for power in range(121, 140))
 
 
 def test_state_is_small_and_survives_export():
     regimes, copy = Regimes(1), Regimes(1)
-    regimes.recall(np.zeros((1, 60_000)), np.ones((1, 40_000)))
+    recall(regimes, np.zeros((1, 60_000)), np.ones((1, 40_000)))
     state = regimes.export()
     assert sum(array.nbytes for array in state.values()) < 6000
     copy.restore(state)
-    assert copy.recall(flat(1), flat(0))
+    assert recall(copy, flat(1), flat(0))
     with pytest.raises(ValueError, match="profiles"):
         Regimes(2).restore(state)
 
@@ -87,6 +91,6 @@ def test_extreme_samples_leave_a_state_that_can_be_restored():
     regimes = Regimes(2)
     for _ in range(400):
         values = rng.choice([0, 1, 0.1, -1e100, 1e100, 1e-300, 1e30], rng.integers(1, 4))
-        seen = regimes.recall(*(rng.choice(values, (2, n)) for n in rng.choice([1, 2, 3, 8, 17, 99], 2)))
+        seen = recall(regimes, *(rng.choice(values, (2, n)) for n in rng.choice([1, 2, 3, 8, 17, 99], 2)))
         assert type(seen) is bool
         Regimes(2).restore(regimes.export())
