@@ -8,7 +8,6 @@ import pytest
 from agent import messages
 from agent.config import DetectorSettings, FieldSettings, StreamSettings, parse_setting
 from agent.events import Alert, StateChange
-from agent.streams import watch
 from agent.streams.router import Router
 from agent.streams.stream import Stream, identity
 from icid_lite import Change, Interval, Level, Move
@@ -39,7 +38,7 @@ class Alarmist:
 
 @pytest.fixture
 def alerts(monkeypatch):
-    monkeypatch.setattr(watch, "Detector", Alarmist)
+    monkeypatch.setattr("icid_lite.Detector", Alarmist)
 
     def run(intervals=1, clock=lambda n: (n, n), retune=None, **settings):
         events = []
