@@ -1,5 +1,6 @@
 """The daemon's loop. It wires sources, streams, the store and the publisher together, on one thread."""
 
+import importlib
 import selectors
 import time
 from collections.abc import Callable
@@ -16,12 +17,13 @@ from agent.logs import log
 from agent.publisher import Publisher
 from agent.report import report
 from agent.store.state import State
-from agent.streams.router import Router
+from agent.streams.router import Router, filters
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
 SLICE = 0.1  # the longest that input is worked on before anything else gets a turn
 NAP = 0.005  # lets input gather: a thread switch per message would cost more than the message
+HEAD_START = 0.25  # for the connection, which would otherwise share the interpreter with NumPy's import
 # Seconds allowed, on the way out, for the input that waits and for the broker: under 2 in all.
 LAST_INPUT, LAST_OUTPUT = 0.7, 0.7
 
@@ -48,11 +50,15 @@ class Service:
 
     def run(self) -> None:
         found = self._state.checkpoints.found_streams()
-        self._apply()
+        status = status_socket.listen(self._config.state_dir)
+        # Sources first: on a small board the rest takes seconds, and what comes meanwhile waits in the inbox.
+        self._open_sources()
+        self._publisher.link.start()
+        self._publisher.link.came_online.wait(HEAD_START)
+        importlib.import_module("icid_lite")
+        self._router.configure(self._config.name, self._config.streams, time.monotonic())
         for name, topic in found:
             self._router.revive(name, topic, time.monotonic())
-        self._publisher.link.start()
-        status = status_socket.listen(self._config.state_dir)
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(self._inbox.bell, selectors.EVENT_READ)
@@ -107,9 +113,8 @@ class Service:
     def _report(self) -> object:
         return report(self._config, self._publisher, self._router.streams, time.monotonic())
 
-    def _apply(self) -> None:
-        self._router.configure(self._config.name, self._config.streams, time.monotonic())
-        self._publisher.link.subscribe(self._router.filters())
+    def _open_sources(self) -> None:
+        self._publisher.link.subscribe(filters(self._config.streams.values()))
         self._ports.configure(self._config.streams.values())
 
     def _reload(self) -> None:
@@ -127,7 +132,8 @@ class Service:
         if relink:
             self._hang_up()
             self._publisher = Publisher(config, self._inbox, self._state)
-        self._apply()
+        self._router.configure(config.name, config.streams, time.monotonic())
+        self._open_sources()
         if relink:
             self._publisher.link.start()
         self._next_tick = 0.0

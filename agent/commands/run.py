@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    # Importing NumPy takes seconds on a small board. A signal in that time waits for its handler.
+    # Imports take seconds on a small board. A signal in that time waits for its handler.
     signals = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)
     from agent.service import Service

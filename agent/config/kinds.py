@@ -6,7 +6,6 @@ A scalar kind turns typed text into a value, or raises ValueError("cause; cure")
 import ipaddress
 import math
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -138,16 +137,18 @@ class Text(Scalar):
     def parse(self, text: str) -> str:
         if not text.strip():
             raise ValueError("is empty; give it a value")
-        if any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or _noncharacter(c) for c in text):
+        if any(map(_is_control, text)):
             raise ValueError("holds a control character; use one line of plain text")
         if len(text.encode()) > MAX_TEXT:
             raise ValueError(f"is longer than {MAX_TEXT} bytes; shorten it")
         return text
 
 
-def _noncharacter(character: str) -> bool:
-    """Brokers drop a client that sends one of these."""
-    return 0xFDD0 <= ord(character) <= 0xFDEF or ord(character) & 0xFFFE == 0xFFFE
+def _is_control(character: str) -> bool:
+    """Controls, line separators, surrogates and noncharacters. Brokers drop a client that sends most."""
+    code = ord(character)
+    ranges = (0, 0x1F), (0x7F, 0x9F), (0x2028, 0x2029), (0xD800, 0xDFFF), (0xFDD0, 0xFDEF)
+    return not character.isprintable() and (code & 0xFFFE == 0xFFFE or any(a <= code <= b for a, b in ranges))
 
 
 class Secret(Text):

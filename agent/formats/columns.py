@@ -4,7 +4,6 @@ A device's banner looks much like a header, and a wrong header renames every fie
 are a header only if they read like names, and once rows flow, only if the next row fits them.
 """
 
-import csv
 import re
 from functools import lru_cache
 
@@ -96,6 +95,8 @@ def split(text: str, context: Context) -> tuple[str, list[str]]:
     if number(text) is not None or (width == 1 and _DECIMAL_COMMA.fullmatch(text)):
         return ",", [text.replace(",", ".")]
     if '"' in text:
+        import csv  # few devices quote, and the daemon is smaller without it
+
         try:
             cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
         except csv.Error:

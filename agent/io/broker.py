@@ -32,6 +32,7 @@ class BrokerLink(Worker):
         self.filters: frozenset[str] = frozenset()
         self.stale_filters: frozenset[str] = frozenset()  # dropped, but a persistent session may have them
         self.online = False
+        self.came_online = threading.Event()
         self.rivals = 0  # connections in a row at which the info topic held another instance's
         self.rival_complaints = Throttle()
         self.alive_at = 0.0  # when the broker last sent anything

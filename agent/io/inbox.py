@@ -16,7 +16,9 @@ FAIR_SHARE = 16 << 10
 SERIAL_SHARE = 64 << 10
 # Messages are read much faster than they are scored. So that a burst stays with the broker and is not
 # dropped, a reader waits for room: so many seconds for each message, during the first seconds of a burst.
-PAUSE_PER_MESSAGE, LONGEST_PAUSE, LONGEST_BURST = 200e-6, 0.25, 5.0
+PAUSE_PER_MESSAGE, LONGEST_PAUSE = 200e-6, 0.25
+# Quiet topics wait behind a burst, so this is less than the shortest learned silence. A lull ends a burst.
+LONGEST_BURST, LULL = 10.0, 2.0
 MAX_DROP_COUNTERS = 4096
 MAX_DROP_CHARACTERS = 1 << 20  # of those counters' topics together
 
@@ -81,7 +83,7 @@ class Inbox:
         if self._weight < CAPACITY // 4:
             return
         now = time.monotonic()
-        if now - self._crowded_at > LONGEST_BURST:
+        if now - self._crowded_at > LULL:
             self._burst_began = now
         self._crowded_at = now
         if now - self._burst_began < LONGEST_BURST:

@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from agent.config import StreamSettings
 from agent.io.inbox import Inbox
-from agent.io.serial_port import POLL, SerialReader
+
+if TYPE_CHECKING:
+    from agent.io.serial_port import SerialReader
 
 
 class Ports:
@@ -16,6 +19,10 @@ class Ports:
     def configure(self, streams: Iterable[StreamSettings]) -> None:
         """A port whose settings are the same stays open, as opening one resets an Arduino."""
         wanted = {stream.serial.port: stream.serial for stream in streams if stream.serial}
+        if not wanted and not self.readers:
+            return
+        from agent.io.serial_port import POLL, SerialReader  # brings pyserial
+
         stale = [reader for port, reader in self.readers.items() if reader.settings != wanted.get(port)]
         for reader in stale:
             reader.stop()

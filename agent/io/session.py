@@ -129,6 +129,7 @@ class Session:
             link.inbox.put_availability(None, True)
             self._publish_status("online")
             log.info("%s: online", link.name)
+            link.came_online.set()
         if link.probe_wanted and self._probed_at is None:
             link.probe_wanted, self._probed_at = False, time.monotonic()
             client.unsubscribe(f"{link.status_topic}/probe")  # answered, and without effect

@@ -49,11 +49,11 @@ class Checkpoints:
         self._urgent: set[str] = set()
         self._on_disk = set(folder.names("streams", ".state"))
 
-    def _read(self, file: str) -> saved.Saved | None:
+    def _read(self, file: str, with_arrays: bool = True) -> saved.Saved | None:
         if file not in self._on_disk or (data := self._folder.read(file, MAX_BYTES)) is None:
             return None
         try:
-            return record.decode(data)
+            return record.decode(data, with_arrays)
         except record.NewerFormat as newer:
             raise newer_format(self._folder.path / file, newer.args[0]) from None
         except ValueError as error:
@@ -62,7 +62,8 @@ class Checkpoints:
 
     def found_streams(self) -> list[tuple[str, str]]:
         """The name and topic of each stream that a wildcard had found. A silent one gives up its place."""
-        all_facts = (state.facts for state in map(self._read, sorted(self._on_disk)) if state)
+        states = (self._read(file, with_arrays=False) for file in sorted(self._on_disk))
+        all_facts = (state.facts for state in states if state)
         return [
             (str(f.get("name")), str(f["topic"])) for f in all_facts if f.get("topic") and not f.get("silent")
         ]

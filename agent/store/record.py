@@ -25,7 +25,7 @@ class NewerFormat(Exception):
 
 
 def encode(saved: Saved) -> bytes:
-    import numpy as np  # a daemon with nothing saved is online before it has loaded this
+    import numpy as np  # the daemon is online before it has loaded this
 
     arrays = {name: np.asarray(array, _TYPES[array.dtype.kind]) for name, array in saved.arrays.items()}
     index = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
@@ -34,10 +34,8 @@ def encode(saved: Saved) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def decode(data: bytes) -> Saved:
+def decode(data: bytes, with_arrays: bool = True) -> Saved:
     """Raises ValueError for a damaged file."""
-    import numpy as np
-
     body = data[:-4]
     if not data.startswith(_MAGIC) or zlib.crc32(body).to_bytes(4, "little") != data[-4:]:
         raise ValueError("its checksum is wrong")
@@ -47,7 +45,9 @@ def decode(data: bytes) -> Saved:
             raise NewerFormat(version)
         content: dict[str, Any] = json.loads(head)
         arrays, offset = {}, 0
-        for name, kind, shape in content["arrays"]:
+        for name, kind, shape in content["arrays"] if with_arrays else ():
+            import numpy as np
+
             if kind not in _TYPES.values():
                 raise ValueError(f"it has an array of type {kind!r}")
             arrays[name] = np.frombuffer(raw, kind, math.prod(shape), offset).reshape(shape)

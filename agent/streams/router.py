@@ -126,9 +126,6 @@ class Router:
             )
         return None
 
-    def filters(self) -> frozenset[str]:
-        return topics.subscriptions([*self._exact, *self._wildcards.values()])
-
     def set_available(self, port: str | None, up: bool, now: float) -> None:
         (self._up.add if up else self._up.discard)(port)
         if port is not None:
@@ -237,6 +234,10 @@ class Router:
             self.streams[name].rejected += 1
         if self._faults.allows():
             log.exception("%s: skipped a message after an internal error; please report this", name)
+
+
+def filters(streams: Iterable[StreamSettings]) -> frozenset[str]:
+    return topics.subscriptions(topic for s in streams if not s.serial for _, topic in _sources(s))
 
 
 def _port(settings: StreamSettings) -> str | None:

@@ -1,6 +1,6 @@
 """One detector over a fixed list of fields: rows in, scores and alerts out.
 
-NumPy is loaded with the first watch, so a new daemon is online before it has paid for that.
+Importing this loads no NumPy, so that the daemon can subscribe first.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from statistics import median
 
-from benchmarks.daemon.stage import IMPORTS, Stage, cpu_seconds, resident_bytes, threads, wake_ups
+from benchmarks.daemon.stage import IMPORTS, WINDOW, Stage, cpu_seconds, resident_bytes, threads, wake_ups
 from benchmarks.daemon.streams import LEARNED, feed, topics
 from benchmarks.table import Row
 
@@ -25,7 +25,7 @@ def _resident(stage: Stage, count: int) -> int:
 
 
 def memory(stage: Stage) -> Iterator[Row]:
-    """RSS once every one-field stream has finished learning and scored 60 intervals."""
+    """RSS once every one-field stream has finished learning and scored 20 intervals."""
     with stage.peer(IMPORTER) as peer:
         bare = resident_bytes(peer.pid) / 1e6
     one, many = _resident(stage, 1) / 1e6, _resident(stage, MANY) / 1e6
@@ -38,18 +38,29 @@ def memory(stage: Stage) -> Iterator[Row]:
 def start(stage: Stage) -> Iterator[Row]:
     """From the spawn to a subscriber's hearing `online`, or to the peer's line after its imports.
 
-    The state folder is new. The two take turns, and the result is the median of the pairs' ratios.
+    It is a restart, with one stream's checkpoint. The daemon subscribes before it loads NumPy, so the time
+    to the score of an interval that is sent at `online` is given too. The two sides take turns, and the
+    result is the median of the pairs' ratios.
     """
-    ours, theirs = [], []
-    for _ in range(STARTS):
-        with stage.agent(topics("start", 1)) as running:
-            ours.append(running.start_seconds)
-        began = time.perf_counter()
-        with stage.peer(IMPORTER):
-            theirs.append(time.perf_counter() - began)
-    ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
+    streams, online, scored, theirs = topics("start", 1), [], [], []
+    with stage.agent(streams) as ours:
+        heard = ours.listener
+        feed(stage, ours, streams, 0, LEARNED)
+        for first in range(LEARNED, LEARNED + STARTS * WINDOW, WINDOW):
+            ours.agent.stop()
+            began = time.perf_counter()
+            with stage.peer(IMPORTER):
+                theirs.append(time.perf_counter() - began)
+            heard.online_at, began = None, time.perf_counter()
+            ours.agent.start()
+            heard.wait(lambda: heard.online_at)
+            online.append(heard.online_at - began)
+            feed(stage, ours, streams, first, first + WINDOW)
+            scored.append(heard.scored_at["s0"] - began)
     peer = f"the four imports: {1000 * median(theirs):.0f} ms"
-    yield Row("Start to `online`", f"{1000 * median(ours):.0f} ms", peer, f"{ratio:.2f}×", "1.5×", "1.2×")
+    for measure, times, goals in (("`online`", online, ("1.5×", "1.2×")), ("the first score", scored, ())):
+        ratio = median(a / b for a, b in zip(times, theirs, strict=True))
+        yield Row(f"Start to {measure}", f"{1000 * median(times):.0f} ms", peer, f"{ratio:.2f}×", *goals)
 
 
 def idle(stage: Stage) -> Iterator[Row]:

@@ -134,11 +134,10 @@ class Stage:
         config = {"name": name, "mqtt": self.broker.address, "streams": streams}
         agent = Agent(self.folder / name, config, self._env | (env or {}))
         with contextlib.closing(Listener(self.broker.port, name)) as listener:
-            began = time.perf_counter()
             agent.start()
             try:
                 listener.wait(lambda: listener.online_at)
-                yield Running(agent, listener, listener.online_at - began)
+                yield Running(agent, listener)
             finally:
                 agent.kill()
 
@@ -157,9 +156,12 @@ class Stage:
 
 
 class Running:
-    def __init__(self, agent: Agent, listener: Listener, start_seconds: float) -> None:
-        self.agent, self.listener, self.start_seconds = agent, listener, start_seconds
-        self.pid: int = agent.process.pid
+    def __init__(self, agent: Agent, listener: Listener) -> None:
+        self.agent, self.listener = agent, listener
+
+    @property
+    def pid(self) -> int:
+        return self.agent.process.pid
 
 
 @contextlib.contextmanager
@@ -174,6 +176,9 @@ def staged() -> Iterator[Stage]:
         if device.recv(4) != b"\x20\x02\x00\x00":
             raise RuntimeError("the broker refused the device")
         stage = Stage(folder, broker, device)
-        with stage.agent({"warm": {"topic": "warm"}}), stage.peer(f"{IMPORTS}; print(flush=True)"):
-            pass  # fills the bytecode cache
+        # Fills the bytecode cache.
+        with stage.agent({"warm": {"topic": "warm"}}) as warm, stage.peer(f"{IMPORTS}; print(flush=True)"):
+            stage.publish(packet("warm", b"1\n2\n" * 5 * WINDOW))
+            warm.listener.wait_until_scored(["warm"], 10 * WINDOW)
+            warm.agent.stop()
         yield stage

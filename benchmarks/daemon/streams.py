@@ -11,7 +11,7 @@ from agent.io import status_socket
 from benchmarks.daemon.stage import WINDOW, Running, Stage, cpu_seconds, packet
 from benchmarks.table import Row
 
-LEARNED = 60 * WINDOW  # samples; past the default rule's warm-up
+LEARNED = 20 * WINDOW  # samples; past the default rule's warm-up
 FEW, ROUNDS, ROUND_SAMPLES = 20, 5, 20_000
 CHOOSERS, CHOOSES_AT = 200, 20 * WINDOW
 

@@ -15,7 +15,7 @@ from agent.messages import Message
 from agent.store import outbox, record
 from agent.store.ledger import Ledger
 from agent.store.state import State
-from agent.streams.router import Router
+from agent.streams.router import Router, filters
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 CONFIG = FORMAT_1.with_suffix(".yaml")
@@ -28,7 +28,9 @@ class Run:
         self.state, self.events, self.boot = State(folder), [], boot
         self.router = Router(self.events.append, self.state.checkpoints.recall)
         found = self.state.checkpoints.found_streams()
-        self.router.configure("shed", load(config).streams, boot)
+        streams = load(config).streams
+        self.filters = filters(streams.values())
+        self.router.configure("shed", streams, boot)
         for name, topic in found:
             self.router.revive(name, topic, boot)
         self.router.set_available(None, True, boot)
@@ -43,7 +45,7 @@ class Run:
         return self
 
     def stop(self):
-        ledger = Ledger(self.router.filters(), alerts_lost=self.state.outbox.lost)
+        ledger = Ledger(self.filters, alerts_lost=self.state.outbox.lost)
         self.state.tend(self.router.streams, ledger, self.boot, last=True)
         self.state.folder.close()
         return [event for event in self.events if not isinstance(event, StateChange)]

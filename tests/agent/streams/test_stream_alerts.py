@@ -25,7 +25,7 @@ class Alarmist:
 
     psi, progress = 8, 1.0
 
-    def __init__(self, window, psi, alpha, *rest):
+    def __init__(self, window, psi, alpha, *rest, **choice):
         self.alpha, self.stop = alpha, 0
 
     def feed(self, rows):
