@@ -15,7 +15,8 @@ from typing import NamedTuple
 from agent.formats import Unreadable
 from agent.io.inbox import CAPACITY, OVERHEAD, Availability, Block, Inbox, Item, Published
 from agent.streams.batch import Batch
-from agent.streams.router import Route, Router
+from agent.streams.route import Route
+from agent.streams.router import Router
 from agent.streams.table import SETTLING
 
 TURN = 0.02  # seconds for one lane while others wait

@@ -17,7 +17,8 @@ from agent.logs import log
 from agent.publisher import Publisher
 from agent.report import report
 from agent.store.state import State
-from agent.streams.router import Router, filters
+from agent.streams.route import filters
+from agent.streams.router import Router
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped

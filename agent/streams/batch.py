@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import cast
 
 from agent.formats import LEAST_RUN, Reading, Unreadable
-from agent.streams.router import Route, Router
+from agent.streams.route import Route
+from agent.streams.router import Router
 from agent.streams.stream import Stream
 
 # Messages parsed at one go: enough to hide the cost of starting, and few enough to stay in the cache.

@@ -1,36 +1,24 @@
 """The set of running streams, and which of them each topic and port feeds."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 
 from agent import topics
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.events import Event
-from agent.formats import Decoder, LineSplitter, Reading, Unreadable, decoder_for
+from agent.formats import LineSplitter, Reading, Unreadable, decoder_for
 from agent.logs import Throttle, excerpt, log
 from agent.messages import ROOT
 from agent.streams import housekeeping
 from agent.streams.conditioning import Conditioner
 from agent.streams.naming import child_name
+from agent.streams.route import Route, port_of, renamed, sources_of
 from agent.streams.stream import Stream, identity
 from agent.streams.watch import MakeWatch, Watch
 
 MAX_STREAMS = 2000
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
 MAX_TOPICS = 8192
-
-
-@dataclass(slots=True)
-class Route:
-    """How one topic or port feeds one stream."""
-
-    name: str  # the stream's
-    parent: str  # its name in the config
-    source: str
-    decoder: Decoder
-    field: str | None = None  # what a joined topic's value is called
-    stream: Stream | None = None  # under a wildcard, None until the topic has sent something to watch
 
 
 class Router:
@@ -74,7 +62,7 @@ class Router:
                 self._wildcards[name] = settings.topic
                 continue
             table = self._by_port if settings.serial else self._exact
-            for field, source in _sources(settings):
+            for field, source in sources_of(settings):
                 route = kept.pop((name, field or source), None) or Route(
                     name, name, source, decoder_for(settings), field
                 )
@@ -100,7 +88,7 @@ class Router:
             route.stream = self.streams[route.name]
         else:
             route.stream = Stream(route.name, settings, self._emit, self._make_watch)
-            route.stream.set_connected(_port(settings) in self._up, now)
+            route.stream.set_connected(port_of(settings) in self._up, now)
         self.streams[route.name] = route.stream
         route.stream.decoders[route.field or ""] = route.decoder
         self.routes[route.name, route.field or route.source] = route
@@ -131,7 +119,7 @@ class Router:
         if port is not None:
             self._splitters.pop(port, None)  # the line that it was in the middle of
         for stream in self.streams.values():
-            if _port(stream.settings) == port:
+            if port_of(stream.settings) == port:
                 stream.set_connected(up, now)
                 if up and port:
                     log.info("%s: reading %s", stream.name, port)
@@ -192,7 +180,7 @@ class Router:
                     self._is_worth_a_stream(route, reading) and self._adopt(route, now)
                 ):
                     stream.take(
-                        _renamed(reading, route.field) if route.field else reading, now, wall, retained
+                        renamed(reading, route.field) if route.field else reading, now, wall, retained
                     )
         except UserError:
             raise  # only a recording that is too long to keep
@@ -234,27 +222,3 @@ class Router:
             self.streams[name].rejected += 1
         if self._faults.allows():
             log.exception("%s: skipped a message after an internal error; please report this", name)
-
-
-def filters(streams: Iterable[StreamSettings]) -> frozenset[str]:
-    return topics.subscriptions(topic for s in streams if not s.serial for _, topic in _sources(s))
-
-
-def _port(settings: StreamSettings) -> str | None:
-    return settings.serial.port if settings.serial else None
-
-
-def _sources(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
-    """Each topic or port of a stream, after the field that it stands for in a joined one."""
-    source = _port(settings) or settings.topic
-    return [(None, source)] if source else settings.topics.items()
-
-
-def _renamed(reading: Reading | Unreadable, field: str) -> Reading | Unreadable:
-    """A joined topic's one value under its field's name."""
-    if isinstance(reading, Unreadable):
-        return reading
-    for name in (field, "value", *(reading if len(reading) == 1 else ())):
-        if name in reading:
-            return {field: reading[name]}
-    return Unreadable(f'has several values, and none is called "{field}" or "value"', ", ".join(reading))

@@ -28,6 +28,7 @@ SHAPES = [
     '{{"a": {a}, "b": {b}}}',
     '{{"b":{b},"seq":{n},"A":{a},"rssi":-{n}}}',
     '{{"ts": 17{n:08}, "id": "x 12", "in": {{"a": {a}, "list": [{b}, 4]}}}}',
+    '{{"k": {n}, "a": {a}}}',
     '{{"t": {a}, "b": {b}, "b": {a}}}',
     '{{"a": {a}, "b": "0"}}',
 ]
@@ -37,7 +38,14 @@ SETTINGS = [
     {},
     {},
     {"fields": ["a", "value", "c2"]},
-    {"fields": {"a": {"ignore": [-127]}, "b": {"valid": [0, 90]}, "value": {"valid": [-5, 50]}}},
+    {
+        "fields": {
+            "a": {"ignore": [-127]},
+            "b": {"valid": [0, 90]},
+            "value": {"valid": [-5, 50]},
+            "c2": {"ignore": [-127]},
+        }
+    },
     {"fields": {"a": {"rate": True}, "value": {"rate": True}, "b": {}}},
     {"every": "0.02s", "silent_after": "1s"},
     {"silent_after": "1s", "cooldown": "3s"},
@@ -91,8 +99,8 @@ class Pipeline:
         }
 
 
-def texts(rng, count):
-    shape, noise, digits = rng.choice(SHAPES), rng.choice([0, 0.003, 0.03]), rng.choice([0, 2, 15])
+def texts(rng, count, shape):
+    noise, digits = rng.choice([0, 0.003, 0.03]), rng.choice([0, 2, 15])
     for n in range(count):
         if rng.random() < noise / 10:
             shape = rng.choice(SHAPES)
@@ -100,6 +108,7 @@ def texts(rng, count):
         if rng.random() < noise:
             yield rng.choice(ODD_LINES).encode()
         a = rng.choice(ODD_NUMBERS) if rng.random() < noise else a
+        a = "-127" if n % 211 == 210 else a
         yield shape.format(a=a, b=b, n=n if rng.random() > noise else 0).encode()
 
 
@@ -115,11 +124,14 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
             "exact": {"topic": "t/1"},
             "wild": {"topic": "t/+"},
         }
-        streams = {name: s | rng.choice(SETTINGS) | {"detector": detector} for name, s in sources.items()}
+        streams = {
+            name: s | SETTINGS[(seed + 2 * n) % len(SETTINGS)] | {"detector": detector}
+            for n, (name, s) in enumerate(sources.items())
+        }
         streams["joined"] = {"topics": {"a": "t/1", "b": "t/2"}, "detector": detector | {"window": 200}}
         fast, slow = Pipeline(tmp_path, streams), Pipeline(tmp_path, streams)
-        lines, feeds, now = texts(rng, 900), {"t/1": texts(rng, 900), "t/2": texts(rng, 900)}, 0.0
-        rest = b""
+        lines, first, second = (texts(rng, 900, SHAPES[(seed + 4 * n) % len(SHAPES)]) for n in range(3))
+        feeds, now, rest = {"t/1": first, "t/2": second}, 0.0, b""
         for _ in range(6):
             items = []
             for _ in range(300):
@@ -137,7 +149,7 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
             now += rng.choice([0, 0, 2])
             for side in (fast, slow):
                 side.router.advance(now, 1.8e9 + now, now)
-        assert fast.outcome(now) == slow.outcome(now), seed
+            assert fast.outcome(now) == slow.outcome(now), seed
         alerts += sum(isinstance(event, Alert) and event.kind == "change" for event in fast.events)
     assert sum(in_blocks) > 5000 and alerts > 16
 
@@ -188,8 +200,9 @@ def test_streams_choose_psi_one_to_a_turn_and_after_all_others_are_served(tmp_pa
 
 
 @pytest.fixture
-def held_up(tmp_path):
-    """Two streams that have 100 of their 500 messages still to take."""
+def held_up(tmp_path, monkeypatch):
+    """Two streams that each have 100 messages still to take: one has just chosen ψ, and one is about to."""
+    monkeypatch.setattr("agent.intake.TURN", math.inf)
     detector = {"window": 20, "partitions": 10, "rule": "paper"}
     streams = {name: {"topic": name, "detector": detector} for name in "ab"}
     pipeline = Pipeline(tmp_path, streams)

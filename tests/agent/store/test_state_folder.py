@@ -15,7 +15,8 @@ from agent.messages import Message
 from agent.store import outbox, record
 from agent.store.ledger import Ledger
 from agent.store.state import State
-from agent.streams.router import Router, filters
+from agent.streams.route import filters
+from agent.streams.router import Router
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 CONFIG = FORMAT_1.with_suffix(".yaml")
