@@ -100,9 +100,12 @@ class Detector:
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
         taken = 0
+        foreseen: list[Floats] = []
         while taken < n:
             filled = self._seen % window
             if not filled:
+                if n - taken >= 2 * window and not foreseen and self._seen >= self._recent.shape[1]:
+                    foreseen = self._rule.foresee(self._recent, series[:, taken:])
                 # One move shifts every row. What spills into a row's end is about to be overwritten.
                 flat = self._recent.reshape(-1)
                 flat[:-window] = flat[window:]
@@ -111,7 +114,7 @@ class Detector:
             taken += count
             self._seen += count
             if filled + count == window:
-                intervals.append(self._judge())
+                intervals.append(self._judge(foreseen.pop() if foreseen else None))
         return intervals
 
     def export(self) -> dict[str, Array]:
@@ -159,10 +162,10 @@ class Detector:
         self._regimes = Regimes(fields)
         self._rule.prepare(fields)
 
-    def _judge(self) -> Interval:
+    def _judge(self, foreseen: "Floats | None") -> Interval:
         start, stop = self._seen - self._window, self._seen
         recent = self._recent[:, -min(stop, self._recent.shape[1]) :]
-        verdict = self._rule.judge(recent, stop // self._window, self._alpha)
+        verdict = self._rule.judge(recent, stop // self._window, self._alpha, foreseen)
         if verdict.change is None:
             return Interval(start, stop, verdict.score, verdict.threshold)
         earliest, at, latest = verdict.change

@@ -10,7 +10,7 @@ from icid_lite._locate import PARTITIONS, PSI
 from icid_lite._paper import PaperRule
 from icid_lite._psi import CANDIDATES
 from icid_lite._sides import GROUP
-from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views
+from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
 
 
 def memory_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> tuple[int, int]:
@@ -86,13 +86,16 @@ def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields:
 def _views(window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:
     """The same two for the calibrated rule's views."""
     n, views = INTERVALS * window, Views(window, psi, partitions, 0)
-    block = min(fields, max(1, BLOCK // (4 * SHAPE_LENGTH * n)))
+    block = rows_at_a_time(n)
+    moments = max(1, block // fields)
     ranges = views.psi[LEVEL] * views._partitions
     shapes = min(views.psi[SHAPE], n // 2) * views._shape_partitions
     joint = min(psi, n // 2) * views._partitions * (fields > 1)
-    labels = max(block * views._shape_partitions, views._partitions * (fields > 1)) * n
+    labels = max(block * views._shape_partitions, moments * views._partitions * (fields > 1)) * n
     centres = max(shapes, joint)
     cached = 280 * n + 40 * min(labels, max(n, BLOCK // 2)) + 60 * (ranges + shapes + joint)
     cached += 4 * min(BLOCK + centres, centres * n)
     alone = block * (200 * n + max(200 * ranges, 200 * shapes))
-    return cached, 8 * labels + max(alone, 20 * fields * n + (150 + 4 * fields) * joint) + 3000 * fields
+    return cached, 8 * labels + max(
+        alone, moments * (20 * fields * n + (150 + 4 * fields) * joint)
+    ) + 3000 * fields

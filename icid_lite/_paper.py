@@ -45,7 +45,11 @@ class PaperRule(Learner):
     def prepare(self, fields: int) -> None:
         """Nothing here depends on the number of fields."""
 
-    def judge(self, recent: Floats, number: int, alpha: float) -> Verdict:
+    def foresee(self, recent: Floats, coming: Floats) -> list[Floats]:
+        """Nothing: each interval has a kernel of its own."""
+        return []
+
+    def judge(self, recent: Floats, number: int, alpha: float, foreseen: "Floats | None") -> Verdict:
         """The verdict on the last interval of `recent`, which is the stream's `number`th."""
         if number < self._first:
             return Verdict()

@@ -30,6 +30,11 @@ SHAPE_LENGTH = 8
 RESTING = 0.15
 
 
+def rows_at_a_time(n: int) -> int:
+    """How many rows of n samples are worked on together."""
+    return max(1, BLOCK // (4 * SHAPE_LENGTH * n))
+
+
 def steps(series: Floats) -> Floats:
     """Each sample's distance from the one before. The first, which has none, repeats the second's."""
     out = np.empty(series.shape)
@@ -113,22 +118,25 @@ class Views:
             alone if kind == LEVEL else steps(alone) if kind == ROUGHNESS else shapes(alone, self._length)[0]
         )
 
-    def distances(self, series: Floats) -> Floats:
-        """(views, intervals, intervals): 1 - cosine between the intervals of `series`, oldest first."""
-        fields, n = series.shape
-        intervals = n // self._window
-        products = np.empty((3 * fields + (fields > 1), intervals, intervals), np.float32)
-        by_field = products[: 3 * fields].reshape(3, fields, intervals, intervals)
-        block = max(1, BLOCK // (4 * SHAPE_LENGTH * n))
+    def distances(self, stack: Floats) -> Floats:
+        """(moments, views, intervals, intervals): 1 - cosine between the intervals, oldest first.
+
+        `stack` holds the latest samples at several moments, each of shape (fields, n) and scored alone.
+        """
+        moments, fields, n = stack.shape
+        rows, square = stack.reshape(-1, n), (n // self._window,) * 2
+        alone = np.empty((3, len(rows), *square), np.float32)
         with Unbuffered():
-            for first in range(0, fields, block):
-                self._alone(series[first : first + block], by_field[:, first : first + block])
+            for first in range(0, len(rows), block := rows_at_a_time(n)):
+                self._alone(rows[first : first + block], alone[:, first : first + block])
+            products = alone.reshape(3, moments, -1).transpose(1, 0, 2).reshape(moments, -1, *square)
             if fields > 1:
-                scaled = Scale(series).apply(series, np.empty(series.shape))
+                scaled = Scale(rows).apply(rows, np.empty(rows.shape))
                 scaled -= np.add.reduce(scaled, axis=1, keepdims=True) / n
-                products[-1:] = _products(self._cell_counts(scaled[None], self.psi[JOINT], self._partitions))
+                joint = self._cell_counts(scaled.reshape(stack.shape), self.psi[JOINT], self._partitions)
+                products = np.concatenate((products, _products(joint)[:, None]), axis=1)
         # Every embedding of a view has the same length, as its counts have the same sum.
-        distances: Floats = np.maximum(1.0 - products / products[:, :1, :1], 0.0, dtype=np.float64)
+        distances: Floats = np.maximum(1.0 - products / products[..., :1, :1], 0.0, dtype=np.float64)
         return distances
 
     def _alone(self, series: Floats, out: Floats) -> None:
@@ -204,6 +212,6 @@ class Views:
 
 
 def _products(counts: Floats) -> Floats:
-    embeddings = np.sqrt(counts, out=counts)
+    embeddings = np.sqrt(counts, order="C")  # one layout, so that sums round alike in any company
     products: Floats = embeddings @ embeddings.transpose(0, 2, 1)
     return products

@@ -98,7 +98,7 @@ def test_each_view_equals_the_reference(seed):
     n = 8 * window
     samples = rng.normal(size=(n, 2)).cumsum(axis=0) * [1e-3, 50] + 101325
     views = Views(window, psi, 100, seed)
-    found = views.distances(np.ascontiguousarray(samples.T))
+    found = views.distances(np.ascontiguousarray(samples.T)[None])[0]
     for field, column in enumerate(samples.T):
         ranks = _quantiles(seed, views.psi[LEVEL], 13, n).reshape(-1, 13).T
         level = reference.feature_map(column[:, None], np.sort(column)[ranks, None])

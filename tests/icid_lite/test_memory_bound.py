@@ -29,11 +29,9 @@ def measured(window, psi, rule, partitions, fields):
     samples[quiet : quiet + 9] += 30
 
     def feed():
-        alerts = 0
-        for number, interval in enumerate(samples):
-            detector.alpha = 3.0 if number < quiet else 0.0
-            alerts += sum(each.change is not None for each in detector.feed(interval))
-        return alerts
+        detector.feed(samples[:quiet].reshape(-1, fields))
+        detector.alpha = 0.0
+        return sum(each.change is not None for each in detector.feed(samples[quiet:].reshape(-1, fields)))
 
     forget_caches()
     tracemalloc.start()
