@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from agent.config import Config, FieldSettings, StreamSettings, load
-from agent.config.cost import memory, most_fields, named_fields, spell_bytes
+from agent.config.cost import copies, memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
 
@@ -69,28 +69,24 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
     }
 
 
-def _copies(stream: StreamSettings) -> int:
-    return stream.max_streams if re.search("[+#]", stream.topic or "") else 1
-
-
 def _memory(stream: StreamSettings) -> list[str]:
-    named, copies = named_fields(stream), _copies(stream)
+    named, count = named_fields(stream), copies(stream)
     kept, working = memory(stream.detector, named or 1)
     each = "" if named else " per field"
     lines = [f"keeps up to {spell_bytes(kept)}{each}, and borrows {spell_bytes(working)} to score"]
     if not named:
         lines[0] += " one"
         lines.append(f"has room for {most_fields(stream.detector)} field(s)")
-    if copies > 1:
-        lines.append(f"{spell_bytes(copies * kept)}{each} for {copies} streams")
+    if count > 1:
+        lines.append(f"{spell_bytes(count * kept)}{each} for {count} streams")
     return lines
 
 
 def _total_memory(config: Config) -> str:
     streams = config.streams.values()
-    costs = [(_copies(each), *memory(each.detector, named_fields(each) or 1)) for each in streams]
+    costs = [(copies(each), *memory(each.detector, named_fields(each) or 1)) for each in streams]
     # Streams are scored one at a time.
-    total = sum(copies * kept for copies, kept, _ in costs) + max(working for _, _, working in costs)
+    total = sum(count * kept for count, kept, _ in costs) + max(working for _, _, working in costs)
     guess = "" if all(map(named_fields, streams)) else ", at one field where none are named"
     return f"up to {spell_bytes(total)} for all detectors{guess}"
 

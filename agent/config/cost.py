@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from agent.config.settings import DetectorSettings, StreamSettings
 from agent.formats.values import MAX_FIELDS
+from agent.topics import is_wildcard
 
 MAX_MEMORY = 128_000_000  # bytes; a quarter of the smallest boards' memory
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
@@ -23,6 +24,11 @@ def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
 def named_fields(stream: StreamSettings) -> int:
     """How many fields the config gives this stream: 0 if it finds them by itself."""
     return len(stream.fields or stream.topics)
+
+
+def copies(stream: StreamSettings) -> int:
+    """The most streams that these settings can give."""
+    return stream.max_streams if stream.topic and is_wildcard(stream.topic) else 1
 
 
 @lru_cache(maxsize=64)
