@@ -116,6 +116,7 @@ def timer(recording: Recording, trial: Trial, seed: int) -> Found:
 
 _SWEEP = [Trial(window, ALPHAS) for window in WINDOWS]
 _WITH_PSI = [Trial(window, ALPHAS, psi) for window in WINDOWS for psi in CANDIDATES]
+_LONGER = [*_WITH_PSI, *(Trial(w, ALPHAS, psi) for w in range(410, 1001, 10) for psi in CANDIDATES)]
 _FEWER = [Trial(window, ALPHAS) for window in FEWER_WINDOWS]
 _DEFAULT = Trial(DEFAULT_WINDOW, (DEFAULT_ALPHA,))
 # Placing every flag costs more than scoring, and the online detector needs a pass for each α.
@@ -126,6 +127,7 @@ _TIMER = [Trial(period, PHASES) for period in PERIODS]
 METHODS = (
     Method("iCID", plain, _SWEEP, 3, _DEFAULT),
     Method("iCID, ψ swept too", plain, _WITH_PSI, 5),
+    Method("iCID, ψ swept, w to 1,000", plain, _LONGER, 5),
     Method("iCID(MMD)", partial(plain, measure="mmd"), _FEWER, 2),
     Method("gCID(MMD)", partial(plain, kernel="gaussian", measure="mmd"), _FEWER, 0),
     Method("Ours: one alert per run", one_per_run, _SWEEP, 2),
