@@ -51,7 +51,7 @@ def effort(tape: Tape, detector: DetectorSettings, first: Trial) -> float:
     samples, fields = tape.rows.shape
     cells = 1.7 if detector.psi == 32 else 1.0
     changes = first.changes * max(1.0, first.detector.window / detector.window)
-    return float(samples * (7e-4 / detector.window + 1e-5 * fields * cells) + changes * 3e-3 * (1 + fields))
+    return float(samples * (4e-4 / detector.window + 6e-6 * fields * cells) + changes * 2e-3 * (1 + fields))
 
 
 def _gated(tape: Tape, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
