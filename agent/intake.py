@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from agent.formats import Unreadable
 from agent.io.inbox import CAPACITY, OVERHEAD, Availability, Block, Inbox, Item, Published
-from agent.streams.batch import Batch
+from agent.streams.batch import LONGEST_RUN, Batch
 from agent.streams.route import Route
 from agent.streams.router import Router
 from agent.streams.table import SETTLING
@@ -92,12 +92,28 @@ class Intake:
             self.sources_changed = True
             self.broker_came |= item.port is None and item.up
         elif isinstance(item, Block):
-            self._unsorted.popleft()
-            if lines := router.lines(item.port, item.data):
-                times = [item.now] * len(lines), [item.wall] * len(lines)
-                self._queue(router.routes_on(item.port), lines, *times, False, len(item.data))
+            self._sort_blocks(item.port)
         else:
             self._sort_messages()
+
+    def _sort_blocks(self, port: str) -> None:
+        """A terminal gives 4 KiB at a time. Longer runs are cheaper to read and to score."""
+        unsorted, size = self._unsorted, 0
+        lines: list[bytes | Unreadable] = []
+        nows, walls = list[float](), list[float]()
+        while (
+            unsorted
+            and len(lines) < 4 * LONGEST_RUN
+            and isinstance(block := unsorted[0], Block)
+            and block.port == port
+        ):
+            unsorted.popleft()
+            lines += (new := self._router.lines(port, block.data))
+            nows += [block.now] * len(new)
+            walls += [block.wall] * len(new)
+            size += len(block.data)
+        if lines:
+            self._queue(self._router.routes_on(port), lines, nows, walls, False, size)
 
     def _sort_messages(self) -> None:
         unsorted, weight = self._unsorted, 0

@@ -13,7 +13,7 @@ from agent.streams.router import Router
 from agent.streams.stream import Stream
 
 # Messages parsed at one go: enough to hide the cost of starting, and few enough to stay in the cache.
-LONGEST_RUN = 512
+LONGEST_RUN = 800
 
 
 @dataclass(slots=True)

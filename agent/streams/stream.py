@@ -117,16 +117,18 @@ class Stream:
     def take_block(
         self, columns: Columns, nows: Sequence[float], walls: Sequence[float], enough: Callable[[], bool]
     ) -> None:
-        """Take readings an interval at a time, until it is `enough`. None, if any needs `take`."""
+        """Take readings a few intervals at a time, until it is `enough`. None, if any needs `take`."""
         table, columns = self.table, self._conditioner.pick(columns)
         if not (table.watch and table.fits(columns) and self._conditioner.all_valid(columns)):
             return
         start = 0
         while start < len(nows) and not (start and enough()):
-            stop = min(len(nows), start + table.watch.missing)
+            # A new state is announced at the end of the very next interval.
+            step = table.watch.at_once if self.state == self._state else table.watch.missing
+            stop = min(len(nows), start + step)
             self.silence.hear_all(nows[start:stop])
             now, self.last_wall = nows[stop - 1], walls[stop - 1]
-            if table.add_block(columns, start, now, walls[start:stop]):
+            if table.add_block(columns, start, nows[start:stop], walls[start:stop]):
                 self._announce_state(now)
             start = stop
 

@@ -67,8 +67,8 @@ class Table:
         others = [name for name in columns if name not in self.row]
         return len(others) < len(columns) and all(self.roster.stays_out(n, columns[n]) for n in others)
 
-    def add_block(self, columns: Columns, start: int, now: float, walls: Sequence[float]) -> bool:
-        """`add` for samples that `fit`: one for each of `walls`, from `start` on, and within one interval."""
+    def add_block(self, columns: Columns, start: int, nows: Sequence[float], walls: Sequence[float]) -> bool:
+        """`add` for samples that `fit`: one for each of `walls`, from `start` on."""
         assert self.watch
         row, stop = self.row, start + len(walls)
         rows = array("d", row.values()) * len(walls)
@@ -80,7 +80,7 @@ class Table:
                 row[name] = column[stop - 1]
             else:
                 self.roster.pass_by(name, column[stop - 1])
-        return self.watch.add_block(rows, now, walls)
+        return self.watch.add_block(rows, nows, walls)
 
     def add(self, sample: Reading, now: float, wall: float | None) -> bool:
         """Take a sample, in which an absent field keeps its value. True if a detector has had work."""

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # No rule places a change further back than this.
 TIMED_INTERVALS = 8
+# Intervals in one call, where partitions times fields are so few that it takes milliseconds.
+MOST_INTERVALS, LIGHT = 16, 4000
 
 Arrays: TypeAlias = "dict[str, np.ndarray[Any, Any]]"
 
@@ -51,6 +53,12 @@ class Watch:
         self._choices = (
             (PaperRule(d.window, None, 1, 0).keeps * d.window, d.reselect * d.window) if chooses else None
         )
+        light = (
+            d.rule == "calibrated"
+            and (d.psi == "auto" or d.psi <= 64)
+            and d.partitions * len(fields) <= LIGHT
+        )
+        self._further = (MOST_INTERVALS - 1) * d.window if light else 0
         self.gate = Gate(name, settings)
         self.first = self.samples = first  # the stream's number for the detector's sample 0
         self._rows = array("d")  # not yet fed: a call per interval costs far less than one per sample
@@ -74,17 +82,31 @@ class Watch:
         ahead = first - 1 - (self.samples - self.first)
         return ahead if ahead >= 0 else ahead % period if period else sys.maxsize
 
-    def add_block(self, rows: array[float], now: float, walls: Sequence[float]) -> bool:
-        """`add` for at most the `missing` samples, row after row. `now` is that of the last."""
+    @property
+    def at_once(self) -> int:
+        """The most samples for `add_block`. Intervals cost less together, but cannot be interrupted."""
+        return self.missing + (self._further if self.detector.progress >= 1 else 0)
+
+    def add_block(self, rows: array[float], nows: Sequence[float], walls: Sequence[float]) -> bool:
+        """`add` for up to `at_once` samples, row after row."""
         self._rows += rows
+        start, last = 0, self.samples + len(walls)
+        try:
+            for interval in self._flush() if len(walls) >= self.missing else ():
+                stop = start + self.missing
+                self._count(walls[start:stop])
+                self._announce(interval, nows[stop - 1])
+                start = stop
+        finally:  # the detector has had them, even if it raised
+            self._count(walls[len(walls) - (last - self.samples) :][: len(self._times)])
+            self.samples = last
+        return start > 0
+
+    def _count(self, walls: Sequence[float]) -> None:
         times, at = self._times, self.samples % len(self._times)
         head = min(len(walls), len(times) - at)
         times[at : at + head], times[: len(walls) - head] = array("d", walls[:head]), array("d", walls[head:])
-        complete = len(walls) == self.missing
         self.samples += len(walls)
-        if complete:
-            self._feed(now)
-        return complete
 
     def add(self, row: Iterable[float], now: float, wall: float | None) -> bool:
         """Take one sample. True if it completed an interval."""
@@ -121,11 +143,14 @@ class Watch:
         if now is None:
             self.gate.note_no_time()
         for interval in self._flush():
-            if interval.score is not None:
-                start, stop = self.first + interval.start, self.first + interval.stop
-                self._emit(Score(self.name, start, stop, interval.score, interval.threshold))
-            if interval.change is not None:
-                self.report(interval, interval.change, self.detector.psi, now)
+            self._announce(interval, now)
+
+    def _announce(self, interval: Interval, now: float | None) -> None:
+        if interval.score is not None:
+            start, stop = self.first + interval.start, self.first + interval.stop
+            self._emit(Score(self.name, start, stop, interval.score, interval.threshold))
+        if interval.change is not None:
+            self.report(interval, interval.change, self.detector.psi, now)
 
     def report(self, interval: Interval, change: Change, psi: int, now: float | None) -> None:
         """Alert on a change, if it passes the gate."""

@@ -118,7 +118,11 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
     alerts = 0
     for seed in range(16):
         rng = random.Random(seed)
-        detector = {"window": rng.choice([17, 30]), "partitions": 10, "rule": "paper"}
+        detector = {
+            "window": rng.choice([17, 30]),
+            "partitions": 10,
+            "rule": rng.choice(["paper", "calibrated"]),
+        }
         sources = {
             "port": {"serial": "/dev/x"},
             "exact": {"topic": "t/1"},
@@ -151,7 +155,7 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
                 side.router.advance(now, 1.8e9 + now, now)
             assert fast.outcome(now) == slow.outcome(now), seed
         alerts += sum(isinstance(event, Alert) and event.kind == "change" for event in fast.events)
-    assert sum(in_blocks) > 5000 and alerts > 16
+    assert sum(in_blocks) > 5000 and max(in_blocks) > 100 and alerts > 16
 
 
 @pytest.mark.parametrize("shape", SHAPES)
