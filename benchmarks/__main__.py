@@ -6,9 +6,9 @@ import os
 import platform
 
 PARTS = {
+    "daemon": "daemon.rows",
     "online": "peers.online",
     "others": "peers.others",
-    "daemon": "daemon.rows",
     "growth": "scaling.growth",
     "allocation": "scaling.allocation",
     "limit": "scaling.limit",

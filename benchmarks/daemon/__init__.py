@@ -1,6 +1,6 @@
 """The daemon's speed and size: a real `run` process, mosquitto and pseudo-terminals, beside their peers.
 
-Needs Linux, mosquitto and the `dev` extra. Each measure's method is in its docstring.
+Needs Linux, mosquitto and the `bench` extra. Each measure's method is in its docstring.
 """
 
 from collections.abc import Iterable, Iterator
