@@ -166,7 +166,8 @@ class Views:
         bits |= owners
         rows.sort()
         # Each interval's count among a row's lowest 1, 2, 3… samples.
-        running = np.add.accumulate(ones.take(bits & 7, axis=0), axis=1).reshape(count * n, -1)
+        order = (bits & 7).astype(np.intp, copy=False)  # a 32-bit `take` refuses 64-bit places
+        running = np.add.accumulate(ones.take(order, axis=0), axis=1).reshape(count * n, -1)
         bits &= -8
         centres = rows.take(_quantiles(self._seed, self.psi[LEVEL], partitions, n), axis=1)
         edges = centres[:, :-partitions] + centres[:, partitions:]  # twice the midpoints
