@@ -9,6 +9,7 @@ from typing import NamedTuple
 from agent.events import Alert, Health, Position, Score
 
 ROOT = "icid"
+DISCOVERY_ROOT = "homeassistant"
 ALERT_SCHEMA = 1
 
 _encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False).encode
@@ -21,6 +22,11 @@ class Message(NamedTuple):
 
 def topic(agent: str, *levels: str) -> str:
     return "/".join((ROOT, agent, *levels))
+
+
+def is_discovery(topic: str) -> bool:
+    """Whether it describes a device to Home Assistant. Other topics under that root may hold readings."""
+    return topic.startswith(f"{DISCOVERY_ROOT}/") and topic.endswith("/config")
 
 
 def timestamp(time: float | None) -> str | None:

@@ -2,23 +2,31 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from agent import __version__, messages
+from agent import __version__, messages, topics
 from agent.config import Config
 from agent.events import Alert, Event, Health, Score
 from agent.io.broker import BrokerLink
 from agent.io.inbox import Inbox
 from agent.logs import log
 from agent.messages import Message
+from agent.store import ledger
 from agent.store.ledger import Ledger
 from agent.store.state import State
+from agent.streams.route import filters
 from agent.streams.stream import Stream
+
+if TYPE_CHECKING:
+    from agent.home_assistant import Discovery
 
 # Seconds between health messages whose state is the same: short while someone is likely to be
 # setting the stream up, and long for the years after.
 EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
+# Seconds between writes of the ledger for new entities. One that a power cut left out could never be removed.
+RECORD_PERIOD = 10.0
 # Tells this process from another of the same name.
 INSTANCE = os.urandom(8).hex()
 
@@ -37,9 +45,24 @@ class Publisher:
         self.link.stale_filters = state.ledger.filters
         self._sent: dict[str, _Sent] = {}
         self._info = ""
-        self._retained = frozenset[str]()  # the topics that hold something about a stream
-        self._stale = state.ledger.retained  # those that an earlier run left
+        self._retained = state.ledger.retained  # the topics that hold something about a stream
+        self._tidied_for: Set[str] | None = None  # the names of the streams
+        self._discovery: Discovery | None = None
+        self._next_record = 0.0
         self._queued = False
+
+    def configure(self, config: Config) -> None:
+        """Subscribe to what the streams and Home Assistant need."""
+        wanted = filters(config.streams.values())
+        if config.home_assistant:
+            from agent.home_assistant import BIRTH_TOPIC, Discovery
+
+            self._discovery, self.link.birth_topic = self._discovery or Discovery(self._agent), BIRTH_TOPIC
+            wanted = topics.subscriptions([*wanted, BIRTH_TOPIC])
+        else:
+            self._discovery = self.link.birth_topic = None
+        self._tidied_for = None
+        self.link.subscribe(wanted)
 
     def event(self, event: Event) -> None:
         if isinstance(event, Score):
@@ -61,17 +84,36 @@ class Publisher:
                 health, sent.at = stream.health(), now
                 if health != sent.health:
                     self._send_health(name, health, now)
-        if self._stale or len(self._retained) != len(streams) or self._sent.keys() != streams.keys():
-            self._sent = {name: self._sent[name] for name in streams}
-            self._tidy(frozenset(messages.topic(self._agent, name, "health") for name in streams))
+        if not self._tidied_for == self._sent.keys() == streams.keys():
+            self._tidy(streams)
+        if self._discovery:
+            self._announce(self._discovery, now)
         if (info := json.dumps(self.info())) != self._info or everything:
             self._info = info
             self._retain(Message(self.link.info_topic, info))
 
-    def _tidy(self, current: frozenset[str]) -> None:
-        for topic in (self._retained | self._stale) - current:
-            self._retain(Message(topic, ""))
-        self._retained, self._stale = current, frozenset()
+    def _tidy(self, streams: Mapping[str, Stream]) -> None:
+        """Clear what is retained about streams that are gone, by this run or an earlier one."""
+        health = {name: messages.topic(self._agent, name, "health") for name in self._sent}
+        current = frozenset(health[name] for name in streams)
+        if self._discovery:
+            current |= self._discovery.follow(streams)
+        self.link.clear(sorted(self._retained.union(health.values()) - current))
+        self._sent = {name: self._sent[name] for name in streams}
+        self._retained, self._tidied_for, self._queued = current, frozenset(streams), True
+
+    def _announce(self, discovery: "Discovery", now: float) -> None:
+        state, link = self._state, self.link
+        if now >= self._next_record and not self._retained <= state.ledger.retained:
+            self._next_record = now + RECORD_PERIOD
+            if ledger.write(state.folder, current := self.ledger()):
+                state.ledger = current
+        if link.announcement_wanted:
+            link.announcement_wanted = False
+            discovery.start_again()
+        if link.online:
+            for message in discovery.next_helping():
+                self._retain(message)
 
     def info(self) -> dict[str, object]:
         outbox = self._state.outbox
@@ -85,9 +127,8 @@ class Publisher:
 
     def ledger(self) -> Ledger:
         """What is, or may still be, on the broker."""
-        link, old = self.link, self._state.ledger
-        unsent = frozenset() if link.alive_at else old.retained
-        return Ledger(link.filters | link.stale_filters, self._retained | unsent, self._state.outbox.lost)
+        link, lost = self.link, self._state.outbox.lost
+        return Ledger(link.filters | link.stale_filters, self._retained | link.uncleared(), lost)
 
     def _send_health(self, name: str, health: Health, now: float) -> None:
         self._sent[name] = _Sent(health, now, self._sent[name].first_at if name in self._sent else now)

@@ -12,12 +12,12 @@ from agent.events import Alert, Event, StateChange
 from agent.intake import Intake
 from agent.io import status_socket
 from agent.io.inbox import Inbox
+from agent.io.notify import Notifier
 from agent.io.ports import Ports
 from agent.logs import log
 from agent.publisher import Publisher
-from agent.report import report
+from agent.report import headline, report
 from agent.store.state import State
-from agent.streams.route import filters
 from agent.streams.router import Router
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
@@ -39,7 +39,8 @@ class Service:
         self._router = Router(self._on_event, self._state.checkpoints.recall)
         self._intake = Intake(self._inbox, self._router)
         self._ports = Ports(self._inbox)
-        self._stop_asked = self._reload_asked = False
+        self._systemd = Notifier(lambda: headline(self._publisher, self._router.streams, self._refused))
+        self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
         self.wakeup_file = self._inbox.bell.rope.fileno()  # writing to it wakes the loop
 
@@ -60,6 +61,7 @@ class Service:
         self._router.configure(self._config.name, self._config.streams, time.monotonic())
         for name, topic in found:
             self._router.revive(name, topic, time.monotonic())
+        self._systemd.ready()
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(self._inbox.bell, selectors.EVENT_READ)
@@ -89,7 +91,9 @@ class Service:
         self._publisher.flush()
         if self._reload_asked:
             self._reload_asked = False
+            self._systemd.reloading()
             self._reload()
+            self._systemd.ready()
         if worked and not intake.backlog and now - began < NAP:
             time.sleep(NAP)
 
@@ -101,7 +105,7 @@ class Service:
     def _tick(self, now: float) -> None:
         if now - self._last_tick > STALL:
             self._router.forgive(now)
-        self._last_tick, self._next_tick = now, now + TICK
+        self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
         for worker in (self._publisher.link, *self._ports.readers.values()):
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")
@@ -110,12 +114,13 @@ class Service:
             self._publisher.link.probe()
         self._publisher.refresh(self._router.streams, now)
         self._state.tend(self._router.streams, self._publisher.ledger(), now)
+        self._systemd.beat(now)
 
     def _report(self) -> object:
         return report(self._config, self._publisher, self._router.streams, time.monotonic())
 
     def _open_sources(self) -> None:
-        self._publisher.link.subscribe(filters(self._config.streams.values()))
+        self._publisher.configure(self._config)
         self._ports.configure(self._config.streams.values())
 
     def _reload(self) -> None:
@@ -123,7 +128,9 @@ class Service:
             config = self._load()
         except UserError as error:
             log.error("keeping the old config: %s", error)
+            self._refused = True
             return
+        self._refused = False
         if config.state_dir != self._config.state_dir:
             log.warning("a new state_dir takes effect at the next start")
         old, self._config = self._config, replace(config, state_dir=self._config.state_dir)
@@ -145,6 +152,7 @@ class Service:
         self._publisher.link.join(LAST_OUTPUT)
 
     def _stop(self) -> None:
+        self._systemd.stopping()
         self._ports.stop()
         self._inbox.close()
         deadline = time.monotonic() + LAST_INPUT

@@ -10,6 +10,7 @@ from agent.config import Config, FieldSettings, StreamSettings, load
 from agent.config.cost import copies, memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
+from agent.messages import DISCOVERY_ROOT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,8 @@ def _describe(config: Config) -> Iterator[str]:
     yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}"
     yield f"  state      {config.state_dir}"
     yield f"  publishes  icid/{config.name}/status"
+    if config.home_assistant:
+        yield f"  announces  each stream to Home Assistant, under {DISCOVERY_ROOT}/"
     yield f"  memory     {_total_memory(config)}"
     for name, stream in config.streams.items():
         yield ""

@@ -177,6 +177,7 @@ class Config:
     name: str = _setting(_host_name, Name(), "The agent's name in its topics.")
     state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
     mqtt: MqttSettings = _setting(MqttSettings, Section(MqttSettings), "The broker.")
+    home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     # Keys are read in this order, and streams inherit from what was read before them.
     detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
     streams: dict[str, StreamSettings] = _setting(dict, _STREAMS, "What to watch, by name.")

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Container, Iterable
 
 from agent import messages
 from agent.config import MqttSettings
@@ -37,9 +38,12 @@ class BrokerLink(Worker):
         self.rival_complaints = Throttle()
         self.alive_at = 0.0  # when the broker last sent anything
         self.probe_wanted = False
+        self.birth_topic: str | None = None  # where Home Assistant says that it has started
+        self.announcement_wanted = False  # set at each connection and birth, for the publisher to reset
         self._lock = threading.Lock()
         self._scores: deque[Message] = deque(maxlen=MAX_SCORES)
         self._retained: dict[str, Message] = {}
+        self._to_clear: dict[str, None] = {}  # topics, in order, until the broker has acknowledged each
 
     def subscribe(self, filters: frozenset[str]) -> None:
         with self._lock:
@@ -62,6 +66,26 @@ class BrokerLink(Worker):
                 self._scores.append(message)
             elif len(self._retained) < MAX_RETAINED:
                 self._retained[message.topic] = message
+                self._to_clear.pop(message.topic, None)
+
+    def clear(self, topics: Iterable[str]) -> None:
+        """Remove what the broker retains on these topics, however many connections that takes."""
+        with self._lock:
+            for topic in topics:
+                self._retained.pop(topic, None)
+                self._to_clear[topic] = None
+
+    def next_to_clear(self, under_way: Container[object]) -> str | None:
+        with self._lock:
+            return next((topic for topic in self._to_clear if topic not in under_way), None)
+
+    def cleared(self, topic: str) -> None:
+        with self._lock:
+            self._to_clear.pop(topic, None)
+
+    def uncleared(self) -> frozenset[str]:
+        with self._lock:
+            return frozenset(self._to_clear)
 
     def take_waiting(self) -> list[tuple[Message, bool]]:
         """Each message that waits, and whether it is to be retained."""

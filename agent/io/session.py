@@ -19,8 +19,8 @@ from agent.logs import Throttle, log
 if TYPE_CHECKING:
     from agent.io.broker import BrokerLink
 
-# Alerts sent and not yet acknowledged. With the status, that is within what brokers take at once.
-ALERTS_IN_FLIGHT = 8
+# Alerts and removals not yet acknowledged. With the status, that is within what brokers take at once.
+IN_FLIGHT = 8
 # Messages read in a row, give or take one block from the socket, before there is a turn for writing.
 READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
@@ -46,7 +46,8 @@ class Session:
         self._retry_at: float | None = None  # for alerts that the broker refused
         self._rival_seen = False
         self._asked: dict[int | None, list[str]] = {}  # filters not yet granted, by packet id
-        self._in_flight: dict[int, int | None] = {}  # packet id: the alert's number, None for a status
+        # By packet id: an alert's number, a topic that is being cleared, or None for a status.
+        self._in_flight: dict[int, int | str | None] = {}
         self._last_sent = -1
         self._received = 0
         self._to_acknowledge: list[int] = []
@@ -125,7 +126,7 @@ class Session:
         if self._retry_at is not None and time.monotonic() > self._retry_at and not self._in_flight:
             self._retry_at, self._last_sent = None, -1
         if not self._online and not self._asked:
-            self._online = link.online = True
+            self._online = link.online = link.announcement_wanted = True
             link.inbox.put_availability(None, True)
             self._publish_status("online")
             log.info("%s: online", link.name)
@@ -133,13 +134,20 @@ class Session:
         if link.probe_wanted and self._probed_at is None:
             link.probe_wanted, self._probed_at = False, time.monotonic()
             client.unsubscribe(f"{link.status_topic}/probe")  # answered, and without effect
-        while len(self._in_flight) < ALERTS_IN_FLIGHT and (entry := link.outbox.after(self._last_sent)):
-            self._last_sent, alert = entry
-            self._in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
+        if self._online:  # an alert ahead of the status would reach an entity that is still unavailable
+            self._send_acknowledged()
         if not client.want_write():
             five = link.settings.protocol == "5"
             waiting = (packets.publication(*message, retain, five) for message, retain in link.take_waiting())
             client.write_packets(b"".join(waiting))
+
+    def _send_acknowledged(self) -> None:
+        link, client, in_flight = self._link, self._client, self._in_flight
+        while len(in_flight) < IN_FLIGHT and (entry := link.outbox.after(self._last_sent)):
+            self._last_sent, alert = entry
+            in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
+        while len(in_flight) < IN_FLIGHT and (topic := link.next_to_clear(in_flight.values())):
+            in_flight[client.publish(topic, "", qos=1, retain=True).mid] = topic
 
     def _publish_status(self, status: str) -> None:
         self._in_flight[self._client.publish(self._link.status_topic, status, qos=1, retain=True).mid] = None
@@ -179,10 +187,12 @@ class Session:
         self._received += 1
 
     def _on_publish(self, _c: Client, _u: object, mid: int, reason: ReasonCode, _p: object) -> None:
-        if (number := self._in_flight.pop(mid, None)) is None:
+        if (sent := self._in_flight.pop(mid, None)) is None:
             return
-        if not reason.is_failure:
-            self._link.outbox.remove(number)
+        if isinstance(sent, str):
+            self._link.cleared(sent)  # even if refused: asking again would not help
+        elif not reason.is_failure:
+            self._link.outbox.remove(sent)
         elif self._retry_at is None:
             self._retry_at = time.monotonic() + REFUSED_RETRY
             log.error("%s: an alert was refused (%s), and stays in the outbox", self._link.name, reason)
@@ -218,6 +228,8 @@ class Session:
         try:
             if retained and topic == self._link.info_topic:
                 self._look_for_rival(payload)
+            elif topic == self._link.birth_topic and payload == b"online" and not retained:
+                self._link.announcement_wanted = True
             taken = self._link.inbox.put_message(topic, payload, retained)
         except Exception:
             taken = True  # or the broker would bring it back after each reconnect, ahead of all others

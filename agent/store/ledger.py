@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 
+from agent.config.kinds import ExactTopic, Topic
 from agent.store.folder import Folder
 
 _FILE = "agent.json"
@@ -21,9 +22,14 @@ def read(folder: Folder) -> Ledger:
         return Ledger()
     try:
         saved = json.loads(data)
-        if not all(topic and topic.isprintable() for topic in saved["filters"] + saved["retained"]):
+        filters, retained = saved["filters"], saved["retained"]
+        if not isinstance(filters + retained, list):
             raise ValueError
-        return Ledger(frozenset(saved["filters"]), frozenset(saved["retained"]), int(saved["alerts_lost"]))
+        return Ledger(
+            frozenset(map(Topic().parse, filters)),
+            frozenset(map(ExactTopic().parse, retained)),
+            int(saved["alerts_lost"]),
+        )
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         folder.set_aside(_FILE, "it is not a list of topics")
         return Ledger()

@@ -8,7 +8,7 @@ from agent.errors import UserError
 from agent.events import Event
 from agent.formats import LineSplitter, Reading, Unreadable, decoder_for
 from agent.logs import Throttle, excerpt, log
-from agent.messages import ROOT
+from agent.messages import ROOT, is_discovery
 from agent.streams import housekeeping
 from agent.streams.conditioning import Conditioner
 from agent.streams.naming import child_name
@@ -127,7 +127,7 @@ class Router:
     def routes_for(self, topic: str) -> list[Route]:
         if (routes := self._by_topic.get(topic)) is not None:
             return routes
-        if topic.startswith(self._own):
+        if topic.startswith(self._own) or (is_discovery(topic) and topic not in self._exact):
             return []
         routes = list(self._exact.get(topic, ()))
         for parent, pattern in self._wildcards.items():

@@ -1,0 +1,103 @@
+"""Home Assistant's MQTT discovery: a device for each stream, with an alert, a score and a state entity.
+
+The entities read the agent's ordinary topics. Their ids depend on the agent's and the stream's names
+alone, so what a user has renamed or automated outlives restarts and upgrades.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from agent import __version__, messages
+from agent.messages import DISCOVERY_ROOT, Message
+
+BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
+# Streams announced in one go. mosquitto drops what a subscriber is more than 1,000 messages behind with.
+HELPING = 100
+
+_ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before")
+_EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.{key}" for key in _ATTRIBUTES)])
+# By entity: its platform, the last level of the topic that it reads, and its own settings.
+_ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
+    "alert": (
+        "event",
+        "alert",
+        {
+            "event_types": ["change", "silent", "resumed"],
+            "value_template": "{{ dict(" + _EVENT + ") | to_json }}",
+            "qos": 1,
+        },
+    ),
+    "score": (
+        "sensor",
+        "score",
+        {
+            "value_template": "{{ value_json.score }}",
+            "json_attributes_template": "{{ dict(threshold=value_json.threshold) | to_json }}",
+            "state_class": "measurement",
+            "suggested_display_precision": 2,
+        },
+    ),
+    "state": (
+        "sensor",
+        "health",
+        {
+            # The health of a deleted stream is an empty message.
+            "value_template": "{{ value_json.state if value else None }}",
+            "device_class": "enum",
+            "options": ["learning", "watching", "silent", "disconnected"],
+        },
+    ),
+}
+
+
+class Discovery:
+    """Which streams are still to be announced, and their messages."""
+
+    def __init__(self, agent: str) -> None:
+        self._agent = agent
+        # The name has a level to itself, so that a broker's access list can tie it to the user.
+        self._node = re.sub(r"[^A-Za-z0-9_-]", "_", agent)
+        self._streams: dict[str, None] = {}
+        self._waiting: dict[str, None] = {}
+
+    def follow(self, streams: Iterable[str]) -> frozenset[str]:
+        """Note which streams there are now, and return all of their discovery topics."""
+        old, self._streams = self._streams, dict.fromkeys(streams)
+        self._waiting = {name: None for name in self._streams if name in self._waiting or name not in old}
+        return frozenset(self._topic(name, entity) for name in self._streams for entity in _ENTITIES)
+
+    def start_again(self) -> None:
+        """Those that still wait stay first, so that every stream gets its turn."""
+        self._waiting |= self._streams
+
+    def next_helping(self) -> Iterator[Message]:
+        for name in list(islice(self._waiting, HELPING)):
+            del self._waiting[name]
+            for entity in _ENTITIES:
+                yield Message(self._topic(name, entity), json.dumps(self._settings(name, entity)))
+
+    def _device_id(self, stream: str) -> str:
+        """A hash, since ids allow few characters, and `a.b` must not become `a b`. No name holds a slash."""
+        return "icid_" + hashlib.sha256(f"{self._agent}/{stream}".encode()).hexdigest()[:16]
+
+    def _topic(self, stream: str, entity: str) -> str:
+        return (
+            f"{DISCOVERY_ROOT}/{_ENTITIES[entity][0]}/{self._node}/{self._device_id(stream)}_{entity}/config"
+        )
+
+    def _settings(self, stream: str, entity: str) -> dict[str, object]:
+        _, level, own = _ENTITIES[entity]
+        device, topic = self._device_id(stream), messages.topic(self._agent, stream, level)
+        return {
+            "name": entity.capitalize(),
+            "unique_id": f"{device}_{entity}",
+            "state_topic": topic,
+            "availability_topic": messages.topic(self._agent, "status"),
+            **own,
+            **({"json_attributes_topic": topic} if "json_attributes_template" in own else {}),
+            "device": {"identifiers": [device], "name": f"{self._agent} {stream}", "model": "icid-agent"},
+            "origin": {"name": "icid-agent", "sw_version": __version__},
+        }
