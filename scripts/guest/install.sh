@@ -1,0 +1,68 @@
+#!/usr/bin/env bash
+# The checks of test-install, run inside its root.
+# shellcheck source=scripts/guest/expect.sh
+source "$(dirname "$0")/expect.sh"
+
+unit=/etc/systemd/system/icid-agent.service
+as() { runuser -u "$1" -- "${@:2}"; }
+clone() { find /src -printf '%p %s\n' | sort | cksum; }
+kept() { cksum "$config" /var/lib/icid-agent/format; }
+installed() { icid-agent --version && ls /opt/icid-agent && cksum "$unit" && kept; }
+is() { diff <(echo "$1") <("${@:2}"); }
+offline() { PIP_NO_INDEX=1 PIP_FIND_LINKS='' "$@"; }
+strict_umask() (umask 077 && "$@")
+
+useradd --create-home pi
+readings >/home/pi/step.csv
+before=$(clone)
+
+expect "it asks for sudo" fails_saying "needs root" as pi "$installer"
+expect "it refuses an unknown flag" fails_saying usage "$installer" --uninstal
+expect "a first install without an index fails" fails_saying "pip could not" offline "$installer"
+expect "and leaves nothing" test ! -e /opt/icid-agent -a ! -e "$unit" -a ! -e /etc/icid-agent
+
+# Bookworm's is too old, and must not be taken for ours.
+expect "Debian's own paho is installed" apt-get -qq install --yes --no-install-recommends python3-paho-mqtt
+expect "it installs, and says how to get a broker" prints "apt install mosquitto" strict_umask "$installer"
+sed 's/^/        | /' "$output"
+expect "there was no compiler" fails command -v cc gcc
+expect "the virtualenv holds no binary" fails prints . find /opt/icid-agent -name '*.so'
+expect "paho is version 2" prints '^2\.' /opt/icid-agent/venv/bin/python -c \
+    'import paho.mqtt; print(paho.mqtt.__version__)'
+expect "the clone is untouched" is "$before" clone
+expect "a user's replay alerts" prints '"kind": ?"change"' as pi icid-agent replay /home/pi/step.csv
+expect "the starter config passes check" prints "state +/var/lib/icid-agent" sudo icid-agent check -c "$config"
+expect "the service's user reads it" as icid-agent cat "$config"
+expect "and cannot change it" fails as icid-agent test -w "$config" -o -w /etc/icid-agent
+expect "other users cannot read it" fails as pi cat "$config"
+expect "the unit is enabled" systemctl is-enabled icid-agent
+expect "systemd-analyze verify says nothing" test -z "$(systemd-analyze verify "$unit" 2>&1 || echo failed)"
+expect "its exposure is 2.0 or less" systemd-analyze security --offline=true --threshold=20 "$unit"
+tail -n 1 "$output"
+
+echo "name: edited" >>"$config"
+install -d -o icid-agent /var/lib/icid-agent
+echo 1 >/var/lib/icid-agent/format
+before=$(installed)
+expect "an upgrade fails without an index" fails_saying "still in place" offline upgrade_to 91
+expect "or with code that cannot load" fails_saying "cannot be loaded" upgrade_to 92 agent/service.py "import gone"
+expect "or with a broken detector" fails_saying "in a trial" upgrade_to 93 icid_lite/__init__.py "import gone"
+expect "or if it refuses the config" fails_saying "refuses the config" \
+    upgrade_to 94 agent/commands/check.py "main = lambda args: 2"
+expect "and all is as it was" is "$before" installed
+
+before=$(kept)
+expect "apt installs matplotlib" apt-get -qq install --yes --no-install-recommends python3-matplotlib
+expect "a sound upgrade succeeds" upgrade_to 95
+expect "the new version is on the PATH" prints "icid-agent 95" as pi icid-agent --version
+expect "the old one is gone" test "$(find /opt/icid-agent -mindepth 1 -maxdepth 1 -type d | wc -l)" = 1
+expect "config and state are kept" is "$before" kept
+expect "replay --plot runs" as pi icid-agent replay /home/pi/step.csv --plot /home/pi/step.png
+expect "and draws" test -s /home/pi/step.png
+
+expect "it uninstalls" "$installer" --uninstall
+expect "only config and state are left" is $'/etc/icid-agent\n/var/lib/icid-agent' \
+    find /etc /opt /usr /var -name 'icid-agent*'
+expect "and they are unchanged" is "$before" kept
+expect "a second uninstall does no harm" "$installer" --uninstall
+echo "All checks passed."

@@ -1,0 +1,25 @@
+# The service's config. After editing: sudo systemctl reload icid-agent
+# `icid-agent sniff` proposes the lines for a port or a topic.
+
+# Alerts go to icid/<name>/<stream>/alert. The default name is the host name.
+# name: shed
+
+state_dir: /var/lib/icid-agent    # the only folder that the service may write to
+
+mqtt:
+  host: 127.0.0.1
+  # username: icid
+  # password: 'in single quotes'
+
+detector:
+  window: 50    # samples in an interval; each interval gets one score
+  alpha: 3      # higher means fewer alerts
+
+streams:
+  sensors:      # one stream for each topic, such as sensors/fridge
+    topic: sensors/+
+
+  # pump:       # a device that prints one line per reading
+  #   serial:
+  #     port: /dev/ttyUSB0    # a path under /dev/serial/by-id/ stays the same when plugged in again
+  #     baud: 115200
