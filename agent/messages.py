@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from agent.events import Alert, Health, Position, Score
@@ -32,9 +32,9 @@ def is_discovery(topic: str) -> bool:
 def timestamp(time: float | None) -> str | None:
     if time is None:
         return None
-    try:
-        return datetime.fromtimestamp(time, UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
-    except (OverflowError, ValueError, OSError):
+    try:  # not `fromtimestamp`, which ends in 2038 on a 32-bit system
+        return (datetime(1970, 1, 1) + timedelta(seconds=time)).isoformat(timespec="seconds") + "Z"
+    except (OverflowError, ValueError):
         return None
 
 

@@ -33,6 +33,12 @@ def test_alerts_carry_the_recordings_times(replay):
     assert (alert["stream"], alert["at"]) == ("shed", {"sample": 400, "time": stamp(400)})
 
 
+@pytest.mark.parametrize("row", ["{},{}", '{{"time": "{}", "level": {}}}'])
+def test_times_go_on_past_2038(replay, row):
+    [alert] = replay(row.format(f"20/01/2040 {i // 60:02}:{i % 60:02}", x) for i, x in enumerate(VALUES))
+    assert alert["at"] == {"sample": 400, "time": "2040-01-20T06:40:00Z"}
+
+
 def test_without_times_they_are_null(replay):
     [alert] = replay(map(str, VALUES))
     assert (alert["time"], alert["start"]["time"]) == (None, None)
