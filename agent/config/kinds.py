@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 MAX_NAME = 100  # bytes; leaves room for a suffix where a name becomes a file name
 MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
@@ -61,8 +61,8 @@ class Number(Scalar):
         return value
 
 
-_SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
-_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
+UNITS = {"ms": 0.001, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+UNITS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Duration(Scalar):
         parts = re.findall(part, typed) if re.fullmatch(f"(?:{part})++", typed) else []
         if len(parts) == 1 and not parts[0][1]:
             parts = [(parts[0][0], "s")]
-        units = [_SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"), 0) for _, unit in parts]
+        units = [UNITS.get(unit) or UNITS.get(unit.removesuffix("s"), 0) for _, unit in parts]
         if not parts or not all(units):
             raise ValueError(f"{quote(text)} is not a duration; write it like 30s, 10m, 1h30m or 2d")
         seconds = sum(float(number) * unit for (number, _), unit in zip(parts, units, strict=True))
@@ -91,10 +91,11 @@ class Duration(Scalar):
 class Patience(Duration):
     """A duration, `auto` (None) or `never` (infinite)."""
 
+    WORDS: ClassVar = {"auto": None, "never": math.inf}
+
     def parse(self, text: str) -> Any:
-        words = {"auto": None, "never": math.inf}
-        if text.lower() in words:
-            return words[text.lower()]
+        if text.lower() in self.WORDS:
+            return self.WORDS[text.lower()]
         try:
             return super().parse(text)
         except ValueError as error:
@@ -118,8 +119,8 @@ class Window(Integer):
 
 def spell_duration(seconds: float) -> str:
     """In the largest unit that divides it."""
-    unit = next((unit for unit in "dhm" if seconds and seconds % _SECONDS[unit] == 0), "s")
-    return f"{seconds / _SECONDS[unit]:.10g}{unit}"
+    unit = next((unit for unit in "dhm" if seconds and seconds % UNITS[unit] == 0), "s")
+    return f"{seconds / UNITS[unit]:.10g}{unit}"
 
 
 @dataclass(frozen=True)

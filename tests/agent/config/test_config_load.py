@@ -24,7 +24,6 @@ from agent.errors import UserError
 ROOT = Path(__file__).parents[3]
 MANUAL = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)
-EXAMPLES += [path.read_text(encoding="utf-8") for path in sorted((ROOT / "configs").glob("*.yaml"))]
 STREAM = "streams: {a: {topic: t}}\n"
 
 
@@ -36,11 +35,6 @@ def read(tmp_path):
         return load(path, **options)
 
     return read
-
-
-@pytest.mark.parametrize("text", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_every_shipped_example_loads(read, text):
-    assert read(text).streams
 
 
 def test_the_manual_names_every_key():

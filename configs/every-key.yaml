@@ -1,0 +1,66 @@
+# yaml-language-server: $schema=../schemas/config.schema.json
+# Every key, with its default. docs/configuration.md has the ranges.
+# A key that is commented out has no fixed default, and shows an example, or applies only with another key.
+
+# name: shed                      # in icid/<name>/…; the default is the host name
+# state_dir: /var/lib/icid-agent  # the default is $STATE_DIRECTORY, else the XDG state folder
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883                      # left out, it is 8883 with TLS
+  # username: icid
+  # password: 'in single quotes'  # or one of the next three
+  # password_file: mqtt-password
+  # password_env: MQTT_PASSWORD
+  # password_credential: mqtt     # a systemd credential
+  keepalive: 30                   # seconds between pings on a quiet connection
+  # tls:                          # off without this section
+    # enabled: true
+    # ca: ca.pem                  # the default is the system's authorities
+    # cert: shed.pem
+    # key: shed.key
+    # key_password: 'in single quotes'
+    # verify: true
+  transport: tcp                  # or websockets
+  # path: /mqtt                   # only with websockets
+  protocol: 3.1.1                 # or 5
+  persistent: true                # the broker keeps samples while the agent is away
+
+home_assistant: false             # announce each stream by MQTT discovery
+
+detector:                         # for every stream
+  window: 50                      # samples in an interval; with `every`, also a duration
+  psi: auto                       # centres in a partition
+  alpha: 3                        # higher means fewer alerts
+  rule: calibrated                # or paper
+  partitions: 200
+  seed: 0
+  criterion: entropy              # or variance or gini, with rule paper and psi auto
+  reselect: 0                     # intervals until that choice is made again; 0 for never
+
+streams:
+  pump:                           # needs one source: topic, topics or serial
+    topic: sensors/pump           # with + or #, a stream for each matching topic
+    # topics: {current: pump/current, pressure: pump/pressure}
+    # serial:
+      # port: /dev/ttyUSB0
+      # baud: 115200
+      # bytesize: 8
+      # parity: none              # or even or odd
+      # stopbits: 1
+    max_streams: 100              # the most that a wildcard may give
+    # select: {id: 12}            # one device of several on a topic
+    format: auto                  # or json, influx, pairs or columns
+    # columns: [current, pressure]
+    # pattern: 'P=(?P<pressure>\S+)'
+    # every: 10s                  # one sample per step of a regular clock
+    silent_after: auto            # or a duration, or never
+    fields:                       # left out, the numeric fields that it sends
+      pressure:
+        min_change: 0             # the least move that is sent, in the sensor's units
+        # valid: [0, 16]          # readings outside it are left out
+        ignore: []                # values that the sensor sends for an error
+        rate: false               # watch how fast a counter grows
+    # detector: {window: 30}      # overrides for this stream, key by key
+    cooldown: 0s                  # how long after an alert further changes are not sent
+    alert_on: all                 # or new
