@@ -1,0 +1,160 @@
+"""The real Home Assistant, mosquitto and an agent, with the automations of docs/home-assistant.md.
+
+Not collected by pytest: run scripts/test-home-assistant.
+"""
+
+import asyncio
+import contextlib
+import logging
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from agent.demo.broker import reserved_port
+from tests.rig import Agent, Broker, Subscriber, Terminal, manual, pump, wait_for
+from tests.rig.readings import with_step
+
+ALERT, SCORE, STATE = "event.shed_pump_alert", "sensor.shed_pump_score", "sensor.shed_pump_state"
+ODD_NAMES = ["a.b", "a b", "küche", "冷蔵庫", "{{ 1 }}"]
+
+
+class Complaints(logging.Handler):
+    def __init__(self):
+        super().__init__(logging.WARNING)
+        self.lines = []
+
+    def emit(self, record):
+        if any(
+            part in record.name for part in ("mqtt", "template", "automation", "sensor", "event", "entity")
+        ):
+            self.lines.append(self.format(record))
+
+
+async def start_home_assistant(folder, broker, phones):
+    from homeassistant import bootstrap, core, loader
+
+    (folder / "configuration.yaml").write_text("{}")
+    hass = core.HomeAssistant(str(folder))
+    hass.config.skip_pip = True
+    loader.async_setup(hass)
+    automations = []
+    for name, trigger in (("entity", "trigger: state"), ("topic", "trigger: mqtt")):
+        text = manual.example("docs/home-assistant.md", "yaml", trigger)
+        automations.append(yaml.safe_load(text.replace("mobile_app_my_phone", name)))
+        hass.services.async_register(
+            "notify", name, lambda call: phones[call.service].append(call.data["message"])
+        )
+    await set_up(hass, bootstrap, broker, automations)
+    return hass
+
+
+async def set_up(hass, bootstrap, broker, automations):
+    from homeassistant import auth, config_entries
+    from homeassistant.setup import async_setup_component
+
+    hass.config_entries = config_entries.ConfigEntries(hass, {})
+    await bootstrap.async_load_base_functionality(hass)
+    hass.auth = await auth.auth_manager_from_config(hass, [], [])
+    hass.config.components |= {"http", "file_upload", "websocket_api"}  # so that no web server is started
+    assert await async_setup_component(hass, "homeassistant", {})
+    form = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
+    await hass.config_entries.flow.async_configure(
+        form["flow_id"], {"broker": broker.host, "port": broker.port}
+    )
+    assert await async_setup_component(hass, "automation", {"automation": automations})
+    await hass.async_start()
+
+
+def check(hass, broker, agent, terminal, phones, cleanup):
+    from homeassistant.helpers import device_registry
+
+    def state(entity):
+        return getattr(hass.states.get(entity), "state", None)
+
+    def expect(what, condition):
+        wait_for(condition, lambda: f"{what}\n{phones}\n{hass.states.all()[:20]}\n{agent.log[-2000:]}")
+        print("ok:", what, flush=True)
+
+    def has(count):
+        entities = hass.states.entity_ids("event") + hass.states.entity_ids("sensor")
+        return len(entities) == 3 * count and len(device_registry.async_get(hass).devices) == count
+
+    def reload(**change):
+        agent.config |= change
+        agent.reload()
+
+    agent.start()
+    expect("each stream is a device with three entities", lambda: has(1 + len(ODD_NAMES)))
+    expect("a new stream is learning", lambda: state(STATE) == "learning")
+    device = Subscriber(broker)
+    cleanup.callback(device.close)
+    device.publish(pump.TOPIC, *with_step())
+    alert = device.wait_for(pump.ALERT)
+    summary, last = alert["summary"], pump.wait_until_scored(device, len(with_step()))
+    expect("both automations send it", lambda: phones == {"entity": [summary], "topic": [f"shed {summary}"]})
+    attributes = hass.states.get(ALERT).attributes
+    assert (attributes["event_type"], attributes["fields"]) == ("change", alert["fields"])
+    expect("the score follows", lambda: state(SCORE) == str(last["score"]) and state(STATE) == "watching")
+    assert hass.states.get(SCORE).attributes["threshold"] == last["threshold"]
+
+    device.publish(pump.ALERT, alert)
+    expect("a duplicate arrives", lambda: len(phones["topic"]) == 2)
+    streams = agent.config["streams"] = {"pump": pump.stream() | {"silent_after": "never"}}
+    agent.kill()
+    expect("a dead agent is unavailable", lambda: {*map(state, (ALERT, SCORE, STATE))} == {"unavailable"})
+    agent.start()
+    expect("it comes back with its last alert", lambda: state(ALERT) not in ("unavailable", "unknown"))
+    expect("streams deleted meanwhile are removed", lambda: has(1))
+
+    device.forget()
+    watcher = Subscriber(broker, "homeassistant/#")
+    cleanup.callback(watcher.close)
+    watcher.wait_for("homeassistant/event/#")
+    watcher.forget()
+    (entry,) = hass.config_entries.async_entries("mqtt")
+    asyncio.run_coroutine_threadsafe(hass.config_entries.async_reload(entry.entry_id), hass.loop).result()
+    expect("its own birth message is answered", lambda: watcher.messages("homeassistant/event/#"))
+    expect("the entities are back", lambda: state(STATE) == "watching" and state(ALERT) != "unavailable")
+
+    # Alerts that are raised while the agent cannot reach the broker.
+    streams["pump"] = {"serial": terminal.path, "silent_after": "1s"}
+    with reserved_port() as port:
+        reload(mqtt={"host": broker.host, "port": port})
+        agent.wait_for_log("alert: pump: no readings")
+        agent.config["streams"]["pump"]["silent_after"] = "never"
+        reload()
+        terminal.write("1.5\n" * 3)
+        agent.wait_for_log("alert: pump: readings are back")
+        reload(mqtt=broker.address)
+    expect("alerts from the outbox get through", lambda: "readings are back" in phones["entity"][-1])
+    assert phones["entity"][:-1] == [summary, "pump: no readings for 1 s"], phones
+    print("ok: neither the duplicate nor a return from unavailable was sent")
+
+    reload(home_assistant=False)
+    expect("turning the key off removes everything", lambda: has(0))
+
+
+async def main():
+    logging.basicConfig(level=logging.WARNING)
+    logging.root.addHandler(complaints := Complaints())
+    with contextlib.ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        cleanup.callback((broker := Broker(folder / "broker")).close)
+        cleanup.callback((terminal := Terminal(folder / "tty").plug()).unplug)
+        streams = {"pump": pump.stream() | {"silent_after": "never"}}
+        streams |= {name: {"topic": "unused"} for name in ODD_NAMES}
+        agent = Agent(folder / "agent", {"mqtt": broker.address, "home_assistant": True, "streams": streams})
+        cleanup.callback(agent.kill)
+        phones = {"entity": [], "topic": []}
+        hass = await start_home_assistant(folder, broker.start(), phones)
+        try:
+            await asyncio.to_thread(check, hass, broker, agent, terminal, phones, cleanup)
+        finally:
+            await hass.async_stop(force=True)
+    assert not complaints.lines, complaints.lines
+    print("ok: Home Assistant logged no complaint")
+
+
+if __name__ == "__main__":
+    asyncio.run(main())
