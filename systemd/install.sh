@@ -21,7 +21,7 @@ unit=/etc/systemd/system/$name.service
 settings=/etc/$name
 config=$settings/config.yaml
 state=/var/lib/$name
-packages=(ca-certificates procps python3-venv python3-numpy python3-yaml python3-serial libopenblas0-pthread)
+packages=(ca-certificates procps python3-{pip,setuptools,wheel,numpy,yaml,serial} libopenblas0-pthread)
 
 # How far this run has come, for `clean_up`.
 previous='' release='' was='' switched=''
@@ -43,24 +43,35 @@ install_packages() {
     for package in "${packages[@]}"; do
         has_package "$package" || missing+=("$package")
     done
-    ((${#missing[@]})) || return 0
-    say "Installing ${missing[*]} with apt"
-    apt-get -qq update || say "apt could not update its lists; trying with those that it has."
-    # A new Pi often runs its own updates at this moment.
-    DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 install --yes --no-install-recommends \
-        "${missing[@]}" >/dev/null </dev/null || fail "apt could not install them; its reason is above."
+    if ((${#missing[@]})); then
+        say "Installing ${missing[*]} with apt"
+        apt-get -qq update || say "apt could not update its lists; trying with those that it has."
+        # A new Pi often runs its own updates at this moment.
+        DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 install --yes \
+            --no-install-recommends "${missing[@]}" >/dev/null </dev/null ||
+            fail "apt could not install them; its reason is above."
+    fi
+    # So that autoremove leaves those that came with something else.
+    [[ $previous ]] || apt-mark manual "${packages[@]}" >/dev/null
+}
+
+pip_install() {
+    "$release/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir --only-binary :all: \
+        "$@" >&2 </dev/null || fail "pip could not install the agent; its reason is above."
 }
 
 build() {
     release=$(mktemp -d "$home/release-XXXXXX")
     chmod 755 "$release"
     say "Making a virtualenv in $home"
-    python3 -m venv --system-site-packages "$release" >&2 || fail "could not make a virtualenv."
+    # apt's pip and setuptools serve: unpacking new ones would be most of the work.
+    python3 -m venv --without-pip --system-site-packages "$release" >&2 || fail "could not make a virtualenv."
+    # Never apt's paho: Bookworm's is too old, and Trixie's may go with whatever brought it.
+    pip_install --ignore-installed "$(grep -o -m 1 'paho-mqtt[^"]*' "$project/pyproject.toml")"
     # From a copy, or pip would leave files of root's in the clone.
     mkdir "$scratch/source"
     cp -r "$project"/{pyproject.toml,README.md,LICENSE,agent,icid_lite} "$scratch/source"
-    "$release/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir --only-binary :all: \
-        "$scratch/source" >&2 </dev/null || fail "pip could not install the agent; its reason is above."
+    pip_install --no-build-isolation "$scratch/source"
 }
 
 accepts_config() { "$1/bin/$name" check -c "$config" >/dev/null; }
@@ -102,11 +113,14 @@ point_to() {
 }
 
 # A running agent holds its config in memory. If the file is broken, no version could start again.
-stop_service() {
-    if [[ $was == active ]]; then
+require_sound_config() {
+    if systemd_runs && systemctl --quiet is-active "$name"; then
         systemctl reload "$name" 2>/dev/null ||
             fail "the running agent refuses $config (see: journalctl -u $name). Mend it, or stop the service."
     fi
+}
+
+stop_service() {
     switched=yes
     systemctl stop "$name"
     # The new version may write state that the old one cannot read.
@@ -211,6 +225,7 @@ install_or_upgrade() {
     mkdir -m 700 "$scratch"
     trap clean_up EXIT
     trap 'exit 1' HUP INT TERM
+    require_sound_config
     install_packages
     build
     try_out

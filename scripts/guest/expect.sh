@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by the checks that run inside a throwaway system. The first that fails ends the script.
+# Sourced by the checks that run inside a throwaway system.
 set -euo pipefail
 if [[ ! -e /throwaway ]]; then
     echo "error: this would wreck a real system; run scripts/test-install or scripts/test-unit" >&2
@@ -10,17 +10,26 @@ installer=/src/systemd/install.sh
 # shellcheck disable=SC2034
 config=/etc/icid-agent/config.yaml
 output=$(mktemp) # of the latest check
+failures=0
 
 # expect WHAT COMMAND...
 expect() {
-    if "${@:2}" >"$output.new" 2>&1; then
-        mv "$output.new" "$output"
+    if "${@:2}" >"$output" 2>&1; then
         echo "ok      $1"
     else
         echo "FAILED  $1"
-        cat "$output.new"
+        cat "$output"
+        [[ ! -d /run/systemd/system ]] || journalctl --no-pager --unit icid-agent --lines 15
+        failures=$((failures + 1))
+    fi
+}
+
+verdict() {
+    if ((failures)); then
+        echo "$failures checks failed."
         exit 1
     fi
+    echo "All checks passed."
 }
 
 fails() { ! "$@"; }
@@ -35,8 +44,9 @@ prints() {
 
 # fails_saying PATTERN COMMAND...
 fails_saying() {
-    local text
-    ! text=$("${@:2}" 2>&1) && prints "$1" echo "$text"
+    local text code=0
+    text=$("${@:2}" 2>&1) || code=$?
+    prints "$1" echo "$text" && ((code))
 }
 
 eventually() {

@@ -27,8 +27,8 @@ expect "it installs, and says how to get a broker" prints "apt install mosquitto
 sed 's/^/        | /' "$output"
 expect "there was no compiler" fails command -v cc gcc
 expect "the virtualenv holds no binary" fails prints . find /opt/icid-agent -name '*.so'
-expect "paho is version 2" prints '^2\.' /opt/icid-agent/venv/bin/python -c \
-    'import paho.mqtt; print(paho.mqtt.__version__)'
+expect "paho is its own" prints '^2\..* /opt/' /opt/icid-agent/venv/bin/python -c \
+    'import paho.mqtt; print(paho.mqtt.__version__, paho.mqtt.__file__)'
 expect "the clone is untouched" is "$before" clone
 expect "a user's replay alerts" prints '"kind": ?"change"' as pi icid-agent replay /home/pi/step.csv
 expect "the starter config passes check" prints "state +/var/lib/icid-agent" sudo icid-agent check -c "$config"
@@ -65,4 +65,4 @@ expect "only config and state are left" is $'/etc/icid-agent\n/var/lib/icid-agen
     find /etc /opt /usr /var -name 'icid-agent*'
 expect "and they are unchanged" is "$before" kept
 expect "a second uninstall does no harm" "$installer" --uninstall
-echo "All checks passed."
+verdict

@@ -11,8 +11,7 @@ apt-get -qq update
 # shellcheck disable=SC2154
 apt-get -qq install --yes --no-install-recommends "${packages[@]}" linux-image-amd64 zstd iproute2 \
     mosquitto mosquitto-clients avahi-daemon libnss-mdns dnsmasq
-python3 -m venv /tmp/fetch
-/tmp/fetch/bin/pip download --quiet --dest /wheels "paho-mqtt<3" setuptools wheel
+python3 -m pip download --quiet --dest /wheels "paho-mqtt<3"
 
 echo guest >/etc/hostname
 echo "127.0.0.1 localhost guest" >/etc/hosts
@@ -20,6 +19,8 @@ echo "nameserver 127.0.0.1" >/etc/resolv.conf
 printf '%s\n' no-resolv host-record=broker.test,127.0.0.1 >/etc/dnsmasq.d/broker.conf
 echo "192.0.2.1 broker.local" >>/etc/avahi/hosts
 systemctl disable mosquitto
+# These only slow the boot.
+systemctl mask getty.target timers.target ldconfig.service systemd-{hwdb,journal-catalog}-update.service
 cat >/etc/systemd/system/checks.service <<'UNIT'
 [Unit]
 After=multi-user.target
