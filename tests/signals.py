@@ -31,7 +31,7 @@ def wandering(rng, n, memory):
 def fridge(rng, window, watts, noise):
     """Spells of 4 to 10 windows at each power in turn. Returns the samples and where each spell starts."""
     lengths = rng.integers(4 * window, 10 * window + 1, len(watts))
-    power = np.repeat(np.array(watts, float), lengths)
+    power = np.repeat(np.array(watts, float), lengths.astype(np.intp))
     return power + noise * (0.05 + power / 60) * rng.normal(size=len(power)), np.cumsum(lengths) - lengths
 
 

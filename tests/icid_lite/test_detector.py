@@ -82,7 +82,7 @@ def test_any_finite_input_gives_finite_results(rule, seed):
     rng = np.random.default_rng(seed)
     window, fields = int(rng.integers(2, 14)), int(rng.integers(1, 4))
     palette = np.array([0, 1, -1, 1e-300, 5e-324, 1e30, -1.7e308, 101325.01, *rng.normal(size=3)])
-    samples = np.repeat(rng.choice(palette, (60, fields)), rng.integers(1, 4 * window, 60), axis=0)
+    samples = np.repeat(rng.choice(palette, (60, fields)), rng.integers(1, 4 * window, 60).tolist(), axis=0)
     samples += rng.choice([0, 1e-9, 1]) * rng.normal(size=samples.shape)
     intervals = Detector(window, int(rng.choice([2, 5, 16, 64])), 0.5, rule, 10).feed(samples[:900])
     assert all(0 <= i.score <= 1 for i in intervals if i.score is not None)

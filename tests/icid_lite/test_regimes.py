@@ -16,7 +16,7 @@ def test_a_fridge_is_soon_familiar_until_it_draws_more(noise, decimals, seed):
     rng = np.random.default_rng(seed)
     levels = [2.0, 120.0] * 10 + [2.0, 160.0]
     lengths = rng.integers(200, 500, len(levels))
-    power = np.repeat(levels, lengths)
+    power = np.repeat(levels, lengths.astype(np.intp))
     n = len(power)
     power += noise * (power + 10) * rng.normal(size=n)
     voltage = 230 + 0.05 * rng.normal(size=n).cumsum() + 0.2 * rng.normal(size=n)
