@@ -75,7 +75,7 @@ class Duration(Scalar):
     def parse(self, text: str) -> float:
         part = r"([0-9]++(?:\.[0-9]++)?|\.[0-9]++) *+([a-z]*+) *+"
         typed = text.strip().lower()
-        parts = re.findall(part, typed) if re.fullmatch(f"(?:{part})++", typed) else []
+        parts = re.findall(part, typed) if re.fullmatch(f"(?>(?:{part})+)", typed) else []
         if len(parts) == 1 and not parts[0][1]:
             parts = [(parts[0][0], "s")]
         units = [UNITS.get(unit) or UNITS.get(unit.removesuffix("s"), 0) for _, unit in parts]

@@ -7,7 +7,7 @@ from agent.formats.values import Context, Reading, put_mark, put_number, put_tex
 _FIELD = r'((?:[^\s,=\\]|\\.)++)=("(?:[^"\\]|\\.)*+"|[^\s,]++)'
 _LINE = re.compile(
     r"(?P<measurement>[\w.-]++)(?P<tags>,(?:[^\s\\]|\\.)++)? "
-    rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>[0-9]++))?"
+    rf"(?P<fields>{_FIELD}(?>(?:,{_FIELD})*))(?: (?P<time>[0-9]++))?"
 )
 _FIELDS = re.compile(_FIELD)
 # The value is optional, or a long tag without one would be scanned again from each escaped comma.

@@ -21,9 +21,9 @@ LEAST_RUN = 16
 # Bytes in a message, and numbers. They bound the time to compile an expression.
 LONGEST, MOST_NUMBERS = 1024, 64
 
-_FINITE = rb"-?+(?:0|[1-9][0-9]{0,30}+)(?:\.[0-9]{1,40}+)?+(?:[eE][-+]?[0-9]{1,2}+)?+"
+_FINITE = rb"-?+(?:0|[1-9][0-9]{0,30}+)(?>\.[0-9]{1,40}+|)(?>[eE][-+]?[0-9]{1,2}+|)"
 # For a name such as `t`, under which 1e9 or more is a time stamp.
-_SMALL = rb"-?+(?:[1-9][0-9]{8}|(?:0|[1-9][0-9]{0,7}+)(?:\.[0-9]{1,40}+)?+(?:[eE]-[0-9]{1,2}+)?+)"
+_SMALL = rb"-?+(?:[1-9][0-9]{8}|(?:0|[1-9][0-9]{0,7}+)(?>\.[0-9]{1,40}+|)(?>[eE]-[0-9]{1,2}+|))"
 # Quoted texts are matched only to be stepped over.
 _TOKEN = rb'"(?:[^"\\]|\\.)*+"?|(?<![\w.+-])(' + _FINITE + rb")(?![\w.+-])"
 _END = b"\0"
