@@ -5,8 +5,8 @@
 # After editing: icid-agent check -c tasmota-fridge.yaml
 #
 # This watches the cycling itself, so the compressor's starts and stops are normal. One that no longer
-# starts, or no longer stops, alerts after 3 to 7 hours; one that only draws more or runs longer may be missed.
-# That is too late to protect food or medicine: use a thermometer with a limit for that.
+# starts, or no longer stops, alerts after 3 to 6 hours in simulation. One that only draws more or runs
+# longer may be missed. To protect food or medicine, use a thermometer with a limit: this is too slow.
 
 mqtt:                       # the plug's broker; alerts go to icid/<host name>/fridge/alert
   host: 127.0.0.1
