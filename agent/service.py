@@ -93,7 +93,7 @@ class Service:
             self._reload_asked = False
             self._systemd.reloading()
             self._reload()
-            self._systemd.ready()
+            self._systemd.reloaded(self._refused)
         if worked and not intake.backlog and now - began < NAP:
             time.sleep(NAP)
 

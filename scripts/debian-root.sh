@@ -21,6 +21,8 @@ new_root() {
     folder=$(realpath -m "${ICID_PLATFORMS:-$root/build/platforms}/root-$suite")
     downloads=$folder/downloads
     mkdir -p "$downloads"
+    exec 8>"$folder/lock"
+    flock 8 # runs share the downloads, so they take turns
     if [[ ! -d $folder/blank ]]; then
         echo "Making a Debian $suite root in $folder; later runs skip this" >&2
         rm -rf --one-file-system "$folder/unfinished"

@@ -21,7 +21,7 @@ unit=/etc/systemd/system/$name.service
 settings=/etc/$name
 config=$settings/config.yaml
 state=/var/lib/$name
-packages=(ca-certificates procps python3-{pip,setuptools,wheel,numpy,yaml,serial} libopenblas0-pthread)
+packages=(ca-certificates python3-{pip,setuptools,wheel,numpy,yaml,serial} libopenblas0-pthread)
 
 # How far this run has come, for `clean_up`.
 previous='' release='' was='' switched=''

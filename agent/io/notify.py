@@ -9,6 +9,7 @@ import os
 import socket
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from agent.logs import Throttle, log
 
@@ -40,6 +41,15 @@ class Notifier:
 
     def reloading(self) -> None:
         self._enter(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def reloaded(self, refused: bool) -> None:
+        """The unit's ExecReload waits for this file, as a notification cannot fail a reload."""
+        self.ready()
+        if self._address and (folder := os.environ.get("RUNTIME_DIRECTORY")):
+            try:
+                Path(folder.split(":")[0], "reload").write_text("refused\n" if refused else "applied\n")
+            except OSError as error:
+                log.warning("cannot answer `systemctl reload`: %s", error.strerror or error)
 
     def stopping(self) -> None:
         self._status = lambda: "stopping"

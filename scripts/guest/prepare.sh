@@ -9,7 +9,7 @@ printf '%s\n' virtio_pci virtio_blk ext4 crc32c >/etc/initramfs-tools/modules
 eval "$(grep '^packages=' "$installer")"
 apt-get -qq update
 # shellcheck disable=SC2154
-apt-get -qq install --yes --no-install-recommends "${packages[@]}" linux-image-amd64 zstd iproute2 \
+apt-get -qq install --yes --no-install-recommends "${packages[@]}" linux-image-amd64 zstd iproute2 procps \
     mosquitto mosquitto-clients avahi-daemon libnss-mdns dnsmasq
 python3 -m pip download --quiet --dest /wheels "paho-mqtt<3"
 

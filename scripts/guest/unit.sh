@@ -102,8 +102,9 @@ expect "and connects" eventually online_as by-credentials
 expect "sudo icid-agent check passes" sudo icid-agent check -c "$config"
 configure reloaded "${login/: mqtt/: absent}"
 expect "a missing credential fails the reload" fails systemctl reload icid-agent
+expect "and is logged" eventually logged err "mqtt.password_credential: No such file"
 configure reloaded "$login"
-expect "credentials are there for a reload" systemctl reload icid-agent
+expect "a reload with credentials succeeds" systemctl reload icid-agent
 expect "which connects" eventually online_as reloaded
 expect "it cannot write outside its state folder" fails_saying Read-only in_sandbox touch /etc/icid-agent/new
 

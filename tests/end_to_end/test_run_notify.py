@@ -2,14 +2,18 @@
 
 import contextlib
 import os
+import re
 import signal
 import socket
+import subprocess
 
 import pytest
 
 from tests.rig import pump, wait_for
+from tests.rig.process import ROOT
 from tests.rig.pump import ALERT, TOPIC
 from tests.rig.readings import LENGTH, WINDOW, covers, steady, with_step
+from tests.rig.waiting import PATIENCE
 
 STREAMS = {"pump": pump.stream()}
 
@@ -85,6 +89,20 @@ def test_a_refused_reload_shows_until_one_succeeds(systemd, make_broker, start_a
     systemd.wait_for("READY", 3)
     systemd.wait_for_status(usual)
     assert systemd.phases() == ["READY=1", *2 * ["RELOADING=1", "READY=1"]]
+
+
+def test_the_units_reload_command_ends_with_the_agents_verdict(systemd, make_broker, start_agent, tmp_path):
+    unit = (ROOT / "systemd" / "icid-agent.service").read_text().replace("\\\n", " ")
+    (command,) = re.findall(r"^ExecReload=(.*)", unit.replace("%t", str(tmp_path)), re.MULTILINE)
+    (runtime := tmp_path / "icid-agent").mkdir()
+    agent = start_agent(make_broker(), systemd.env | {"RUNTIME_DIRECTORY": str(runtime)}, streams=STREAMS)
+    systemd.wait_for("READY")
+    env = os.environ | {"MAINPID": str(agent.process.pid)}
+    sound = agent.config_path.read_text()
+    for text, code, reloads in ((sound, 0, 1), (sound + "windw: 3\n", 1, 1), (sound, 0, 2)):
+        agent.config_path.write_text(text)
+        assert subprocess.run(command, shell=True, env=env, timeout=PATIENCE).returncode == code
+        assert agent.log.count("reloaded the config") == reloads
 
 
 def test_the_watchdog_starves_while_the_loop_is_stuck_though_other_threads_run(
