@@ -24,8 +24,14 @@ def topic(agent: str, *levels: str) -> str:
     return "/".join((ROOT, agent, *levels))
 
 
-def is_discovery(topic: str) -> bool:
-    """Whether it describes a device to Home Assistant. Other topics under that root may hold readings."""
+def wildcard_skips(pattern: str, topic: str) -> bool:
+    """Whether a topic that this wildcard matches is no sensor's.
+
+    Two agents under `#` would feed on each other. Of Home Assistant's topics only those that describe a
+    device are skipped, as others may hold readings.
+    """
+    if topic.startswith(f"{ROOT}/"):
+        return not pattern.startswith(f"{ROOT}/")
     return topic.startswith(f"{DISCOVERY_ROOT}/") and topic.endswith("/config")
 
 

@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
-from typing import Any, Literal
+from typing import Any
 
 from agent import recordings
 from agent.config import StreamSettings
+from agent.config.settings import MAX_STREAMS
 from agent.errors import UserError
 from agent.events import Event
 from agent.formats import Unreadable
+from agent.formats.times import Order
 from agent.recordings import Record
-from agent.streams.router import MAX_STREAMS, MAX_TOPICS, Router
+from agent.streams.router import MAX_TOPICS, Router
 from agent.streams.stream import Stream
 from agent.streams.table import listed
 from agent.streams.tape import Tape
@@ -42,7 +44,7 @@ class _Clock:
 
 def play(
     path: str,
-    dates: Literal["day-first", "month-first"] | None,
+    dates: Order | None,
     agent: str,
     streams: dict[str, StreamSettings],
     emit: Callable[[Event], None],
@@ -77,7 +79,7 @@ def play(
 
 def play_and_keep(
     path: str,
-    dates: Literal["day-first", "month-first"] | None,
+    dates: Order | None,
     agent: str,
     streams: dict[str, StreamSettings],
     emit: Callable[[Event], None],

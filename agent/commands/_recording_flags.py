@@ -9,6 +9,7 @@ from typing import Any
 from agent.config import Config, DetectorSettings, FieldSettings, StreamSettings, load, parse_setting
 from agent.config.cost import refusal
 from agent.errors import UserError
+from agent.formats.times import ORDERS
 
 _DETECTOR_FLAGS = {
     "window": ("N", "w, the samples in an interval (default 50)"),
@@ -35,7 +36,7 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-c", "--config", metavar="FILE", help="take the settings from this config")
     parser.add_argument("--stream", metavar="NAME", help="which of the config's streams the recording is")
     parser.add_argument("--fields", metavar="a,b", help="the fields to watch")
-    parser.add_argument("--dates", choices=("day-first", "month-first"), help="how to read 01/02/2026")
+    parser.add_argument("--dates", choices=ORDERS, help="how to read 01/02/2026")
 
 
 def add_detector(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import asdict
 
@@ -11,6 +10,7 @@ from agent.config.cost import copies, memory, most_fields, named_fields, spell_b
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
 from agent.messages import DISCOVERY_ROOT
+from agent.topics import is_wildcard
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def _describe(config: Config) -> Iterator[str]:
 
 def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str]]:
     reads = [f"topic {topic} as {field}" for field, topic in stream.topics.items()] or [_source(stream)]
-    if re.search("[+#]", stream.topic or ""):
+    if is_wildcard(stream.topic or ""):
         reads.append(f"one stream for each matching topic, max_streams {stream.max_streams}")
         name += ".<matched levels>"
     fields = [", ".join(stream.fields or stream.topics) or "the numeric fields that it sends"]

@@ -34,6 +34,7 @@ from agent.config.kinds import (
     UrlPath,
     Window,
 )
+from agent.formats.decoder import FORMATS
 
 MAX_STREAMS = 2000
 WINDOW = Window(2, 100_000)
@@ -148,7 +149,7 @@ class FieldSettings:
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
 _FIELDS = Named(Section(FieldSettings), listed=True)
 _OVERRIDES = Section(DetectorSettings, inherits=True)
-_FORMAT = Choice({name: name for name in ("auto", "json", "influx", "pairs", "columns")})
+_FORMAT = Choice({name: name for name in ("auto", *FORMATS)})
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from agent.formats.pattern import parse as parse_pattern
 from agent.formats.selection import canonical
 from agent.formats.spread import Joiner
 from agent.formats.values import (
+    COLOUR,
     EXCERPT,
     MAX_FIELDS,
     MAX_MESSAGE,
@@ -41,7 +42,6 @@ FORMATS: dict[str, Parse] = {
 _ALL = tuple(FORMATS.values())
 
 _ROW_BYTES = b"0123456789+-.eE,;\t "
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _LINE_END = re.compile(r"[\r\n]+")
 _SMALLEST_EPOCH = 1e9
@@ -157,7 +157,7 @@ class Decoder:
             text = payload.decode("latin-1")
         if text.isprintable():
             return self._line(text)
-        text = _COLOUR.sub("", text).strip("\ufeff\x00")  # C firmware may send a string's terminator
+        text = COLOUR.sub("", text).strip("\ufeff\x00")  # C firmware may send a string's terminator
         lines = _LINE_END.split(text)
         if len(lines) > 1 and json_text.parse in self._formats:
             whole = text.strip()

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Literal
 
 Order = Literal["day-first", "month-first"]
+ORDERS: tuple[Order, ...] = ("day-first", "month-first")
 
 _SURE = re.compile(
     r"(?:^|\.)_?(?:(?:unix|epoch|utc|local)[ _]?)?"

@@ -23,9 +23,10 @@ UNIT = r"(?:[%°º℃℉µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,9}(?:(?<=/[ms]
 MISSING = frozenset(
     {"", "-", "?", "nan", "-nan", "inf", "-inf", "ovf", "na", "n/a", "null", "none", "unknown", "unavailable"}
 )
+SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 _QUANTITY = re.compile(rf"({NUMBER})(?: ?\*?{UNIT})?")
-_SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 # Names known not to be time stamps, so that the hot paths need one set look-up a field.
 PLAIN_NAMES: set[str] = set()
@@ -76,7 +77,7 @@ def number(text: str) -> float | None:
 
 def switch(name: str, text: str, context: Context) -> float | None:
     """1 or 0, if `text` is the state of a wanted switch."""
-    return _SWITCH.get(text.lower()) if name.lower() in context.switches else None
+    return SWITCH.get(text.lower()) if name.lower() in context.switches else None
 
 
 def put_mark(reading: Reading, name: str, value: str | float, context: Context) -> None:

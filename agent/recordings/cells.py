@@ -6,15 +6,13 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 
 from agent.formats import Unreadable, times
-from agent.formats.values import MISSING, UNIT, number
+from agent.formats.values import COLOUR, MISSING, SWITCH, UNIT, number
 from agent.recordings.files import Line, text_of
 
 SINGLE = "\n"  # the separator of a table with one column: no line holds it
-SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 _MAX_CELL_LINES = 20  # a quote that stays open for longer was a stray one
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) ?"(?:[^"]|"")*+$')
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _AMOUNT = re.compile(rf"([-+(]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]+)?([-)]?)(?: ?{UNIT})?")
 _SPELLINGS = {
     ".": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:(?:,[0-9]{2})*,[0-9]{3}|(?:[,' ][0-9]{3})+))(?:\.[0-9]*)?"),
@@ -56,7 +54,7 @@ def _apart(held: list[tuple[int, bytes]], separator: str) -> Iterator[Row]:
 def split(text: str, separator: str) -> list[str]:
     """The cells of one line, not yet trimmed."""
     if "\x1b" in text:
-        text = _COLOUR.sub("", text)
+        text = COLOUR.sub("", text)
     if '"' in text:
         if separator == SINGLE:
             return [text.strip().strip('"')]
@@ -106,7 +104,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def is_date(cell: str) -> bool:
     """Whether this is a date, in either order of day and month."""
-    return times.from_text(cell, "day-first") is not None or times.from_text(cell, "month-first") is not None
+    return any(times.from_text(cell, order) is not None for order in times.ORDERS)
 
 
 def is_clock(cell: str) -> bool:

@@ -10,7 +10,6 @@ YEAR_LAST = re.compile(
     r"(?<![\w/.-])([0-9]{1,2})([-/])([0-9]{1,2})\2(?:[0-9]{4}|[0-9]{2})(?![0-9/.-])"
     r"(?:[T, ]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?: ?[AaPp][Mm])?)?"
 )
-_ORDERS: tuple[times.Order, ...] = ("day-first", "month-first")
 _NIGHT = 12 * 3600  # rows this close across a change of date ran through midnight
 
 
@@ -63,7 +62,7 @@ def _settle(texts: Iterable[str]) -> times.Order | None:
         if not (match := YEAR_LAST.search(text)):
             continue
         if last is None or last.group(1, 3) != match.group(1, 3):
-            possible = [order for order in _ORDERS if times.from_text(match[0], order) is not None]
+            possible = [order for order in times.ORDERS if times.from_text(match[0], order) is not None]
             if len(possible) == 1:
                 return possible[0]
             for order in possible:

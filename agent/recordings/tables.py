@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import Reading, Unreadable, times
-from agent.formats.values import EXCERPT
+from agent.formats.values import EXCERPT, SWITCH
 from agent.recordings import cells
 from agent.recordings.files import Line, Record
 from agent.recordings.layout import Layout
@@ -110,7 +110,7 @@ class Table:
         for index in self._fields:
             name, value = self._names[index], self._number(row[index], index, line)
             if value is None and name in self._switches:
-                value = cells.SWITCH.get(row[index].lower())
+                value = SWITCH.get(row[index].lower())
             if value is not None:
                 reading[name] = value
         return Record(reading, time, None, line) if reading else refuse("no numeric field")

@@ -15,8 +15,9 @@ from agent.errors import Failure
 from agent.formats import Decoder, LineSplitter, Reading, Unreadable
 from agent.io.worker import Outage
 from agent.logs import log
-from agent.messages import ROOT
+from agent.messages import wildcard_skips
 from agent.sniff.source import Subscription
+from agent.topics import is_wildcard
 
 if TYPE_CHECKING:
     import serial
@@ -130,8 +131,7 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
         while (left := deadline - time.monotonic()) > 0:
             lost = client.loop(min(left, 1.0))
             for message in arrived:
-                # As in the daemon, what agents publish is no sensor unless it is asked for by name.
-                if source.topic.startswith(f"{ROOT}/") or not message.topic.startswith(f"{ROOT}/"):
+                if not (is_wildcard(source.topic) and wildcard_skips(source.topic, message.topic)):
                     when = None if message.retain else time.monotonic()
                     yield from decoders.decode(bytes(message.payload), when, message.topic)
             arrived.clear()

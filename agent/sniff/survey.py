@@ -9,12 +9,12 @@ from statistics import fmean, median
 from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.sniff.listen import Heard
 from agent.streams import housekeeping
+from agent.streams.roster import LEAST_REPORTS
 
 MAX_TOPICS = 200
 MAX_REASONS = 5
 FIRST_VALUES = 32  # kept of each field, to tell a counter
 LAST_PAUSES = 2000
-LEAST_REPORTS = 3  # a field that comes less often, while another does not, is a stray
 # A pause is long at this many times the median. Up to 1.5 s may be buffering, or time stamps in seconds.
 LONG_PAUSE, SHORTEST_LONG_PAUSE = 3.0, 1.5
 _ROUND_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)

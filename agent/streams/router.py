@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 
 from agent import topics
 from agent.config import StreamSettings
+from agent.config.settings import MAX_STREAMS
 from agent.errors import UserError
 from agent.events import Event
 from agent.formats import LineSplitter, Reading, Unreadable, decoder_for
 from agent.logs import Throttle, excerpt, log
-from agent.messages import ROOT, is_discovery
+from agent.messages import ROOT, wildcard_skips
 from agent.streams import housekeeping
 from agent.streams.conditioning import Conditioner
 from agent.streams.naming import child_name
@@ -16,7 +17,6 @@ from agent.streams.route import Route, port_of, renamed, sources_of
 from agent.streams.stream import Stream, identity
 from agent.streams.watch import MakeWatch, Watch
 
-MAX_STREAMS = 2000
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
 MAX_TOPICS = 8192
 
@@ -31,9 +31,8 @@ class Router:
         """`recall` is called with each new stream, to give it what was saved."""
         self._emit, self._recall, self._make_watch = emit, recall, make_watch
         self.streams: dict[str, Stream] = {}
-        self.routes: dict[
-            tuple[str, str], Route
-        ] = {}  # those with a stream, by its name and their field or source
+        # Those with a stream, by its name and their field or source.
+        self.routes: dict[tuple[str, str], Route] = {}
         self._settings: Mapping[str, StreamSettings] = {}
         self._own = ""
         self._by_topic: dict[str, list[Route]] = {}
@@ -127,13 +126,11 @@ class Router:
     def routes_for(self, topic: str) -> list[Route]:
         if (routes := self._by_topic.get(topic)) is not None:
             return routes
-        if topic.startswith(self._own) or (is_discovery(topic) and topic not in self._exact):
+        if topic.startswith(self._own):
             return []
         routes = list(self._exact.get(topic, ()))
         for parent, pattern in self._wildcards.items():
-            # Two agents under `#` would otherwise feed on each other.
-            wanted = pattern.startswith(ROOT + "/") or not topic.startswith(ROOT + "/")
-            if wanted and (levels := topics.captures(pattern, topic)) is not None:
+            if not wildcard_skips(pattern, topic) and (levels := topics.captures(pattern, topic)) is not None:
                 name = child_name(parent, levels)
                 known = self.routes.get((name, topic))
                 routes.append(known or Route(name, parent, topic, decoder_for(self._settings[parent])))

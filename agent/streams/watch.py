@@ -45,9 +45,7 @@ class Watch:
         self.name, self._emit = name, emit
         d = settings.detector
         self._window = d.window
-        self.detector = Detector(
-            d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed, criterion=d.criterion, reselect=d.reselect
-        )
+        self.detector = Detector(**vars(d))
         chooses = (d.rule, d.psi) == ("paper", "auto")
         # The samples at which ψ is first chosen, and between later choices.
         self._choices = (

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from agent.config import DetectorSettings
 from agent.streams.tape import Floats
 from icid_lite import Detector, Interval
+from icid_lite._calibrated import SPACING
 
-SPACING = 3
 _NEVER = 1e12
 
 

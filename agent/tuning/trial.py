@@ -37,12 +37,11 @@ def trial(tape: Tape, detector: DetectorSettings, advance: Advance) -> Trial:
 
 def plain_run(tape: Tape, settings: StreamSettings, advance: Advance) -> list[Alert]:
     """The alerts at one α. Unlike a trial, it knows which behaviour was seen before."""
-    d = settings.detector
-    detector = Detector(d.window, d.psi, d.alpha, d.rule, d.partitions, d.seed)
+    detector, window = Detector(**vars(settings.detector)), settings.detector.window
     changes: list[Interval] = []
-    for start in range(0, len(tape.rows), d.window):
-        changes += [each for each in detector.feed(tape.rows[start : start + d.window]) if each.change]
-        advance(d.window)
+    for start in range(0, len(tape.rows), window):
+        changes += [each for each in detector.feed(tape.rows[start : start + window]) if each.change]
+        advance(window)
     return _gated(tape, settings, changes)
 
 

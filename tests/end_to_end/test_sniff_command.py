@@ -97,6 +97,16 @@ def test_a_wildcard_shows_each_topic_and_never_the_password(login, make_broker, 
     assert config == {"mqtt": broker.address | {"username": "me"}, "streams": {"sensor": {"topic": "#"}}}
 
 
+@pytest.mark.parametrize(("pattern", "shown"), [("#", False), ("homeassistant/number/fan/config", True)])
+def test_discovery_is_shown_only_when_asked_for_by_name(pattern, shown, make_broker, subscribe):
+    broker = make_broker().start()
+    device = subscribe(broker)
+    device.publish("homeassistant/number/fan/config", {"min": 0, "max": 30}, retain=True)
+    device.publish("homeassistant/sensor/loft/state", "17.5", retain=True)
+    result = run_command("sniff", f"mqtt://{broker.host}:{broker.port}/{pattern}", "--seconds", 0.5, "--json")
+    assert json.loads(result.stdout) == ({"min": 0, "max": 30} if shown else {"value": 17.5})
+
+
 def test_a_refused_login_and_an_absent_broker_are_told_apart(make_broker):
     broker = make_broker(users={"me": "right"})
     url = f"mqtt://me:hunter2@{broker.host}:{broker.port}/a"
