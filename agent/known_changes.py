@@ -18,14 +18,13 @@ _SAMPLE = re.compile(r"[-+]?[0-9]{1,20}")
 _NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]+)?")
 _ELAPSED = re.compile(rf"({_NUMBER.pattern}) ?(s|ms)")
 _COMPACT = re.compile(r"(20[0-9]{6})([0-9]{6})?")
-_ORDERS: tuple[times.Order, ...] = ("day-first", "month-first")
 
 
 def known_changes(text: str, tape: Tape) -> list[int]:
     """The sorted rows of `tape` that `text` names.
 
     `text` is a comma-separated list, or the path of a file with one entry a line. An entry is a sample
-    number, as alerts count them, or a time, which stands for the first row at or after it.
+    number, as alerts count them, or a time, which stands for the earliest row at or after it.
     """
     rows = {_row(entry, tape, place) for place, entry in _entries(text)}
     if not rows:
@@ -61,7 +60,7 @@ def _split(text: str) -> Iterator[str]:
 
 def _holds_commas(text: str) -> bool:
     # After seconds, a comma and digits could be a fraction. In a list they are a sample number.
-    return not re.search(r":[0-9]{2},[0-9]+$", text) and any(times.from_text(text, o) for o in _ORDERS)
+    return not re.search(r":[0-9]{2},[0-9]+$", text) and any(times.from_text(text, o) for o in times.ORDERS)
 
 
 def _row(entry: str, tape: Tape, place: str) -> int:
@@ -82,7 +81,7 @@ def _row(entry: str, tape: Tape, place: str) -> int:
         raise UserError(f'{place}: "{entry}" is outside the recording, which runs from {span}')
     if len(inside) > 1:
         raise UserError(f'{place}: "{entry}" may have the day or the month first; write the year first')
-    return int((tape.times >= inside[0]).argmax())
+    return int(np.where(tape.times >= inside[0], tape.times, np.inf).argmin())  # times may run backwards
 
 
 def _moments(entry: str) -> set[float]:
@@ -96,7 +95,7 @@ def _moments(entry: str) -> set[float]:
     elif (moment := times.from_text(entry)) is not None:
         found = [moment]
     else:
-        found = [_iso(entry), *(times.from_text(entry, order) for order in _ORDERS)]
+        found = [_iso(entry), *(times.from_text(entry, order) for order in times.ORDERS)]
     return {moment for moment in found if moment is not None}
 
 

@@ -37,6 +37,10 @@ def test_sample_numbers_are_the_streams_and_elapsed_times_have_a_unit():
     assert known_changes("120,2.5s,500 ms", tape(start=0, step=0.5, first=100)) == [1, 5, 20]
 
 
+def test_a_time_finds_its_row_in_a_recording_that_has_the_newest_first():
+    assert known_changes("2026-02-28T19:00:00Z,2026-02-27T23:30:00Z", tape(step=-3600)) == [5, 24]
+
+
 def test_a_file_has_one_a_line_and_its_errors_name_the_line(tmp_path):
     path = tmp_path / "changes.txt"
     path.write_text("# valve\n30\n\n2026-03-01 05:00  # pump\n")
