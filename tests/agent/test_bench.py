@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+from agent.config import DetectorSettings
+from agent.speed import measure
 from tests.rig.process import run_command
 
 
@@ -18,6 +20,11 @@ streams:
     [row] = re.findall(r"^ +2 +20 +auto +([\d,]+) +([\d,]+)  pump, rooms$", done.stdout, re.M)
     assert all(int(rate.replace(",", "")) > 0 for rate in row)
     assert "all 41 stream(s)" in done.stdout
+
+
+def test_a_high_psi_is_warmed_up_for_however_little_the_machine_does_in_the_time():
+    speed = measure(DetectorSettings(window=20, psi=1024, rule="paper", partitions=1), 1, seconds=0.0002)
+    assert speed.whole > 0
 
 
 @pytest.mark.parametrize("fields", ["0", "99999"])
