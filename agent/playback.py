@@ -14,6 +14,7 @@ from agent.errors import UserError
 from agent.events import Event
 from agent.formats import Unreadable
 from agent.formats.times import Order
+from agent.logs import log
 from agent.recordings import Record
 from agent.streams.router import MAX_TOPICS, Router
 from agent.streams.stream import Stream
@@ -23,6 +24,8 @@ from agent.streams.watch import MakeWatch, Watch
 
 # Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
 MAX_PREAMBLE = 100
+# A clock that is set back goes back once. So many more steps back than forward mean a reversed file.
+BACKWARDS = 10
 
 
 class _Clock:
@@ -31,11 +34,16 @@ class _Clock:
     def __init__(self) -> None:
         self._now = self._offset = 0.0
         self._wall: float | None = None
+        self._steps_back = 0
 
     def read(self, time: float | None) -> tuple[float, float | None]:
         if time is None:
             self._now += self._wall is None
             return self._now, self._wall
+        if self._wall is not None and self._steps_back < BACKWARDS:
+            self._steps_back = max(0, self._steps_back + (time < self._wall) - (time > self._wall))
+            if self._steps_back == BACKWARDS:
+                log.warning("times run backwards, so rises will show as falls; sort the file oldest first")
         if self._wall is not None and time + self._offset < self._now:
             self._offset = self._now - time
         self._now, self._wall = time + self._offset, time

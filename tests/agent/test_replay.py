@@ -82,3 +82,16 @@ def test_a_field_that_is_not_there_is_an_error_that_lists_those_that_are(replay)
 def test_every_needs_times(replay):
     config = "streams: {s: {topic: t, every: 10s}}"
     assert "needs a recording with times" in replay(map(str, VALUES), config=config, code=2)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "warnings"), [(range(600, 0, -1), 1), ([*range(300), *range(240, 540)], 0)]
+)
+def test_a_newest_first_file_gets_a_warning_and_a_clock_set_back_does_not(
+    tmp_path, capsys, minutes, warnings
+):
+    (tmp_path / "shed.csv").write_text(
+        "".join(f"{stamp(m)},{x}\n" for m, x in zip(minutes, VALUES, strict=True))
+    )
+    assert main(["replay", str(tmp_path / "shed.csv")]) == 0
+    assert capsys.readouterr().err.count("times run backwards") == warnings
