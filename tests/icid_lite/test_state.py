@@ -30,6 +30,18 @@ def test_a_restored_detector_goes_on_exactly(rule, fields):
     assert any(i.change and i.change.seen_before for i in intervals)
 
 
+@pytest.mark.parametrize("rule", ["calibrated", "paper"])
+def test_sample_numbers_go_on_past_32_bits(rule):
+    samples, earlier = np.random.default_rng(0).normal(size=700), 20 << 33
+    samples[600:] += 9
+    detector = Detector(20, 16, rule=rule)
+    detector.feed(samples[:500])
+    detector.restore(detector.export() | {"seen": np.array(earlier + 500, np.int64)})
+    assert earlier + 600 in [i.change.at for i in detector.feed(samples[500:]) if i.change]
+    detector.restore(through_a_file(detector.export()))
+    assert detector.feed(samples[:20])[0].stop == earlier + 720
+
+
 def fed(**settings):
     detector = Detector(**settings)
     detector.feed(np.random.default_rng(0).normal(size=(420, 2)))

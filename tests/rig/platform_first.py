@@ -9,7 +9,7 @@ from collections import Counter
 
 PLATFORM_BOUND = re.compile(
     "equals?_the_reference|those_of_the_equations|how_samples_are_cut|goes_on_exactly|test_state_folder"
-    "|that_single_messages_do|read_as_its_messages_are|past_2038|recordings_times"
+    "|that_single_messages_do|read_as_its_messages_are|go_on_past|recordings_times"
     "|alerts_are_those_of_replay|an_agent_that_never_stopped|test_status_command"
 )
 
