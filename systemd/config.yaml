@@ -11,6 +11,8 @@ mqtt:
   # username: icid
   # password: 'in single quotes'
 
+# home_assistant: true    # announce each stream to Home Assistant
+
 detector:
   window: 50    # samples in an interval; each interval gets one score
   alpha: 3      # higher means fewer alerts

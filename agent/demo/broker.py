@@ -38,7 +38,7 @@ def embedded_broker(port: int) -> Iterator[None]:
     """Serves on `port` for the length of the block."""
     if importlib.util.find_spec("amqtt") is None:
         raise UserError(
-            "the demo's own broker needs amqtt: pip install 'icid-agent[demo]', or use yours with --broker"
+            "the demo's own broker needs amqtt: pip install amqtt. Or use yours, as in --broker 127.0.0.1"
         )
     command = [sys.executable, "-m", "agent.demo.broker", str(port)]
     with subprocess.Popen(command, cwd=IMPORT_ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:

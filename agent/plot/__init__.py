@@ -31,7 +31,7 @@ def check(path: str) -> None:
         pip = f"{shlex.quote(sys.executable)} -m pip install"
         raise UserError(
             f"--plot needs matplotlib ({error}). Install it with `{pip} matplotlib`, "
-            f"or in a clone of icid-agent with `{pip} '.[plot]'`"
+            "or, if install.sh put the agent here, with `sudo apt install python3-matplotlib`"
         ) from None
 
 
