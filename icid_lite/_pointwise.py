@@ -1,9 +1,9 @@
 """iCPD: for every sample, the score of the w samples before it against the w after it.
 
 The score needs only three sums over cells: L·L, R·R and L·R, for the counts on the left and the right.
-One step moves four samples in or out, and each move changes those sums by what one cell per partitioning
-holds. So a step costs the same whatever w and ψ are. Steps cannot be vectorised along time, so several
-lanes, each at another place in the series, take theirs together.
+One step moves three samples in, across and out, and each move changes those sums by what one cell per
+partitioning holds. So a step costs the same whatever w and ψ are. Steps cannot be vectorised along time,
+so several lanes, each at another place in the series, take theirs together.
 """
 
 import numpy as np
@@ -41,32 +41,35 @@ def _slide(labels: Ints, psi: int, window: int) -> Floats:
 
     table, sums = np.empty((lanes, cells), np.int64), np.empty((3, length, lanes), np.int64)
     for lane, start in enumerate(starts):
+        # The sample that is scored counts on the right, until its score is worked out.
         left, right = (
-            np.bincount((labels[at : at + window] + first_cell[0]).ravel(), minlength=cells).astype(np.int64)
-            for at in (start, start + window + 1)
+            np.bincount((side + first_cell[0]).ravel(), minlength=cells).astype(np.int64)
+            for side in np.split(labels[start : start + 2 * window + 1], [window])
         )
         table[lane] = left * _LEFT + right * _RIGHT
         sums[:, 0, lane] = left @ left, right @ right, left @ right
 
     # Which sample moves, counted from the left window's start, and what that adds to its cells.
-    moves = np.array([0, window, window + 1, 2 * window + 1]), (-_LEFT, _LEFT, -_RIGHT, _RIGHT)
+    moves = np.array([window, 0, 2 * window + 1]), (_LEFT - _RIGHT, -_LEFT, _RIGHT)
     rows, flat = starts + moves[0][:, None], table.reshape(-1)
-    found = np.empty((length - 1, 4, lanes), np.int64)  # what those cells held, summed
-    places, held = np.empty((4, lanes, partitions), np.intp), np.empty((4, lanes, partitions), np.int64)
-    parts = list(zip(places.reshape(4, -1), held.reshape(4, -1), moves[1], strict=True))
-    for step in range(length - 1):
-        np.add(labels[step:].take(rows, axis=0), first_cell, out=places)
+    found = np.empty((length, 3, lanes), np.int64)  # what those cells held, summed
+    places, held = np.empty((3, lanes, partitions), np.intp), np.empty((3, lanes, partitions), np.int64)
+    parts = list(zip(places.reshape(3, -1), held.reshape(3, -1), moves[1], strict=True))
+    for step in range(length):
+        places[:] = labels[step:].take(rows, axis=0, mode="clip")  # only the very last move is clipped
+        places += first_cell
         for place, before, change in parts:
-            flat.take(place, out=before, mode="wrap")
-            flat[place] = before + change
-        held.sum(axis=2, out=found[step])
+            flat[place] = flat.take(place, out=before, mode="clip") + change
+        np.add.reduce(held, axis=2, out=found[step])
 
     # A count that goes from c to c ± 1 changes its square by 1 ± 2c.
     left, right = found % _RIGHT, found // _RIGHT
-    sums[0, 1:] = 2 * (left[:, 1] - left[:, 0] + partitions)
-    sums[1, 1:] = 2 * (right[:, 3] - right[:, 2] + partitions)
-    sums[2, 1:] = right[:, 1] - right[:, 0] + left[:, 3] - left[:, 2]
+    sums[0, 1:] = 2 * (left[:-1, 0] - left[:-1, 1] + partitions)
+    sums[1, 1:] = 2 * (right[:-1, 2] - right[:-1, 0] + partitions)
+    sums[2, 1:] = right[:-1, 0] - left[:-1, 0] - partitions - right[:-1, 1] + left[:-1, 2]
     own_left, own_right, shared = sums.cumsum(axis=1).astype(np.float64)
+    own_right += partitions - 2 * right[:, 0]
+    shared -= left[:, 0]
     scores = np.empty(count)
     scores[starts + np.arange(length)[:, None]] = 1.0 - shared / np.sqrt(own_left * own_right)
     return np.maximum(scores, 0.0)
