@@ -31,7 +31,10 @@ def growth() -> Iterator[Row]:
     yield _against("Offline, 1,000,000 samples against 100,000", long, short)
     samples = rng.normal(size=100_000)
     for window in (50, 400, 2000):
-        points, intervals = (seconds(partial(each, samples, window)) for each in (detect_points, detect))
+        turns = [
+            [seconds(partial(each, samples, window)) for each in (detect_points, detect)] for _ in range(5)
+        ]
+        points, intervals = np.mean(turns, axis=0)
         yield _against(f"iCPD against offline iCID, 100,000 samples, w = {window:,}", points, intervals)
 
 

@@ -13,7 +13,7 @@ from icid_lite._kernel import Kernel
 
 LANES = 16
 # The least number of pairs of sample and partitioning that are labelled at a time.
-_STRETCH = 1 << 22
+_STRETCH = 1 << 23
 # A cell's two counts share one integer, so that one look-up and one sum serve both.
 _LEFT, _RIGHT = 1, 1 << 32
 

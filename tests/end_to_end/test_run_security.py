@@ -152,6 +152,7 @@ def test_a_100_mb_message_is_not_held(two_doors, start_agent, subscribe, protoco
     subscriber = subscribe(broker)
     agent = start_agent(broker, mqtt=mqtt | {"protocol": protocol}, streams=STREAMS)
     subscriber.wait_for(STATUS, lambda status: status == "online")
+    subscriber.wait_for(HEALTH, lambda health: health["state"] == "learning")  # NumPy loads after `online`
     before = peak_memory(agent)
     sizes = [100_000_000, MAX_PACKET, MAX_MESSAGE + 1, MAX_MESSAGE]
     subscriber.publish("pump", *(b"1".ljust(size) for size in sizes), "2")

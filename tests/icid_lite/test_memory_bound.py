@@ -97,5 +97,6 @@ def test_nothing_grows_and_scoring_makes_no_array_the_size_of_the_distances(rule
     finally:
         tracemalloc.stop()
     assert held[1] - held[0] < 8 * 300  # less than a pointer for each interval
-    distances = POOL * 2 * window if rule == "paper" else 16 * psi * 8 * window  # centres times samples
+    centres = POOL if fields > 1 else psi * partitions  # one field finds no distances to its pool at all
+    distances = centres * 2 * window if rule == "paper" else 16 * psi * 8 * window
     assert peak - held[1] < 4 * distances
