@@ -11,10 +11,8 @@ from agent.config import DetectorSettings, FieldSettings, StreamSettings
 from agent.events import Event, Score
 from agent.streams.router import Router
 from icid_lite import Detector
-from icid_lite._paper import SAMPLES_PER_CENTRE
+from icid_lite._paper import reference_intervals
 
-# Enough for either rule to fill its buffer and choose ψ, after which an interval's cost is steady.
-WARM_UP_INTERVALS, WARM_UP_SAMPLES = 21, 300
 MESSAGES = 1000  # that the simulated stream draws from
 
 
@@ -28,8 +26,8 @@ class Speed:
 
 def measure(settings: DetectorSettings, fields: int, seconds: float) -> Speed:
     rng, window = np.random.default_rng(0), settings.window
-    for_centres = SAMPLES_PER_CENTRE * settings.psi if settings.psi != "auto" else 0
-    warm_up = max(WARM_UP_INTERVALS, -(-max(WARM_UP_SAMPLES, for_centres) // window))
+    # Enough for either rule to fill its buffer and choose ψ, after which an interval's cost is steady.
+    warm_up = reference_intervals(window, None if settings.psi == "auto" else settings.psi) + 1
     detector = Detector(**vars(settings))
     scored = _rate(lambda: detector.feed(rng.normal(size=(window, fields))), warm_up, seconds / 2)
 

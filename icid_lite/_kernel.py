@@ -37,11 +37,15 @@ def last_score(kernel: Kernel, series: Floats, window: int) -> float:
     return max(1.0 - float(first.dot(second)) / math.sqrt(first.dot(first) * second.dot(second)), 0.0)
 
 
+def intervals_at_a_time(cells: int, window: int) -> int:
+    return max(4, BLOCK // 2 // max(cells, window))
+
+
 def adjacent_products(kernel: Kernel, series: Floats, window: int) -> tuple[Floats, Floats]:
     """The product of each whole interval's embedding with itself, and with the next one's."""
     intervals, cells = series.shape[1] // window, kernel.psi * kernel.partitions
     own, shared, last = np.empty(intervals), np.empty(intervals), np.zeros(cells)
-    step = max(4, BLOCK // 2 // max(cells, window))
+    step = intervals_at_a_time(cells, window)
     for start in range(0, intervals, step):
         stop = min(start + step, intervals)
         counts = kernel.counts(series[:, start * window : stop * window], window)

@@ -6,11 +6,13 @@ Each term stands for arrays that the named step holds at one time. Tests hold th
 from icid_lite._arrays import BLOCK
 from icid_lite._calibrated import AUTO_PSI, INTERVALS
 from icid_lite._draw import bundle_picks, pool_size
+from icid_lite._kernel import intervals_at_a_time
 from icid_lite._locate import PARTITIONS, PSI
-from icid_lite._paper import PaperRule
+from icid_lite._paper import reference_intervals
 from icid_lite._psi import CANDIDATES
 from icid_lite._sides import GROUP
 from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
+from icid_lite._voronoi import samples_at_a_time
 
 
 def memory_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> tuple[int, int]:
@@ -43,9 +45,10 @@ def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields
     steps = window * (10_000 + 3000 * fields) + 50 * cells * partitions
     scored = n
     if rule != "paper":
-        shapes = min(4 * cells, n // 2) * -(-partitions // 50)
+        views = Views(window, cells, partitions, 0)
+        shapes = min(views.psi[SHAPE], n // 2) * views._shape_partitions
         steps += fields * (2 * n * shapes + 20 * cells * partitions)
-        cells, partitions = min(cells, n // 2), -(-partitions // 8)
+        cells, partitions = min(cells, n // 2), views._partitions
     elif psi == "auto":
         cells = sum(CANDIDATES)
     else:
@@ -59,7 +62,7 @@ def _sizes(window: int, psi: int | str, rule: str) -> tuple[int, int]:
     """The largest ψ that is used, and the samples that are kept."""
     given = None if isinstance(psi, str) else psi
     if rule == "paper":
-        return given or CANDIDATES[-1], PaperRule(window, given, 1, 0).keeps * window
+        return given or CANDIDATES[-1], reference_intervals(window, given) * window
     return given or AUTO_PSI, INTERVALS * window
 
 
@@ -67,13 +70,13 @@ def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields:
     """Bytes in caches and scratch, and passing bytes, to draw from `n` samples and count `scored`."""
     cells, pool = psi * partitions, max(psi, pool_size(n, psi))
     sizes = 1 + -(-pool // max(psi, window))  # that the pool takes as it grows, each with its tables
-    intervals = min(scored // window, max(4, BLOCK // 2 // max(cells, window)))
+    intervals = min(scored // window, intervals_at_a_time(cells, window))
     if fields == 1:
         edges = min(cells, pool * pool // 2)
         tables = (8 * cells + 16 * edges) * min(8, sizes + 2) + 8 * intervals * (cells + partitions)
         return 150_000 + tables, 24 * n + 48 * cells + 16 * intervals * (cells + 3 * window)
     parts = len(bundle_picks(psi, 1, 1))
-    step = min(scored, max(8, BLOCK // max(pool, parts * partitions // 4)))
+    step = min(scored, samples_at_a_time(pool, parts * partitions))
     labels = 4 * partitions * step
     tables = 150_000 + 8 * parts * partitions * min(16, sizes) + 8 * min(2 * BLOCK, labels)
     scratch = max(8 * pool * step, max(2, parts) * labels) + max(4 * pool * step, labels)

@@ -20,6 +20,11 @@ WARM_UP_SCORES = 8
 PROVISIONAL_PSI = 16
 
 
+def reference_intervals(window: int, psi: int | None) -> int:
+    """k, in intervals. Under psi="auto", which is None here, ψ is first chosen at the end of the kth."""
+    return max(REFERENCE_INTERVALS, math.ceil(SAMPLES_PER_CENTRE * (psi or CANDIDATES[-1]) / window))
+
+
 class PaperRule(Learner):
     LEARNED = ("psi", "_count", "_mean", "_squares")
 
@@ -36,8 +41,7 @@ class PaperRule(Learner):
         self._window, self._partitions, self._seed = window, partitions, seed
         self._auto = psi is None
         self.psi = psi or PROVISIONAL_PSI
-        least = SAMPLES_PER_CENTRE * (psi or CANDIDATES[-1])
-        self.keeps = max(REFERENCE_INTERVALS, math.ceil(least / window))
+        self.keeps = reference_intervals(window, psi)
         self._first = max(2, math.ceil(self.psi / window))  # the first interval that has a score
         self.warm_up = self._first + WARM_UP_SCORES
         self._count, self._mean, self._squares = 0, 0.0, 0.0

@@ -12,12 +12,16 @@ from icid_lite._packed import pack, tally, unpack
 from icid_lite._scale import Scale
 
 
+def samples_at_a_time(members: int, picks: int) -> int:
+    """Only the distances to the pool's members are gone over often, so the look-ups may be the larger."""
+    return max(8, BLOCK // max(members, picks // 4))
+
+
 class Voronoi:
     def __init__(self, reference: Floats, pool: Ints, psi: int, partitions: int) -> None:
         self.psi, self.partitions = psi, partitions
         self._picks, self._scale = bundle_picks(psi, len(pool) // psi, partitions), Scale(reference)
-        # Samples at a time. Only the distances are gone over often, so the look-ups may be the larger.
-        self._step = max(8, BLOCK // max(len(pool), self._picks.size // 4))
+        self._step = samples_at_a_time(len(pool), self._picks.size)
         # |c - x|² = (c, |c|², 1) · (-2x, 1, |x|²). That is summed in float64, where it does not cancel,
         # and lifted by far more than its rounding error, so that it stays positive and ties stay ties.
         self._pool = np.empty((len(reference) + 2, len(pool)))

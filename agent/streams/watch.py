@@ -39,7 +39,7 @@ class Watch:
         first: int = 0,
     ) -> None:
         from icid_lite import Detector
-        from icid_lite._paper import PaperRule
+        from icid_lite._paper import reference_intervals
 
         self.fields = fields
         self.name, self._emit = name, emit
@@ -49,7 +49,7 @@ class Watch:
         chooses = (d.rule, d.psi) == ("paper", "auto")
         # The samples at which ψ is first chosen, and between later choices.
         self._choices = (
-            (PaperRule(d.window, None, 1, 0).keeps * d.window, d.reselect * d.window) if chooses else None
+            (reference_intervals(d.window, None) * d.window, d.reselect * d.window) if chooses else None
         )
         light = (
             d.rule == "calibrated"
