@@ -13,8 +13,8 @@ import yaml
 
 from agent.config import load
 from agent.events import Alert, StateChange
-from agent.io.inbox import Inbox
-from agent.publisher import Publisher
+from agent.inputs.inbox import Inbox
+from agent.outputs.mqtt import MqttOutput
 from agent.store.state import State
 from agent.streams.router import Router
 from tests.rig import Agent, Broker, Subscriber, Terminal, pump
@@ -77,7 +77,7 @@ def disk(folder, args):
     (folder / "config.yaml").write_text(yaml.safe_dump({"state_dir": str(folder / "s"), "streams": streams}))
     config = load(str(folder / "config.yaml"))
     state, blocks, noise = State(config.state_dir), [], random.Random(args.seed)
-    publisher, write = Publisher(config, Inbox(), state), state.folder.write
+    publisher, write = MqttOutput(config, Inbox(), state), state.folder.write
 
     def counted(files):
         blocks.extend(-(-len(data) // BLOCK) for data in files.values())
@@ -98,7 +98,7 @@ def disk(folder, args):
             router.message(stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
         router.advance(now, now, now)
         publisher.refresh(router.streams, now)
-        state.tend(router.streams, publisher.ledger(), now, last=now == DAY - 1)
+        state.tend(router.streams, publisher.on_broker(), now, last=now == DAY - 1)
         state.checkpoints.write_urgent(router.streams, now)
     assert [stream.health().samples for stream in router.streams.values()] == [DAY] * QUIET_STREAMS
     assert state.folder.error is None, state.folder.error

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from agent.config import StreamSettings
-from agent.playback import play_and_keep
-from agent.tuning.advice import advise
+from agent.tools.playback import play_and_keep
+from agent.tools.tuning.advice import advise
 from icid_lite import Detector
 
 
@@ -35,8 +35,10 @@ def matches(times, changes, window):
 
 def contenders(path):
     """The window by length, and each contender's window and alert times. No label is read here."""
-    _, [tape] = play_and_keep(str(path), None, "benchmark", {path.stem: StreamSettings()}, lambda event: None)
-    samples, advice = tape.rows, advise(tape)
+    _, [recorder] = play_and_keep(
+        str(path), None, "benchmark", {path.stem: StreamSettings()}, lambda event: None
+    )
+    samples, advice = recorder.rows, advise(recorder)
     tuned, by_length = advice.settings.detector, max(50, len(samples) // 40)
     window = tuned.window
     return by_length, {

@@ -1,20 +1,36 @@
-"""Change-interval detection with the Isolation Distributional Kernel. NumPy only, no I/O."""
+"""Change-interval detection with the Isolation Distributional Kernel. NumPy only, no I/O.
 
+What is named here, and `icid_lite.metrics`, is public. All but the results are loaded on first use. So a
+daemon can start before NumPy has loaded, and never carries the offline part.
+"""
+
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from icid_lite._detector import Detector
 from icid_lite._results import Change, Interval, Level, Move
 
-__all__ = ["Change", "Detection", "Detector", "Interval", "Level", "Move", "detect", "detect_points"]
+_HOMES = {
+    "_calibrated": ["SPACING"],
+    "_detector": ["Detector"],
+    "_map": ["map_intervals"],
+    "_memory": ["cost"],
+    "_offline": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points"],
+}
+__all__ = [
+    "KERNELS", "MEASURES", "SPACING", "Change", "Detection", "Detector", "Interval", "Level", "Move", "cost",
+    "detect", "detect_points", "map_intervals",
+]  # fmt: skip
 
 if TYPE_CHECKING:
-    from icid_lite._offline import Detection, detect, detect_points
+    from icid_lite._calibrated import SPACING
+    from icid_lite._detector import Detector
+    from icid_lite._map import map_intervals
+    from icid_lite._memory import cost
+    from icid_lite._offline import KERNELS, MEASURES, Detection, detect, detect_points
 else:
 
     def __getattr__(name: str) -> object:
-        """The offline part is loaded on first use, so a daemon never carries it."""
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from icid_lite import _offline
-
-        return getattr(_offline, name)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"icid_lite.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -86,6 +86,14 @@ class Detector:
         """How much of the warm-up is done, from 0 to 1. Changes are reported from 1."""
         return min(1.0, self._seen / (self._rule.warm_up * self._window))
 
+    @property
+    def before_choice(self) -> int | None:
+        """The samples that come before the one at which ψ is next chosen, which is slow; or None."""
+        if _RULES[self._settings[2]] != "paper" or self._settings[1]:
+            return None
+        ahead, period = self._rule.keeps * self._window - 1 - self._seen, self._choice[1] * self._window
+        return ahead if ahead >= 0 else ahead % period if period else None
+
     def feed(self, samples: object) -> list[Interval]:
         """Take samples of shape (n,) or (n, fields), and return the intervals that they complete.
 

@@ -3,6 +3,8 @@
 Each term stands for arrays that the named step holds at one time. Tests hold the sums to be upper bounds.
 """
 
+from typing import NamedTuple
+
 from icid_lite._arrays import BLOCK
 from icid_lite._calibrated import AUTO_PSI, INTERVALS
 from icid_lite._draw import bundle_picks, pool_size
@@ -13,6 +15,18 @@ from icid_lite._psi import CANDIDATES
 from icid_lite._sides import GROUP
 from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
 from icid_lite._voronoi import samples_at_a_time
+
+
+class Cost(NamedTuple):
+    samples: int  # that the detector holds; an interval costs the same once it has so many
+    kept: int  # bytes
+    working: int  # bytes
+    steps: int
+
+
+def cost(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> Cost:
+    settings = window, psi, rule, partitions, fields
+    return Cost(_sizes(window, psi, rule)[1], *memory_needed(*settings), steps_needed(*settings))
 
 
 def memory_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from agent.demo.broker import reserved_port
+from agent.tools.demo.broker import reserved_port
 from tests.rig import Agent, Broker, Subscriber, Terminal, manual, pump, wait_for
 from tests.rig.readings import with_step
 

@@ -10,7 +10,7 @@ from agent.config import DetectorSettings, load, most_fields
 from agent.config.cost import copies, memory, named_fields, spell_bytes
 from agent.errors import UserError
 from agent.logs import log
-from agent.streams.table import listed
+from agent.streams.row_builder import listed
 
 SECONDS = 2.0  # for each kind of stream
 USUAL_FIELDS = (1, 3, 8)
@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     kinds = _kinds(args)
-    import agent.service  # noqa: F401  (so that the memory is the daemon's)
-    from agent.speed import measure
+    import agent.daemon.service  # noqa: F401  (so that the memory is the daemon's)
+    from agent.tools.speed import measure
 
     print(f"{platform.machine()}, Python {platform.python_version()}, on one core", flush=True)
     print("\nfields  window   psi  samples/s  scoring only  streams")

@@ -8,16 +8,16 @@ import signal
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from agent import recordings
 from agent.config import DetectorSettings, MqttSettings, parse_setting
-from agent.demo import broker, pump
-from agent.demo.daemon import running_daemon
-from agent.demo.player import play
-from agent.demo.subscriber import Subscriber
 from agent.errors import Failure, UserError
 from agent.formats import Unreadable
 from agent.logs import Throttle, excerpt, log
-from agent.recordings.files import place
+from agent.tools import recordings
+from agent.tools.demo import broker, pump
+from agent.tools.demo.daemon import running_daemon
+from agent.tools.demo.player import play
+from agent.tools.demo.subscriber import Subscriber
+from agent.tools.recordings.files import place
 
 # Readings that are looked at before anything starts, so that a mistake is reported at once.
 _PREVIEW = 1000

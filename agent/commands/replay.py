@@ -5,15 +5,16 @@ import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from agent import messages, offline
+from agent import messages
 from agent.commands._recording_flags import add_detector, add_recording, chosen_streams
 from agent.errors import UserError
 from agent.events import Alert, Event, Score
 from agent.logs import log
-from agent.playback import play, play_and_keep
 from agent.streams.stream import Stream
-from agent.streams.tape import Tape
-from icid_lite._offline import KERNELS, MEASURES
+from agent.tools import offline
+from agent.tools.playback import play, play_and_keep
+from agent.tools.row_recorder import RowRecorder
+from icid_lite import KERNELS, MEASURES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +41,7 @@ def main(args: argparse.Namespace) -> int:
         method = offline.Method(args.pointwise, args.kernel or "isolation", args.measure or "cosine")
     config, settings = chosen_streams(args)
     if args.plot:
-        from agent import plot
+        from agent.tools import plot
 
         plot.check(args.plot)
     events: list[Event] = []  # those that are needed afterwards
@@ -59,18 +60,18 @@ def main(args: argparse.Namespace) -> int:
 
         recording = args.file, args.dates, config.name, settings, emit
         if method or args.plot or args.changes:
-            streams, tapes = play_and_keep(*recording, scored=method is None)
+            streams, recorders = play_and_keep(*recording, scored=method is None)
         else:
-            streams, tapes = play(*recording), []
+            streams, recorders = play(*recording), []
         if method:
-            _score_offline(tapes, method, emit, bool(args.plot or args.scores))
+            _score_offline(recorders, method, emit, bool(args.plot or args.scores))
 
     for stream in streams:
         _summarise(stream, counts.get(stream.name, 0), online=method is None)
     if args.changes:
-        _grade(args, tapes, events)
+        _grade(args, recorders, events)
     if args.plot:
-        plot.draw(args.plot, tapes, events, args.map)
+        plot.draw(args.plot, recorders, events, args.map)
     return 0
 
 
@@ -114,16 +115,16 @@ def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
 
 
 def _score_offline(
-    tapes: list[Tape], method: offline.Method, emit: Callable[[Event], None], with_scores: bool
+    recorders: list[RowRecorder], method: offline.Method, emit: Callable[[Event], None], with_scores: bool
 ) -> None:
-    """One tape that is too short does not stop the others."""
+    """One recorder that is too short does not stop the others."""
     failures = []
-    for tape in tapes:
+    for recorder in recorders:
         try:
-            offline.score(tape, method, emit, with_scores)
+            offline.score(recorder, method, emit, with_scores)
         except UserError as error:
             failures.append(error)
-    if failures and len(failures) == len(tapes):
+    if failures and len(failures) == len(recorders):
         raise failures[0]
     for failure in failures:
         log.warning("%s", failure)
@@ -138,15 +139,15 @@ def _summarise(stream: Stream, alerts: int, online: bool) -> None:
         )
 
 
-def _grade(args: argparse.Namespace, tapes: list[Tape], events: list[Event]) -> None:
-    from agent.known_changes import known_changes
+def _grade(args: argparse.Namespace, recorders: list[RowRecorder], events: list[Event]) -> None:
+    from agent.tools.known_changes import known_changes
     from icid_lite.metrics import covering, f1
 
-    if len(tapes) != 1:
+    if len(recorders) != 1:
         raise UserError("--changes needs one stream with one set of fields; use --stream and --fields")
-    (tape,) = tapes
-    true = known_changes(args.changes, tape)
+    (recorder,) = recorders
+    true = known_changes(args.changes, recorder)
     found = [event.at.sample for event in events if isinstance(event, Alert) and event.kind == "change"]
-    margin = tape.settings.detector.window if args.margin is None else args.margin
-    grades = f1(found, true, margin), margin, covering(found, true, tape.samples)
-    log.info("%s: F1 %.3f within %d samples, covering %.3f", tape.name, *grades)
+    margin = recorder.settings.detector.window if args.margin is None else args.margin
+    grades = f1(found, true, margin), margin, covering(found, true, recorder.samples)
+    log.info("%s: F1 %.3f within %d samples, covering %.3f", recorder.name, *grades)

@@ -14,7 +14,7 @@ def main(args: argparse.Namespace) -> int:
     # Imports take seconds on a small board. A signal in that time waits for its handler.
     signals = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)
-    from agent.service import Service
+    from agent.daemon.service import Service
 
     service = Service(lambda: load(args.config))
     signal.set_wakeup_fd(service.wakeup_file, warn_on_full_buffer=False)

@@ -12,9 +12,9 @@ from agent.config.kinds import Duration
 from agent.errors import Failure, UserError
 from agent.formats import Unreadable
 from agent.logs import log, printable
-from agent.sniff import listen, proposal, report
-from agent.sniff.source import File, Source, Subscription, parse, ports
-from agent.sniff.survey import Survey
+from agent.tools.sniff import listen, proposal, report
+from agent.tools.sniff.source import File, Source, Subscription, parse, ports
+from agent.tools.sniff.survey import Survey
 
 SECONDS = 5.0
 

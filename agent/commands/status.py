@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agent.config import Config, load
+from agent.daemon import status_socket
 from agent.errors import Failure
-from agent.io import status_socket
 from agent.logs import printable
 
 SERVICE_STATE_DIR = Path("/var/lib/icid-agent")

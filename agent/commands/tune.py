@@ -4,13 +4,13 @@ import argparse
 
 from agent.commands._recording_flags import add_recording, chosen_streams
 from agent.errors import UserError
-from agent.known_changes import known_changes
 from agent.logs import log
-from agent.playback import play_and_keep
-from agent.streams.table import listed
-from agent.streams.tape import Tape
-from agent.tuning import proposal, wording
-from agent.tuning.advice import Advice, advise
+from agent.streams.row_builder import listed
+from agent.tools.known_changes import known_changes
+from agent.tools.playback import play_and_keep
+from agent.tools.row_recorder import RowRecorder
+from agent.tools.tuning import proposal, wording
+from agent.tools.tuning.advice import Advice, advise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     config, settings = chosen_streams(args)
-    streams, tapes = play_and_keep(args.file, args.dates, config.name, settings, lambda event: None)
-    longest = {tape.name: tape for tape in sorted(tapes, key=lambda tape: len(tape.rows))}
+    streams, recorders = play_and_keep(args.file, args.dates, config.name, settings, lambda event: None)
+    longest = {
+        recorder.name: recorder for recorder in sorted(recorders, key=lambda recorder: len(recorder.rows))
+    }
     if args.changes is not None and len(longest) > 1:
         raise UserError(
             f"--changes needs one stream, and the recording has {listed(sorted(longest))}; "
@@ -48,13 +50,13 @@ def main(args: argparse.Namespace) -> int:
     print("streams:")
     taken: set[str] = set()
     for advice, found_on in advised:
-        print("\n".join(proposal.entry(proposal.stream_name(advice.tape.name, taken), advice, found_on)))
+        print("\n".join(proposal.entry(proposal.stream_name(advice.recorder.name, taken), advice, found_on)))
     return 0
 
 
-def _advise(tape: Tape | None, name: str, args: argparse.Namespace) -> Advice:
-    if tape is None:
+def _advise(recorder: RowRecorder | None, name: str, args: argparse.Namespace) -> Advice:
+    if recorder is None:
         raise UserError(f"{name}: has no field to watch; name one with --fields")
-    if tape.settings.detector.rule != "calibrated":
+    if recorder.settings.detector.rule != "calibrated":
         log.warning("%s: the advice is for the calibrated rule, not the paper's that the config names", name)
-    return advise(tape, () if args.changes is None else known_changes(args.changes, tape), args.quiet)
+    return advise(recorder, () if args.changes is None else known_changes(args.changes, recorder), args.quiet)

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from functools import lru_cache
 
+import icid_lite
 from agent.config.settings import DetectorSettings, StreamSettings
 from agent.formats.values import MAX_FIELDS
 from agent.topics import is_wildcard
@@ -16,9 +17,7 @@ MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64
 
 def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
     """The bytes that a stream keeps, and those that it borrows while it is scored."""
-    from icid_lite._memory import memory_needed  # brings NumPy, which not every command needs
-
-    return memory_needed(detector.window, detector.psi, detector.rule, detector.partitions, fields)
+    return icid_lite.cost(detector.window, detector.psi, detector.rule, detector.partitions, fields)[1:3]
 
 
 def named_fields(stream: StreamSettings) -> int:
@@ -72,11 +71,10 @@ def _is_modest(detector: DetectorSettings, fields: int) -> bool:
 
 
 def _excess(detector: DetectorSettings, fields: int) -> str | None:
-    from icid_lite._memory import steps_needed
-
-    if (needed := sum(memory(detector, fields))) > MAX_MEMORY:
+    cost = icid_lite.cost(detector.window, detector.psi, detector.rule, detector.partitions, fields)
+    if (needed := cost.kept + cost.working) > MAX_MEMORY:
         return f"need {spell_bytes(needed)}, and a stream may have {MAX_MEMORY // 10**6} MB"
-    if steps_needed(detector.window, detector.psi, detector.rule, detector.partitions, fields) > MAX_STEPS:
+    if cost.steps > MAX_STEPS:
         return "would take seconds for each interval"
     return None
 

@@ -1,8 +1,8 @@
 """Bytes in, readings out: what devices print and publish. No I/O and no NumPy."""
 
+from agent.formats.bulk_parse import LEAST_RUN, Columns
 from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter
-from agent.formats.stencil import LEAST_RUN, Columns
 from agent.formats.values import (
     MAX_DEPTH,
     MAX_FIELDS,

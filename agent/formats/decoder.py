@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from agent.formats import columns, influx, json_text, logs, pairs, stencil
-from agent.formats.allowance import Allowance
+from agent.formats import bulk_parse, columns, influx, json_text, logs, pairs
 from agent.formats.json_text import scan
+from agent.formats.multiline_json import MultilineJson
 from agent.formats.pattern import parse as parse_pattern
+from agent.formats.regex_budget import RegexBudget
 from agent.formats.selection import canonical
-from agent.formats.spread import Joiner
 from agent.formats.values import (
     COLOUR,
     EXCERPT,
@@ -58,7 +58,7 @@ class Decoder:
     The other arguments are the stream settings of the same names.
     """
 
-    __slots__ = ("_allowance", "_context", "_formats", "_joiner")
+    __slots__ = ("_budget", "_context", "_formats", "_multiline")
 
     def __init__(
         self,
@@ -80,8 +80,8 @@ class Decoder:
             self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),)
         else:
             self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
-        self._joiner = Joiner()
-        self._allowance = Allowance() if pattern else None
+        self._multiline = MultilineJson()
+        self._budget = RegexBudget() if pattern else None
 
     @property
     def header(self) -> tuple[str, ...] | None:
@@ -106,22 +106,22 @@ class Decoder:
         """
         if len(payload) > MAX_MESSAGE:
             return [Unreadable(f"longer than {MAX_MESSAGE // 1024} KiB", payload[:EXCERPT])]
-        if self._allowance:
-            return self._allowance.spend(self._message, payload)
+        if self._budget:
+            return self._budget.spend(self._message, payload)
         results = self._short_cut(payload)
         return self._message(payload) if results is None else results
 
-    def decode_alike(self, payloads: Sequence[bytes]) -> stencil.Columns:
+    def decode_alike(self, payloads: Sequence[bytes]) -> bulk_parse.Columns:
         """What `decode` would give for the leading payloads that differ only in their numbers, by field.
 
         Empty if there is no such run, or the format has not settled. Nothing is remembered of them.
         """
-        return {} if self._allowance or self._context.recording else stencil.read(payloads, self._short_cut)
+        return {} if self._budget or self._context.recording else bulk_parse.read(payloads, self._short_cut)
 
     def _short_cut(self, payload: bytes) -> list[Reading | Unreadable] | None:
         """Changes nothing. None if the payload needs the table of formats."""
         context = self._context
-        if context.unconfirmed or context.select or self._joiner.busy:
+        if context.unconfirmed or context.select or self._multiline.busy:
             return None
         try:
             if payload[:1] == b"{" and json_text.parse in self._formats:
@@ -182,7 +182,7 @@ class Decoder:
         if self._context.format == "pattern":
             return self._text(line)
         results: list[Reading | Unreadable] = []
-        for each in self._joiner.feed(line):
+        for each in self._multiline.feed(line):
             results += self._text(each) if isinstance(each, str) else [each]
         return results
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from agent import topics
+from agent.checks.change import MakeWatch, Watch
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
 from agent.errors import UserError
@@ -15,7 +16,6 @@ from agent.streams.conditioning import Conditioner
 from agent.streams.naming import child_name
 from agent.streams.route import Route, port_of, renamed, sources_of
 from agent.streams.stream import Stream, identity
-from agent.streams.watch import MakeWatch, Watch
 
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
 MAX_TOPICS = 8192

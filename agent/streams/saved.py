@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from agent.checks.change import Arrays
+from agent.streams.row_builder import Table
 from agent.streams.stream import Stream, identity
-from agent.streams.table import Table
-from agent.streams.watch import Arrays
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def export(stream: Stream, now: float) -> Saved:
         "pace": [silence.longest, silence.span, silence.pauses],
         "held": [[sample, now - then, wall] for sample, then, wall in table.held],
         "row": table.row,
-        "counters": table.roster.counters,
+        "counters": table.selector.counters,
         "first": watch.first if watch else 0,
         "since_alert": now - watch.gate.last_sent if watch and watch.gate.last_sent > -math.inf else None,
     }
@@ -49,7 +49,7 @@ def restore(stream: Stream, saved: Saved, now: float) -> bool:
     table = Table(stream.name, stream.settings, stream.emit)
     table.strays, table.row = int(facts["strays"]), _numbers(facts["row"])
     table.held = [(_numbers(sample), now - age, wall) for sample, age, wall in facts["held"]]
-    table.roster.counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
+    table.selector.counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
     if saved.arrays:
         table.watch = table.start_watch(int(facts["first"]))
         table.watch.restore(saved.arrays)

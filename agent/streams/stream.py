@@ -7,16 +7,16 @@ reading ─ conditioning ─ metronome (with `every`) ─ table ─ watch
 import math
 from collections.abc import Callable, Sequence
 
+from agent.checks.change import MakeWatch, Watch
+from agent.checks.silence import Silence, spoken
 from agent.config import StreamSettings
 from agent.events import Alert, Event, Health, Position, StateChange
 from agent.formats import MAX_FIELDS, Columns, Decoder, Reading, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.messages import timestamp
 from agent.streams.conditioning import Conditioner
-from agent.streams.metronome import Metronome
-from agent.streams.silence import Silence, spoken
-from agent.streams.table import SETTLING, Table, listed, missing_fields
-from agent.streams.watch import MakeWatch, Watch
+from agent.streams.resampler import Resampler
+from agent.streams.row_builder import SETTLING, Table, listed, missing_fields
 
 # Seconds after a stream's first message at which a configured field that has not come is reported.
 WAIT_FOR_FIELDS = 5.0
@@ -49,7 +49,7 @@ class Stream:
         self.table = Table(name, settings, self.emit, make_watch)
         self.silence = Silence(settings.silent_after)
         self._conditioner = Conditioner(settings.fields)
-        self._metronome = Metronome(settings.every) if settings.every else None
+        self._resampler = Resampler(settings.every) if settings.every else None
         self._complaints = Throttle()
         self._state = ""  # as last announced
         self._seen: dict[str, None] | None = {}  # field names, until the configured ones are checked
@@ -71,10 +71,10 @@ class Stream:
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
-        if self._metronome and not connected:
-            self._metronome.stop()
-        elif self._metronome and self.table.watch and not self.silent:
-            self._metronome.add({}, now)  # a sensor that reports on change may have nothing to say for hours
+        if self._resampler and not connected:
+            self._resampler.stop()
+        elif self._resampler and self.table.watch and not self.silent:
+            self._resampler.add({}, now)  # a sensor that reports on change may have nothing to say for hours
         # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
         if not self.settings.serial:
             self.silence.restart(now if connected else None)
@@ -95,7 +95,7 @@ class Stream:
                 return self.reject(f"ruled out by `valid` or `ignore`: {excerpt(str(picked))}")
         if retained and self._is_old(reading):
             return
-        if self._metronome:
+        if self._resampler:
             self.advance(now, wall, -math.inf)
         if self.silent:
             self._announce_silence(False, wall, "readings are back")
@@ -103,8 +103,8 @@ class Stream:
         self.last_wall = wall
         if self.settings.fields and not (reading := self._conditioner.rates(reading, now)):
             return
-        if self._metronome:
-            self._metronome.add(reading, now)
+        if self._resampler:
+            self._resampler.add(reading, now)
         elif self.table.add(reading, now, wall) or self._state == "silent":
             self._announce_state(now)
 
@@ -112,7 +112,7 @@ class Stream:
     def takes_blocks(self) -> bool:
         """Whether it has settled so far that `take` would do no more with a reading than `take_block`."""
         unsettled = self._seen is not None or self.silent or self._state == "silent"
-        return bool(self.table.watch) and not (unsettled or self._metronome or self._conditioner.has_rates)
+        return bool(self.table.watch) and not (unsettled or self._resampler or self._conditioner.has_rates)
 
     def take_block(
         self, columns: Columns, nows: Sequence[float], walls: Sequence[float], enough: Callable[[], bool]
@@ -148,16 +148,16 @@ class Stream:
     def advance(self, now: float, wall: float | None, proven: float) -> bool:
         """Let time pass. True if the sensor is overdue, but its source was last `proven` alive too early."""
         deadline = math.inf if wall is None else self.silence.deadline
-        if self._metronome and wall is not None:
-            for sample, end in self._metronome.due(min(now, deadline)):
+        if self._resampler and wall is not None:
+            for sample, end in self._resampler.due(min(now, deadline)):
                 self.table.add(sample, end, wall - (now - end))
         if self._seen and self._first is not None and now - self._first > WAIT_FOR_FIELDS:
             self.check_fields(final=False)
         if now > deadline and wall is not None and not self.silent:
             if proven <= deadline:
                 return True
-            if self._metronome:
-                self._metronome.stop()
+            if self._resampler:
+                self._resampler.stop()
             summary = f"no readings for {spoken(self.silence.limit)}"
             self._announce_silence(True, wall - (now - deadline), summary)
         self._announce_state(now)

@@ -22,7 +22,7 @@ from typing import Any
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from agent.demo.broker import HOST
+from agent.tools.demo.broker import HOST
 from tests.rig import Agent, Broker
 
 WINDOW = 50  # the default

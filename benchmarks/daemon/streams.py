@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.io import status_socket
+from agent.daemon import status_socket
 from benchmarks.daemon.stage import WINDOW, Running, Stage, cpu_seconds, packet
 from benchmarks.table import Row
 

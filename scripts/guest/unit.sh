@@ -113,7 +113,7 @@ kill -KILL "$pid"
 expect "a crash is followed by a restart" eventually restarted "$pid"
 
 # This one passes the trial. As a service it writes state that the old one would refuse, and fails.
-expect "an upgrade that cannot serve fails" fails_saying "still in place" upgrade_to 91 agent/service.py \
+expect "an upgrade that cannot serve fails" fails_saying "still in place" upgrade_to 91 agent/daemon/service.py \
     "Service.run = lambda self: (self._config.state_dir / 'format').write_text('99') / 0"
 expect "the old version runs, with its state" prints "pump .* 100%" icid-agent status
 expect "and is on the PATH" test "$(icid-agent --version)" = "$(cd /src && python3 -Bm agent --version)"

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from agent import recordings, topics
+from agent import topics
 from agent.config import MqttSettings, StreamSettings, kinds, load
 from agent.errors import UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable, times
 from agent.formats.json_text import is_unfinished, outline
-from agent.sniff import source
+from agent.tools import recordings
+from agent.tools.sniff import source
 
 ROUNDS = int(os.environ.get("ICID_FUZZ_ROUNDS", "300"))
 HERE = Path(__file__).parent

@@ -136,7 +136,7 @@ def test_an_exception_in_one_stream_stops_no_other(broker, subscriber, start_age
 def test_an_exception_in_a_paho_callback_is_logged_and_outlived(broker, subscriber, start_agent, tmp_path):
     # Every time: a persistent session brings the message back until it is acknowledged.
     bug = """
-        from agent.io.inbox import Inbox
+        from agent.inputs.inbox import Inbox
         real = Inbox.put_message
         Inbox.put_message = lambda self, *message: 1 / 0 if b"poison" in message else real(self, *message)
     """
@@ -147,11 +147,11 @@ def test_an_exception_in_a_paho_callback_is_logged_and_outlived(broker, subscrib
     subscriber.wait_for(ALERT, covers)
 
 
-@pytest.mark.parametrize("method", ["put_message", "put_block"], ids=["broker", "port"])
+@pytest.mark.parametrize("method", ["put_message", "put_chunk"], ids=["broker", "port"])
 def test_a_dead_thread_ends_the_agent(method, broker, subscriber, terminal, start_agent, tmp_path):
     bug = f"""
         import sys
-        from agent.io.inbox import Inbox
+        from agent.inputs.inbox import Inbox
         real = Inbox.{method}
         # Ends the calling thread, and without a word.
         Inbox.{method} = lambda self, *input: sys.exit() if b"pressure" in input[1] else real(self, *input)

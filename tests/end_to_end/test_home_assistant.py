@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from agent.home_assistant import HELPING, Discovery
+from agent.outputs.home_assistant import HELPING, Discovery
 from tests.rig import pump, wait_for
 from tests.rig.pump import ALERT, HEALTH, SCORE, STATUS
 
@@ -171,4 +171,4 @@ def test_the_module_is_imported_only_when_the_key_is_on(mosquitto, home, start_a
     env = {"PYTHONPROFILEIMPORTTIME": "1"}
     agent = start_agent(mosquitto, env, home_assistant=on, streams=streams("pump"))
     pump.wait_until_ready(home)
-    assert ("agent.home_assistant" in agent.log) == on
+    assert ("agent.outputs.home_assistant" in agent.log) == on

@@ -39,7 +39,8 @@ def test_a_burst_is_scored_whole_and_once(protocol, qos, count, mosquitto, subsc
 def test_the_daemon_loads_without_numpy_and_then_keeps_blas_to_one_thread():
     program = """
 import os, sys
-from agent import cli, service
+from agent import cli
+from agent.daemon import service
 assert "numpy" not in sys.modules
 cli.main(["run", "-c", "absent.yaml"])
 import numpy

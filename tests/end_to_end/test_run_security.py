@@ -13,9 +13,9 @@ from paho.mqtt.client import MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from agent.demo.broker import HOST, reserved_port
 from agent.formats import MAX_MESSAGE
-from agent.io.mqtt_client import MAX_PACKET
+from agent.mqtt.client import MAX_PACKET
+from agent.tools.demo.broker import HOST, reserved_port
 from tests.rig.certificates import Authority
 from tests.rig.process import run_command
 

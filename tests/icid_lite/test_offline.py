@@ -153,7 +153,7 @@ def test_metrics_are_those_of_their_definitions(seed):
 
 
 def test_the_daemon_imports_no_offline_part():
-    code = "import sys, agent.commands.run, agent.service; print(*sys.modules)"
+    code = "import sys, agent.commands.run, agent.daemon.service; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     unused = (
         "_offline",
@@ -161,9 +161,9 @@ def test_the_daemon_imports_no_offline_part():
         "_variants",
         "_map",
         "lite.metrics",
-        "agent.plot",
+        "agent.tools.plot",
         "tuning",
         "matplotlib",
     )
-    assert "agent.service" in loaded
+    assert "agent.daemon.service" in loaded
     assert [name for name in unused if name in loaded] == []

@@ -11,7 +11,7 @@ import subprocess
 
 import pytest
 
-from agent.demo.broker import HOST, embedded_broker, reserved_port
+from agent.tools.demo.broker import HOST, embedded_broker, reserved_port
 from tests.rig.waiting import wait_for
 
 

@@ -5,8 +5,8 @@ import yaml
 
 from agent.config import load
 from agent.errors import UserError
-from agent.io.mqtt_client import connect, make_client
-from agent.io.worker import Outage
+from agent.inputs.worker import Outage
+from agent.mqtt.client import connect, make_client
 from tests.rig.certificates import Authority
 from tests.rig.process import run_command
 

@@ -13,7 +13,7 @@ from agent.errors import Failure, UserError
 from agent.events import Alert, StateChange
 from agent.messages import Message
 from agent.store import outbox, record
-from agent.store.ledger import Ledger
+from agent.store.broker_state import BrokerState
 from agent.store.state import State
 from agent.streams.route import filters
 from agent.streams.router import Router
@@ -46,7 +46,7 @@ class Run:
         return self
 
     def stop(self):
-        ledger = Ledger(self.filters, alerts_lost=self.state.outbox.lost)
+        ledger = BrokerState(self.filters, alerts_lost=self.state.outbox.lost)
         self.state.tend(self.router.streams, ledger, self.boot, last=True)
         self.state.folder.close()
         return [event for event in self.events if not isinstance(event, StateChange)]
@@ -67,7 +67,7 @@ def test_the_stored_folder_of_format_1_opens_whole(tmp_path, caplog):
     run = Run(shutil.copytree(FORMAT_1, tmp_path / "state"))
     assert run.samples() == {"pump": 305, "boiler": 305, "rooms.hall": 305}
     assert {stream.state for stream in run.router.streams.values()} == {"watching"}
-    assert run.state.ledger == Ledger(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
+    assert run.state.on_broker == BrokerState(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
     assert json.loads(run.state.outbox.after(0)[1].payload)["stream"] == "pump"
     # Stored after a step up at sample 200. Knowing the step back takes the header, history and regimes.
     alerts = [event for event in run.feed(305, 360).stop() if isinstance(event, Alert)]

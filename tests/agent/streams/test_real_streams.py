@@ -6,11 +6,11 @@ import logging
 import numpy as np
 import pytest
 
+from agent.checks.change import Watch
 from agent.config import load
 from agent.events import Alert, Score
 from agent.streams.naming import child_name
 from agent.streams.router import Router
-from agent.streams.watch import Watch
 
 EPOCH = 1_800_000_000
 

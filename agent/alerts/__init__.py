@@ -1,0 +1,1 @@
+"""Findings become alerts here: which are sent, their ids and their words."""

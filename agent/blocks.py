@@ -1,0 +1,49 @@
+"""Samples with their times, as they travel from a source to the checks. One sample is a block of one."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from agent.formats import Reading
+
+Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
+Bools: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Nothing that is handed a block may write to its arrays: streams on one source share it."""
+
+    fields: tuple[str, ...]
+    values: Floats  # (samples, fields); NaN where a sample lacks the field, and otherwise finite
+    nows: Floats  # (samples,): seconds on a clock that never runs backwards, for durations
+    walls: Floats  # (samples,): UTC epoch seconds; NaN for a recording that has no times
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: "slice | Bools") -> "Block":
+        return Block(self.fields, self.values[rows], self.nows[rows], self.walls[rows])
+
+    @classmethod
+    def of_readings(
+        cls, readings: Sequence[Reading], nows: Sequence[float], walls: Sequence[float]
+    ) -> "Block":
+        """Fields stand in the order in which they first come."""
+        fields = tuple({name: None for reading in readings for name in reading})
+        rows = [[reading.get(name, math.nan) for name in fields] for reading in readings]
+        return cls(fields, np.array(rows, float), np.array(nows, float), np.array(walls, float))
+
+    @classmethod
+    def of_columns(
+        cls, columns: Mapping[str, Sequence[float]], nows: Sequence[float], walls: Sequence[float]
+    ) -> "Block":
+        values = np.array(list(columns.values()), float).T
+        return cls(tuple(columns), values, np.array(nows, float), np.array(walls, float))
+
+    def readings(self) -> Iterator[Reading]:
+        for row in self.values.tolist():
+            yield {name: value for name, value in zip(self.fields, row, strict=True) if value == value}

@@ -1,0 +1,169 @@
+"""The daemon's loop. It wires sources, streams, the store and the publisher together, on one thread."""
+
+import importlib
+import selectors
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from agent.config import Config
+from agent.daemon import status_socket
+from agent.daemon.report import headline, report
+from agent.daemon.scheduler import InputScheduler
+from agent.daemon.systemd import Notifier
+from agent.errors import Failure, UserError
+from agent.events import Alert, Event, StateChange
+from agent.inputs.inbox import Inbox
+from agent.inputs.ports import Ports
+from agent.logs import log
+from agent.outputs.mqtt import MqttOutput
+from agent.store.state import State
+from agent.streams.router import Router
+
+TICK = 1.0  # seconds between looks at the clock, health and the threads
+STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
+SLICE = 0.1  # the longest that input is worked on before anything else gets a turn
+NAP = 0.005  # lets input gather: a thread switch per message would cost more than the message
+HEAD_START = 0.25  # for the connection, which would otherwise share the interpreter with NumPy's import
+# Seconds allowed, on the way out, for the input that waits and for the broker: under 2 in all.
+LAST_INPUT, LAST_OUTPUT = 0.7, 0.7
+
+
+class Service:
+    def __init__(self, load: Callable[[], Config]) -> None:
+        self._load = load
+        self._config = load()
+        self._state = State(self._config.state_dir)
+        self._inbox = Inbox()
+        self._publisher = MqttOutput(self._config, self._inbox, self._state)
+        self._router = Router(self._on_event, self._state.checkpoints.recall)
+        self._scheduler = InputScheduler(self._inbox, self._router)
+        self._ports = Ports(self._inbox)
+        self._systemd = Notifier(lambda: headline(self._publisher, self._router.streams, self._refused))
+        self._stop_asked = self._reload_asked = self._refused = False
+        self._last_tick = self._next_tick = time.monotonic()
+        self.wakeup_file = self._inbox.wakeup.writer.fileno()  # writing to it wakes the loop
+
+    def stop_soon(self) -> None:
+        self._stop_asked = True
+
+    def reload_soon(self) -> None:
+        self._reload_asked = True
+
+    def run(self) -> None:
+        found = self._state.checkpoints.found_streams()
+        status = status_socket.listen(self._config.state_dir)
+        # Sources first: on a small board the rest takes seconds, and what comes meanwhile waits in the inbox.
+        self._open_sources()
+        self._publisher.link.start()
+        self._publisher.link.came_online.wait(HEAD_START)
+        importlib.import_module("icid_lite").Detector  # noqa: B018
+        self._router.configure(self._config.name, self._config.streams, time.monotonic())
+        for name, topic in found:
+            self._router.revive(name, topic, time.monotonic())
+        self._systemd.ready()
+        try:
+            with selectors.DefaultSelector() as selector:
+                selector.register(self._inbox.wakeup, selectors.EVENT_READ)
+                if status:
+                    selector.register(status, selectors.EVENT_READ)
+                while not self._stop_asked:
+                    ready = selector.select(
+                        0 if self._scheduler.backlog else self._next_tick - time.monotonic()
+                    )
+                    self._turn()
+                    if status and any(key.fileobj is status for key, _ in ready):
+                        status_socket.answer(status, self._report)
+        finally:
+            self._stop()
+
+    def _turn(self) -> None:
+        scheduler, streams = self._scheduler, self._router.streams
+        self._inbox.wakeup.clear()
+        began = time.monotonic()
+        worked = scheduler.work(began + SLICE, self._publisher.link.alive_at)
+        now = time.monotonic()
+        if scheduler.sources_changed:
+            # A broker that restarted may have forgotten what it retained.
+            self._publisher.refresh(streams, now, everything=scheduler.broker_came)
+            scheduler.sources_changed = scheduler.broker_came = False
+        if now >= self._next_tick:
+            self._tick(now)
+        self._state.checkpoints.write_urgent(streams, now)
+        self._publisher.flush()
+        if self._reload_asked:
+            self._reload_asked = False
+            self._systemd.reloading()
+            self._reload()
+            self._systemd.reloaded(self._refused)
+        if worked and not scheduler.backlog and now - began < NAP:
+            time.sleep(NAP)
+
+    def _on_event(self, event: Event) -> None:
+        self._publisher.event(event)
+        if isinstance(event, Alert) or (isinstance(event, StateChange) and event.learned):
+            self._state.checkpoints.soon(event.stream)
+
+    def _tick(self, now: float) -> None:
+        if now - self._last_tick > STALL:
+            self._router.forgive(now)
+        self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
+        for worker in (self._publisher.link, *self._ports.readers.values()):
+            if not worker.is_alive():
+                raise Failure(f"the thread for {worker.name} has died")
+        handled, broker_alive = self._scheduler.caught_up
+        if self._router.advance(handled, time.time() - (now - handled), broker_alive):
+            self._publisher.link.probe()
+        self._publisher.refresh(self._router.streams, now)
+        self._state.tend(self._router.streams, self._publisher.on_broker(), now)
+        self._systemd.beat(now)
+
+    def _report(self) -> object:
+        return report(self._config, self._publisher, self._router.streams, time.monotonic())
+
+    def _open_sources(self) -> None:
+        self._publisher.configure(self._config)
+        self._ports.configure(self._config.streams.values())
+
+    def _reload(self) -> None:
+        try:
+            config = self._load()
+        except UserError as error:
+            log.error("keeping the old config: %s", error)
+            self._refused = True
+            return
+        self._refused = False
+        if config.state_dir != self._config.state_dir:
+            log.warning("a new state_dir takes effect at the next start")
+        old, self._config = self._config, replace(config, state_dir=self._config.state_dir)
+        # Streams that this removes may come back.
+        self._state.tend(self._router.streams, self._publisher.on_broker(), time.monotonic(), last=True)
+        relink = (old.name, old.mqtt) != (config.name, config.mqtt)
+        if relink:
+            self._hang_up()
+            self._publisher = MqttOutput(config, self._inbox, self._state)
+        self._router.configure(config.name, config.streams, time.monotonic())
+        self._open_sources()
+        if relink:
+            self._publisher.link.start()
+        self._next_tick = 0.0
+        log.info("reloaded the config")
+
+    def _hang_up(self) -> None:
+        self._publisher.link.stop()
+        self._publisher.link.join(LAST_OUTPUT)
+
+    def _stop(self) -> None:
+        self._systemd.stopping()
+        self._ports.stop()
+        self._inbox.close()
+        deadline = time.monotonic() + LAST_INPUT
+        while time.monotonic() < deadline and self._scheduler.work(deadline, 0.0):
+            pass
+        if left := self._scheduler.abandon():
+            log.warning("dropped %d messages that there was no time left for", left)
+        streams, now = self._router.streams, time.monotonic()
+        self._publisher.refresh(streams, now, everything=True)
+        self._state.tend(streams, self._publisher.on_broker(), now, last=True)
+        self._hang_up()
+        log.info("stopped")

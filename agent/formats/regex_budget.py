@@ -1,0 +1,67 @@
+"""Bounds the processor time that a user's `pattern` may take from the other streams.
+
+No look at a regular expression tells how long it will backtrack, but `re` does yield to a signal.
+"""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+from agent.formats.values import EXCERPT, Reading, Unreadable
+
+SECONDS = 0.25  # of processor time, for one message
+# After so many overruns in close succession, messages as long are refused unread for a while.
+STRIKES, REST = 3, 5.0
+_REASON = "the pattern takes too long; start it with ^ or fixed text, and repeat no group that holds + or *"
+
+Results = list[Reading | Unreadable]
+
+
+class _Overrun(Exception):
+    pass
+
+
+class _Timer:
+    installed = running = False
+
+    def ring(self, *_: object) -> None:
+        if self.running:  # the signal may come just after the work is done
+            self.running = False
+            raise _Overrun
+
+
+_timer = _Timer()
+
+
+class RegexBudget:
+    __slots__ = ("_shortest", "_strikes", "_until")
+
+    def __init__(self) -> None:
+        self._strikes, self._shortest, self._until = 0, math.inf, 0.0
+
+    def spend(self, decode: Callable[[bytes], Results], payload: bytes) -> Results:
+        """What `decode` gives, if it does so in time. Only the main thread can be interrupted."""
+        if self._strikes and time.monotonic() > self._until:
+            self._strikes, self._shortest = 0, math.inf
+        if self._strikes >= STRIKES and len(payload) >= self._shortest:
+            return [Unreadable(_REASON, payload[:EXCERPT])]
+        if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
+            return decode(payload)
+        if not _timer.installed:
+            signal.signal(signal.SIGVTALRM, _timer.ring)
+            _timer.installed = True
+        try:
+            _timer.running = True
+            signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
+            results = decode(payload)
+            _timer.running = False
+            return results
+        except _Overrun:
+            self._strikes += 1
+            self._shortest, self._until = min(self._shortest, len(payload)), time.monotonic() + REST
+            return [Unreadable(_REASON, payload[:EXCERPT])]
+        finally:
+            _timer.running = False
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)

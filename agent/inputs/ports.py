@@ -1,0 +1,39 @@
+"""The serial readers that a config asks for: one per port, however many streams share it."""
+
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from agent.config import StreamSettings
+from agent.inputs.inbox import Inbox
+
+if TYPE_CHECKING:
+    from agent.inputs.serial_port import SerialReader
+
+
+class Ports:
+    def __init__(self, inbox: Inbox) -> None:
+        self._inbox = inbox
+        self.readers: dict[str, SerialReader] = {}
+
+    def configure(self, streams: Iterable[StreamSettings]) -> None:
+        """A port whose settings are the same stays open, as opening one resets an Arduino."""
+        wanted = {stream.serial.port: stream.serial for stream in streams if stream.serial}
+        if not wanted and not self.readers:
+            return
+        from agent.inputs.serial_port import POLL, SerialReader  # brings pyserial
+
+        stale = [reader for port, reader in self.readers.items() if reader.settings != wanted.get(port)]
+        for reader in stale:
+            reader.stop()
+        deadline = time.monotonic() + 2 * POLL
+        for reader in stale:
+            reader.join(deadline - time.monotonic())  # so that the port is free again
+            del self.readers[reader.settings.port]
+        for port in wanted.keys() - self.readers.keys():
+            self.readers[port] = SerialReader(wanted[port], self._inbox)
+            self.readers[port].start()
+
+    def stop(self) -> None:
+        for reader in self.readers.values():
+            reader.stop()

@@ -1,1 +1,0 @@
-"""All that touches the outside: serial ports and the broker, each on a thread of its own."""

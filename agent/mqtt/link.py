@@ -1,0 +1,96 @@
+"""The agent's link to the broker: what waits to be sent, and the thread that sends it."""
+
+import threading
+from collections import deque
+from collections.abc import Container, Iterable
+
+from agent import messages
+from agent.config import MqttSettings
+from agent.inputs.inbox import Inbox
+from agent.inputs.worker import Worker
+from agent.logs import Throttle
+from agent.messages import Message
+from agent.mqtt.session import Session
+from agent.store.outbox import Outbox
+
+# Scores kept while the broker is away or slow. The oldest give way.
+MAX_SCORES = 4096
+# Retained messages waiting, one per topic. Far more than the most streams allowed can have.
+MAX_RETAINED = 32768
+
+
+class BrokerLink(Worker):
+    """Its methods may be called from any thread. Only its own thread touches paho."""
+
+    def __init__(
+        self, settings: MqttSettings, agent: str, instance: str, inbox: Inbox, outbox: Outbox
+    ) -> None:
+        super().__init__(f"broker {settings.host}:{settings.port}", lambda: Session(self).run())
+        self.settings, self.inbox, self.outbox = settings, inbox, outbox
+        self.client_id = f"icid-{agent}"
+        self.status_topic = messages.topic(agent, "status")
+        self.info_topic, self.instance = messages.topic(agent, "info"), instance
+        self.filters: frozenset[str] = frozenset()
+        self.stale_filters: frozenset[str] = frozenset()  # dropped, but a persistent session may have them
+        self.online = False
+        self.came_online = threading.Event()
+        self.rivals = 0  # connections in a row at which the info topic held another instance's
+        self.rival_complaints = Throttle()
+        self.alive_at = 0.0  # when the broker last sent anything
+        self.probe_wanted = False
+        self.birth_topic: str | None = None  # where Home Assistant says that it has started
+        self.announcement_wanted = False  # set at each connection and birth, for the publisher to reset
+        self._lock = threading.Lock()
+        self._scores: deque[Message] = deque(maxlen=MAX_SCORES)
+        self._retained: dict[str, Message] = {}
+        self._to_clear: dict[str, None] = {}  # topics, in order, until the broker has acknowledged each
+
+    def subscribe(self, filters: frozenset[str]) -> None:
+        with self._lock:
+            self.filters, self.stale_filters = filters, (self.stale_filters | self.filters) - filters
+        self.wakeup.set()
+
+    def forget_filters(self, unsubscribed: frozenset[str]) -> None:
+        with self._lock:
+            self.stale_filters -= unsubscribed
+
+    def probe(self) -> None:
+        """Make the broker answer something. A dead one can leave its socket open for minutes."""
+        self.probe_wanted = True
+        self.wakeup.set()
+
+    def send(self, message: Message, retain: bool = False) -> None:
+        """Queue a message that may be lost. It leaves once the wakeup is set."""
+        with self._lock:
+            if not retain:
+                self._scores.append(message)
+            elif len(self._retained) < MAX_RETAINED:
+                self._retained[message.topic] = message
+                self._to_clear.pop(message.topic, None)
+
+    def clear(self, topics: Iterable[str]) -> None:
+        """Remove what the broker retains on these topics, however many connections that takes."""
+        with self._lock:
+            for topic in topics:
+                self._retained.pop(topic, None)
+                self._to_clear[topic] = None
+
+    def next_to_clear(self, under_way: Container[object]) -> str | None:
+        with self._lock:
+            return next((topic for topic in self._to_clear if topic not in under_way), None)
+
+    def cleared(self, topic: str) -> None:
+        with self._lock:
+            self._to_clear.pop(topic, None)
+
+    def uncleared(self) -> frozenset[str]:
+        with self._lock:
+            return frozenset(self._to_clear)
+
+    def take_waiting(self) -> list[tuple[Message, bool]]:
+        """Each message that waits, and whether it is to be retained."""
+        with self._lock:
+            waiting = [(m, False) for m in self._scores] + [(m, True) for m in self._retained.values()]
+            self._scores.clear()
+            self._retained.clear()
+        return waiting

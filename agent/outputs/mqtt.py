@@ -1,0 +1,144 @@
+"""Decides what goes to the broker and when: events at once, health and info when they have changed."""
+
+import json
+import os
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agent import __version__, messages, topics
+from agent.config import Config
+from agent.events import Alert, Event, Health, Score
+from agent.inputs.inbox import Inbox
+from agent.logs import log
+from agent.messages import Message
+from agent.mqtt.link import BrokerLink
+from agent.store import broker_state
+from agent.store.broker_state import BrokerState
+from agent.store.state import State
+from agent.streams.route import filters
+from agent.streams.stream import Stream
+
+if TYPE_CHECKING:
+    from agent.outputs.home_assistant import Discovery
+
+# Seconds between health messages whose state is the same: short while someone is likely to be
+# setting the stream up, and long for the years after.
+EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
+# Seconds between writes of the ledger for new entities. One that a power cut left out could never be removed.
+RECORD_PERIOD = 10.0
+# Tells this process from another of the same name.
+INSTANCE = os.urandom(8).hex()
+
+
+@dataclass(slots=True)
+class _Sent:
+    health: Health
+    at: float
+    first_at: float
+
+
+class MqttOutput:
+    def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
+        self._agent, self._state = config.name, state
+        self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state.outbox)
+        self.link.stale_filters = state.on_broker.filters
+        self._sent: dict[str, _Sent] = {}
+        self._info = ""
+        self._retained = state.on_broker.retained  # the topics that hold something about a stream
+        self._tidied_for: Set[str] | None = None  # the names of the streams
+        self._discovery: Discovery | None = None
+        self._next_record = 0.0
+        self._queued = False
+
+    def configure(self, config: Config) -> None:
+        """Subscribe to what the streams and Home Assistant need."""
+        wanted = filters(config.streams.values())
+        if config.home_assistant:
+            from agent.outputs.home_assistant import BIRTH_TOPIC, Discovery
+
+            self._discovery, self.link.birth_topic = self._discovery or Discovery(self._agent), BIRTH_TOPIC
+            wanted = topics.subscriptions([*wanted, BIRTH_TOPIC])
+        else:
+            self._discovery = self.link.birth_topic = None
+        self._tidied_for = None
+        self.link.subscribe(wanted)
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, Score):
+            self.link.send(messages.score(self._agent, event))
+        elif isinstance(event, Alert):
+            self._state.outbox.add(messages.alert(self._agent, event))
+            log.info("alert: %s", event.summary)
+        else:
+            self._send_health(event.stream, event.health, event.now)
+        self._queued = True
+
+    def refresh(self, streams: Mapping[str, Stream], now: float, everything: bool = False) -> None:
+        """Bring the retained messages up to date."""
+        for name, stream in streams.items():
+            sent = self._sent.get(name)
+            if everything or sent is None or stream.state != sent.health.state:
+                self._send_health(name, stream.health(), now)
+            elif now - sent.at >= (EAGER_PERIOD if now - sent.first_at < EAGER_FOR else PERIOD):
+                health, sent.at = stream.health(), now
+                if health != sent.health:
+                    self._send_health(name, health, now)
+        if not self._tidied_for == self._sent.keys() == streams.keys():
+            self._tidy(streams)
+        if self._discovery:
+            self._announce(self._discovery, now)
+        if (info := json.dumps(self.info())) != self._info or everything:
+            self._info = info
+            self._retain(Message(self.link.info_topic, info))
+
+    def _tidy(self, streams: Mapping[str, Stream]) -> None:
+        """Clear what is retained about streams that are gone, by this run or an earlier one."""
+        health = {name: messages.topic(self._agent, name, "health") for name in self._sent}
+        current = frozenset(health[name] for name in streams)
+        if self._discovery:
+            current |= self._discovery.follow(streams)
+        self.link.clear(sorted(self._retained.union(health.values()) - current))
+        self._sent = {name: self._sent[name] for name in streams}
+        self._retained, self._tidied_for, self._queued = current, frozenset(streams), True
+
+    def _announce(self, discovery: "Discovery", now: float) -> None:
+        state, link = self._state, self.link
+        if now >= self._next_record and not self._retained <= state.on_broker.retained:
+            self._next_record = now + RECORD_PERIOD
+            if broker_state.write(state.folder, current := self.on_broker()):
+                state.on_broker = current
+        if link.announcement_wanted:
+            link.announcement_wanted = False
+            discovery.start_again()
+        if link.online:
+            for message in discovery.next_helping():
+                self._retain(message)
+
+    def info(self) -> dict[str, object]:
+        outbox = self._state.outbox
+        return {
+            "version": __version__,
+            "instance": INSTANCE,
+            "outbox": len(outbox),
+            "alerts_lost": outbox.lost,
+            "disk_error": self._state.folder.error,
+        }
+
+    def on_broker(self) -> BrokerState:
+        """What is, or may still be, on the broker."""
+        link, lost = self.link, self._state.outbox.lost
+        return BrokerState(link.filters | link.stale_filters, self._retained | link.uncleared(), lost)
+
+    def _send_health(self, name: str, health: Health, now: float) -> None:
+        self._sent[name] = _Sent(health, now, self._sent[name].first_at if name in self._sent else now)
+        self._retain(messages.health(self._agent, name, health))
+
+    def _retain(self, message: Message) -> None:
+        self.link.send(message, retain=True)
+        self._queued = True
+
+    def flush(self) -> None:
+        if self._queued:
+            self._queued = False
+            self.link.wakeup.set()

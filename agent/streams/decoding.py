@@ -1,0 +1,116 @@
+"""Messages and lines become blocks here, for the daemon and the tools alike."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from agent.blocks import Block
+from agent.formats import LEAST_RUN, Decoder, Reading, Unreadable
+from agent.logs import Throttle, log
+
+# Samples decoded at one go: enough to hide the cost of starting, and few enough to stay in the cache.
+LONGEST_RUN = 800
+# Samples times fields in a block. Without a bound, ever new names would make a huge one of nothing but gaps.
+MOST_CELLS = 1 << 14
+
+Value = TypeVar("Value")
+_faults = Throttle()
+
+
+@dataclass(slots=True)
+class Batch:
+    """Messages from one topic, or lines from one port or file, each with its two times."""
+
+    decoder: Decoder
+    payloads: Sequence[bytes | Unreadable]
+    nows: Sequence[float]
+    walls: Sequence[float]
+    field: str | None = None  # what a joined topic's value is called
+    done: int = 0  # payloads that have been decoded
+
+    @property
+    def left(self) -> int:
+        return len(self.payloads) - self.done
+
+
+def decode(
+    batches: Iterable[Batch], enough: Callable[[], bool] = lambda: False
+) -> tuple[list[Block], list[Unreadable]]:
+    """The samples of the next payloads, in order, and the payloads that hold none.
+
+    It takes at least one payload, and stops at about LONGEST_RUN samples or once it is `enough`.
+    """
+    blocks: list[Block] = []
+    skipped: list[Unreadable] = []
+    loose: list[tuple[Reading, float, float]] = []  # samples that were decoded one by one
+    names: set[str] = set()  # their fields
+    count = 0
+
+    def gather() -> None:
+        if loose:
+            blocks.append(Block.of_readings(*zip(*loose, strict=True)))
+            loose.clear()
+            names.clear()
+
+    for batch in batches:
+        next_try = batch.done
+        while batch.left:
+            first = batch.done
+            if first >= next_try and batch.left >= LEAST_RUN:
+                next_try = first + LEAST_RUN  # a failed try costs about as much as so many payloads
+                if run := _run(batch):
+                    gather()
+                    blocks.append(run)
+                    next_try = batch.done = first + len(run)
+                    count += len(run)
+            if batch.done == first:
+                batch.done += 1
+                for result in _one(batch, batch.payloads[first]):
+                    count += 1
+                    if isinstance(result, Unreadable):
+                        skipped.append(result)
+                        continue
+                    loose.append((result, batch.nows[first], batch.walls[first]))
+                    names.update(result)
+                    if len(loose) * len(names) > MOST_CELLS:
+                        gather()
+            if count >= LONGEST_RUN or enough():
+                gather()
+                return blocks, skipped
+    gather()
+    return blocks, skipped
+
+
+def _run(batch: Batch) -> Block | None:
+    """The next payloads, as far as they differ in nothing but their numbers."""
+    span = slice(batch.done, batch.done + LONGEST_RUN)
+    payloads = [payload if isinstance(payload, bytes) else b"" for payload in batch.payloads[span]]
+    columns = _renamed(batch.decoder.decode_alike(payloads), batch.field)
+    if not columns or isinstance(columns, Unreadable):
+        return None
+    count = len(next(iter(columns.values())))
+    return Block.of_columns(columns, batch.nows[span][:count], batch.walls[span][:count])
+
+
+def _one(batch: Batch, payload: bytes | Unreadable) -> Sequence[Reading | Unreadable]:
+    if isinstance(payload, Unreadable):
+        return [payload]
+    try:
+        results = batch.decoder.decode(payload)
+    except Exception:
+        if _faults.allows():
+            log.exception("skipped a message after an internal error; please report this")
+        return [Unreadable("an internal error", payload[:80])]
+    if batch.field is None:
+        return results
+    return [each if isinstance(each, Unreadable) else _renamed(each, batch.field) for each in results]
+
+
+def _renamed(values: dict[str, Value], field: str | None) -> dict[str, Value] | Unreadable:
+    """A joined topic's one value under its field's name."""
+    if field is None:
+        return values
+    for name in (field, "value", *(values if len(values) == 1 else ())):
+        if name in values:
+            return {field: values[name]}
+    return Unreadable(f'has several values, and none is called "{field}" or "value"', ", ".join(values))

@@ -1,0 +1,130 @@
+"""Finds a table in the first lines of a recording: its separator, its header and its first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from agent.formats import MAX_FIELDS, MAX_NAME
+from agent.tools.recordings import cells
+from agent.tools.recordings.files import Line
+
+_SEPARATORS = ("\t", ";", "|", ",", cells.SINGLE, " ")  # the comma late: it is a decimal mark too
+_DECLARED = re.compile(rb'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm"
+    r"|pp[mb]|psi|lu?x|dB.?"
+    r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yy.*|hh:.*)|-"
+)
+_BANNER = re.compile(
+    r"[\x00-\x08\x0b-\x1f!={}]|\.\.\."
+    r"|\b(?:failed|ready|start(?:ing|ed)|booting|connect(?:ing|ed)|hello|wait(?:ing)?)\b",
+    re.IGNORECASE,
+)
+_FAULT = re.compile(r"err(?:or)?|fault|o(?:ff|n)line|timeout|#[A-Z/0]+[!?]?|-+", re.IGNORECASE)
+_ONE_NAME = re.compile(r"[\w.]+(?: ?[\[(].*[\])])?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a table is written. `sample` holds its first rows, trimmed, and `kinds` what each column holds."""
+
+    separator: str
+    header: list[str] | None
+    header_line: int
+    start: int  # the first line after the header and its units
+    sample: list[list[str]]
+    kinds: list[str]
+    too_narrow: bool  # the header has fewer names than the rows have cells
+
+
+def find(head: list[Line]) -> Layout | None:
+    """The table that most of these lines belong to, if any."""
+    separators: tuple[str, ...] = _SEPARATORS
+    for index, (_, line) in enumerate(head[:3]):
+        if isinstance(line, bytes) and (declared := _DECLARED.fullmatch(line)):
+            separators, head = (declared[1].decode("latin-1"), cells.SINGLE), head[index + 1 :]
+            break
+    found = [layout for separator in separators if (layout := _under(separator, head))]
+    most = max((len(layout.sample) for layout in found), default=0)
+    found = [layout for layout in found if 2 * len(layout.sample) > most]
+    for layout in found:
+        # `1,5` is one number under a name, but two under a title.
+        titled = layout.separator == cells.SINGLE and not _ONE_NAME.fullmatch((layout.header or [""])[0])
+        if layout.header and not (titled and layout is not found[0] and len(found[0].sample) == most):
+            return layout
+    return found[0] if found else None
+
+
+def _under(separator: str, head: list[Line]) -> Layout | None:
+    rows = [
+        (at, trimmed, [cells.kind(cell) for cell in trimmed])
+        for at, row in cells.rows(head, separator)
+        if isinstance(row, list)
+        and (separator == cells.SINGLE or len(row) > 1)
+        and len(row) <= MAX_FIELDS + 1
+        and any(trimmed := [cell.strip() for cell in row])
+    ]
+    data = [
+        (at, row, kinds)
+        for at, row, kinds in rows
+        if set(kinds) - {"word", "missing"}
+        and not row[0].startswith(("#", "{"))
+        and not (separator == " " and 2 * kinds.count("word") >= len(kinds))
+    ]
+    if not data:
+        return None
+    width = Counter(len(row) for _, row, _ in reversed(data)).most_common(1)[0][0]
+    data = [item for item in data if len(item[1]) == width]
+    columns = [_commonest([kinds[index] for _, _, kinds in reversed(data)]) for index in range(width)]
+    valued = [index for index, kind in enumerate(columns) if kind not in ("word", "missing")]
+    first = next((at for at, _, kinds in data if all(kinds[index] != "word" for index in valued)), None)
+    if first is None or not valued:
+        return None
+    above = [item for item in rows if item[0] < first and _may_be_header(item[1], item[2], separator)]
+    # Under a full row of names, `1,ERR,3` is a sample.
+    if any("number" not in kinds and _filled(row) >= width - 1 > 1 for _, row, kinds in above):
+        above = [item for item in above if "number" not in item[2]]
+    fitting = [
+        (at, row)
+        for at, row, _ in above
+        if len(row) == width or (separator != " " and len(row) > valued[-1] and ", " not in "".join(row))
+    ]
+    start = fitting[-1][0] + 1 if fitting else 1
+    while (
+        len(fitting) > 1 and fitting[-1][0] == fitting[-2][0] + 1 and _units(fitting[-1][1], fitting[-2][1])
+    ):
+        fitting.pop()
+    at, header = max(reversed(fitting), key=lambda item: _filled(item[1])) if fitting else (0, None)
+    narrow = not fitting and separator == "," and bool(above) and above[-1][0] == first - 1
+    if narrow := narrow and all(_ONE_NAME.fullmatch(cell) for cell in above[-1][1]):
+        at = first - 1
+    spare = max(len(header or ()) - width, 0)  # named columns that most rows leave off
+    sample = [row + [""] * spare for at, row, _ in data if at >= first]
+    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow)
+
+
+def _commonest(kinds: list[str]) -> str:
+    return Counter([kind for kind in kinds if kind != "missing"] or ["missing"]).most_common(1)[0][0]
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _may_be_header(row: list[str], kinds: list[str], separator: str) -> bool:
+    """Words, or words and some channel numbers, but no `Serial number,1234` and no device's banner."""
+    if "date" in kinds or "clock" in kinds or any(len(cell) > MAX_NAME for cell in row):
+        return False
+    if all(not cell or _FAULT.fullmatch(cell) for cell in row):
+        return False
+    if "word" not in kinds or ("number" in kinds and _filled(row) < max(len(row), 3)):
+        return False
+    if separator in (" ", cells.SINGLE):
+        text = " ".join(row)
+        return not _BANNER.search(text) and ": " not in text and "number" not in kinds
+    return not any(" " in cell and _BANNER.search(cell) for cell in row[:1])
+
+
+def _units(row: list[str], names: list[str]) -> bool:
+    units = sum(_UNIT.fullmatch(cell) is not None and not re.search(r"\w ?[\[(]", cell) for cell in row)
+    return _filled(names) >= _filled(row) and 2 * units >= _filled(row)

@@ -1,0 +1,101 @@
+"""Decides from its first lines what a recording is: a capture, a table, or what a device printed."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from agent.config import StreamSettings
+from agent.errors import UserError
+from agent.formats import TIME, Decoder, Unreadable, decoder_for, times
+from agent.tools.progress import bar
+from agent.tools.recordings import captures, layout
+from agent.tools.recordings.dates import YEAR_LAST, Dates
+from agent.tools.recordings.files import Line, Record, Source, text_of
+from agent.tools.recordings.tables import Table
+
+# Room for a logger's preamble and enough rows to outvote it.
+_HEAD_LINES = 200
+_HEAD_BYTES = 128 * 1024
+
+
+def read(
+    path: str,
+    settings: StreamSettings | None = None,
+    *,
+    dates: times.Order | None = None,
+    progress: bool = False,
+) -> Iterator[Record]:
+    """The records of a file, or of stdin for "-". Iterating raises UserError for a bad file.
+
+    `dates` says whether 01/02/2024 has the day or the month first, where the file does not show it.
+    """
+    source = Source(path)
+    with bar(source.place, source.size if progress else None) as advance:
+        yield from _records(source, source.batches(advance), settings or StreamSettings(), dates)
+
+
+def _records(
+    source: Source, batches: Iterator[list[Line]], settings: StreamSettings, order: times.Order | None
+) -> Iterator[Record]:
+    seen: list[Line] = []
+    for batch in batches:
+        seen += batch
+        if len(seen) >= _HEAD_LINES or sum(len(x) for _, x in seen if isinstance(x, bytes)) >= _HEAD_BYTES:
+            break
+        # A pipe may be live: its first sample must not wait for a second.
+        if source.size is None and (layout.find(seen) or captures.count(seen) or _readings(seen, settings)):
+            break
+    head = seen[:_HEAD_LINES]
+    lines = chain(seen, chain.from_iterable(batches))
+
+    def ahead() -> Iterable[Line]:
+        return seen if source.size is None else chain.from_iterable(source.batches())
+
+    dates = Dates(source.place, order, lambda: (text_of(x) for _, x in ahead() if isinstance(x, bytes)))
+    tabular = not settings.pattern and settings.format in ("auto", "columns")
+    table = layout.find(head) if tabular else None
+    rows = len(table.sample) if table else 0
+    messages = 0 if settings.pattern and not settings.topic else captures.count(head)
+    outnumber = messages > rows or (messages == rows and not (table and table.header))
+    if messages and outnumber and 2 * messages >= _readings(head, settings):
+        return captures.records(lines, dates)
+    # Above a header, `Interval: 10` describes the table; JSON never does.
+    start = table.start if table else 1
+    body = [(at, x) for at, x in head if at >= start or (isinstance(x, bytes) and x.startswith(b"{"))]
+    if table and 2 * rows >= _readings(body, settings):
+        if table.too_narrow and not settings.columns:
+            row = ",".join(table.sample[0])
+            raise UserError(
+                f'{source.place}:{table.header_line}: the header has fewer names than "{row}" '
+                "has cells; if those are decimal commas, save it with semicolons, else name every column"
+            )
+        # Bare numbers are read as a device's, which may change their width at any line.
+        if table.header or {"date", "number"} <= set(table.kinds):
+            return Table(table, settings, source.place, order, ahead).records(lines)
+    respell = any(isinstance(line, bytes) and YEAR_LAST.search(text_of(line)) for _, line in head)
+    return _printed(lines, decoder_for(settings, recording=True), dates if respell else None, source.place)
+
+
+def _readings(head: list[Line], settings: StreamSettings) -> int:
+    """How many of these lines a device's decoder finds a sample in."""
+    decoder = decoder_for(settings, recording=True)
+    return sum(
+        any(isinstance(result, dict) for result in decoder.decode(line))
+        for _, line in head
+        if isinstance(line, bytes)
+    )
+
+
+def _printed(lines: Iterable[Line], decoder: Decoder, dates: Dates | None, place: str) -> Iterator[Record]:
+    empty = blank = True
+    for at, line in lines:
+        if isinstance(line, Unreadable):
+            empty = False
+            yield Record(line, None, None, at)
+            continue
+        blank = blank and not line.strip()
+        for values in decoder.decode(dates.year_first(text_of(line), at).encode() if dates else line):
+            empty = False
+            yield Record(values, None if isinstance(values, Unreadable) else values.pop(TIME, None), None, at)
+    if empty:
+        cause = "is empty" if blank else "has a header but no rows" if decoder.header else "holds no samples"
+        raise UserError(f"{place}: the recording {cause}")

@@ -1,0 +1,142 @@
+"""Hears a source for a while, through the decoder that the daemon uses."""
+
+import secrets
+import select
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from agent.config import SerialSettings
+from agent.config.kinds import without_login
+from agent.errors import Failure
+from agent.formats import Decoder, LineSplitter, Reading, Unreadable
+from agent.inputs.worker import Outage
+from agent.logs import log
+from agent.messages import wildcard_skips
+from agent.tools import recordings
+from agent.tools.sniff.source import Subscription
+from agent.topics import is_wildcard
+
+if TYPE_CHECKING:
+    import serial
+
+# Topics whose headers are remembered. Any further one has each message decoded by itself.
+MAX_DECODERS = 4096
+ANSWER_WITHIN = 10.0  # seconds for a broker to accept the login and the subscription
+
+
+class Heard(NamedTuple):
+    values: Reading | Unreadable
+    time: float | None  # None where it says nothing about the pace, as for a retained message
+    topic: str | None = None
+
+
+class _Decoders:
+    def __init__(self) -> None:
+        self._by_topic: dict[str | None, Decoder] = {}
+
+    def decode(self, payload: bytes, when: float | None, topic: str | None = None) -> Iterator[Heard]:
+        decoder = self._by_topic.get(topic) or Decoder()
+        if len(self._by_topic) < MAX_DECODERS:
+            self._by_topic[topic] = decoder
+        return (Heard(values, when, topic) for values in decoder.decode(payload))
+
+
+def file(path: str) -> Iterator[Heard]:
+    decoders = _Decoders()
+    for record in recordings.read(path):
+        if isinstance(record.values, bytes):
+            yield from decoders.decode(record.values, record.time, record.topic)
+        else:
+            yield Heard(record.values, record.time, record.topic)
+
+
+def port(settings: SerialSettings, seconds: float, on_block: Callable[[bytes], None]) -> Iterator[Heard]:
+    from agent.inputs.serial_port import open_port
+
+    name, splitter, decoders = without_login(settings.port), LineSplitter(), _Decoders()
+    try:
+        opened = open_port(settings)
+    except Outage as outage:
+        raise Failure(f"{name}: {outage}") from None
+    with closing(opened):
+        log.info("listening to %s at %d baud for %g s", name, settings.baud, seconds)
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                block = _block(opened, left)
+            except OSError:
+                log.warning("%s: lost the port", name)
+                return
+            on_block(block)
+            now = time.monotonic()
+            for line in splitter.feed(block):
+                yield from [Heard(line, now)] if isinstance(line, Unreadable) else decoders.decode(line, now)
+
+
+def _block(opened: "serial.Serial", patience: float) -> bytes:
+    from agent.inputs.serial_port import BLOCK
+
+    try:
+        descriptor = opened.fileno()
+    except OSError:  # some URLs have no file to wait on
+        pass
+    else:
+        if not select.select([descriptor], [], [], patience)[0]:
+            return b""
+    return opened.read(min(max(1, opened.in_waiting), BLOCK))
+
+
+def topic(source: Subscription, seconds: float) -> Iterator[Heard]:
+    try:
+        yield from _messages(source, seconds)
+    except Outage as outage:
+        # An @ after the first slash may mean that part of a password was taken for the address.
+        address = "" if "@" in source.topic else f" {source.broker.host}:{source.broker.port}"
+        raise Failure(f"broker{address}: {outage}") from None
+
+
+def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
+    from paho.mqtt.client import MQTTMessage
+    from paho.mqtt.reasoncodes import ReasonCode
+
+    from agent.mqtt.client import connect, make_client
+
+    # An id of its own, or the broker would throw out the running agent.
+    broker = replace(source.broker, persistent=False)
+    client = make_client(broker, f"icid-sniff-{secrets.token_hex(4)}")
+    answers: list[ReasonCode] = []  # to the login, then to the subscription
+    arrived: list[MQTTMessage] = []
+    client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
+    client.on_subscribe = lambda _client, _data, _id, reasons, _properties: answers.extend(reasons)
+    client.on_message = lambda _client, _data, message: arrived.append(message)
+
+    def wait_for_answer(number: int, what: str, cure: str) -> None:
+        deadline = time.monotonic() + ANSWER_WITHIN
+        while len(answers) <= number:
+            if (client.loop(0.25) or time.monotonic() > deadline) and len(answers) <= number:
+                raise Outage(f"no answer to the {what}; is this an MQTT port?")
+        if answers[number].is_failure:
+            raise Outage(f"refused the {what} ({answers[number]}); {cure}")
+
+    connect(client, broker)
+    try:
+        wait_for_answer(0, "login", "give the user and password in the address, or in a config with -c")
+        client.subscribe(source.topic)
+        wait_for_answer(1, "subscription", "check what this user may read")
+        log.info("listening to %s for %g s", source.topic, seconds)
+        decoders, deadline = _Decoders(), time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            lost = client.loop(min(left, 1.0))
+            for message in arrived:
+                if not (is_wildcard(source.topic) and wildcard_skips(source.topic, message.topic)):
+                    when = None if message.retain else time.monotonic()
+                    yield from decoders.decode(bytes(message.payload), when, message.topic)
+            arrived.clear()
+            if lost:
+                log.warning("lost the broker")
+                return
+    finally:
+        client.disconnect()

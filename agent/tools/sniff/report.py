@@ -1,0 +1,67 @@
+"""A survey in words. The logger makes device text printable."""
+
+from collections.abc import Iterator
+
+from agent.config import SerialSettings
+from agent.logs import excerpt, printable
+from agent.tools.sniff.source import File, Source
+from agent.tools.sniff.survey import MAX_TOPICS, Survey, Tally
+
+USUAL_BAUDS = (9600, 115200, 57600, 38400, 19200, 4800, 74880)
+
+
+def lines(survey: Survey) -> Iterator[str]:
+    for tally in sorted(survey.tallies.values(), key=lambda tally: tally.topic or ""):
+        yield ""
+        yield from _tally(tally)
+    if survey.beyond:
+        yield ""
+        yield f"only {MAX_TOPICS} topics are shown; {_many(survey.beyond, 'message')} came on others"
+    if survey.tallies:
+        yield ""
+
+
+def _tally(tally: Tally) -> Iterator[str]:
+    title = "" if tally.topic is None else f"{excerpt(tally.topic)}: "
+    skipped = f", {tally.skipped} skipped" if tally.skipped else ""
+    yield f"{title}{_many(tally.samples, 'sample')}{_pace(tally)}{skipped}"
+    if tally.fields:
+        left_out = tally.left_out()
+        width = min(40, max(len(printable(name)) for name in ("field", *tally.fields)))
+        yield f"  {'field':{width}}  {'count':>7}  {'lowest':>12}  {'highest':>12}"
+        for name, field in tally.fields.items():
+            note = f"  not watched: {left_out[name]}" if name in left_out else ""
+            yield f"  {printable(name):{width}}  {field.count:7}  {field.low:12.7g}  {field.high:12.7g}{note}"
+    if (ids := tally.fields.get("id")) and 1 < len(set(ids.first)) <= len(ids.first) / 2:
+        yield f"  several devices seem to share this; pick one with `select: {{id: {ids.first[0]:.15g}}}`"
+    for example in tally.reasons.values():
+        yield f"  skipped: {example.reason}: {excerpt(example.text)}"
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _pace(tally: Tally) -> str:
+    if (pause := tally.mean_pause()) is None:
+        return ""
+    rate = f"{_rounded(1 / pause)} a second" if pause < 1 else f"one every {_rounded(pause)} s"
+    return f", {rate}{' on average, very unevenly' if tally.step() else ''}"
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.0f}" if number >= 10 else f"{number:.2g}"
+
+
+def why_nothing(source: Source, survey: Survey) -> str:
+    """The likely cause and cure when no sample came."""
+    if isinstance(source, SerialSettings) and survey.is_noise:
+        others = ", ".join(str(baud) for baud in USUAL_BAUDS if baud != source.baud)
+        return f"only noise at {source.baud} baud, so the baud rate is probably wrong; try --baud {others}"
+    if survey.tallies or isinstance(source, File):
+        return "found no samples; for a format of its own, give the stream a `pattern` in the config"
+    if not isinstance(source, SerialSettings):
+        return "nothing was published; listen for longer with --seconds, or try the topic #"
+    if survey.characters:
+        return "text came, but no complete line; end each sample with a newline, or check the baud rate"
+    return "the port sent nothing; listen for longer with --seconds, and check the wiring and the baud rate"

@@ -1,0 +1,150 @@
+"""Counts what a source sent, in bounded memory: fields, ranges, pace, and what could not be read."""
+
+import codecs
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import fmean, median
+
+from agent.formats import MAX_FIELDS, Reading, Unreadable
+from agent.streams import housekeeping
+from agent.streams.field_selector import LEAST_REPORTS
+from agent.tools.sniff.listen import Heard
+
+MAX_TOPICS = 200
+MAX_REASONS = 5
+FIRST_VALUES = 32  # kept of each field, to tell a counter
+LAST_PAUSES = 2000
+# A pause is long at this many times the median. Up to 1.5 s may be buffering, or time stamps in seconds.
+LONG_PAUSE, SHORTEST_LONG_PAUSE = 3.0, 1.5
+_ROUND_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+# Random bytes are over half control characters and broken UTF-8. Latin-1 text has far fewer.
+NOISE_SHARE = 0.25
+
+
+@dataclass
+class Field:
+    count: int = 0
+    low: float = math.inf
+    high: float = -math.inf
+    first: list[float] = field(default_factory=list)
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        self.low, self.high = min(self.low, value), max(self.high, value)
+        if len(self.first) < FIRST_VALUES:
+            self.first.append(value)
+
+
+class Tally:
+    """One port, file or topic. With `cut`, the first sample may be the tail of a line."""
+
+    def __init__(self, topic: str | None, cut: bool) -> None:
+        self.topic, self._cut = topic, cut
+        self.samples = self.skipped = 0
+        self.fields: dict[str, Field] = {}
+        self.reasons: dict[str, Unreadable] = {}  # the first example of each
+        self._pauses: deque[float] = deque(maxlen=LAST_PAUSES)
+        self._last: float | None = None
+        self._opening: list[Reading] = []
+
+    def add(self, values: Reading | Unreadable, time: float | None) -> None:
+        if isinstance(values, Unreadable):
+            self.skipped += 1
+            if len(self.reasons) < MAX_REASONS:
+                self.reasons.setdefault(values.reason, values)
+            return
+        self.samples += 1
+        if time is not None:
+            if self._last is not None:
+                self._pauses.append(abs(time - self._last))  # some exports put the newest first
+            self._last = time
+        self._count(values)
+        if self._cut and self.samples <= LEAST_REPORTS:
+            self._opening.append(values)
+            if self.samples == LEAST_REPORTS:  # enough to do without the first
+                self.fields = {}
+                for whole in self._opening[1:]:
+                    self._count(whole)
+
+    def _count(self, values: Reading) -> None:
+        for name, value in values.items():
+            if name not in self.fields and len(self.fields) < MAX_FIELDS:
+                self.fields[name] = Field()
+            if name in self.fields:
+                self.fields[name].add(value)
+
+    def left_out(self) -> dict[str, str]:
+        """The fields that are not worth watching, each with the reason."""
+        least = min(LEAST_REPORTS, max((each.count for each in self.fields.values()), default=0))
+        reasons = {}
+        for name, each in self.fields.items():
+            # A bare number is named by its topic.
+            label = self.topic.rpartition("/")[2] if self.topic and name == "value" else name
+            if housekeeping.by_name(label):
+                reasons[name] = "housekeeping"
+            elif each.count < least:
+                reasons[name] = "too rare"
+        rest = [name for name in self.fields if name not in reasons]
+        rising = [name for name in rest if housekeeping.counts_up(self.fields[name].first)]
+        return reasons | dict.fromkeys(rising if rising != rest else (), "a clock or counter")
+
+    def watched(self) -> list[str]:
+        left_out = self.left_out()
+        return [name for name in self.fields if name not in left_out]
+
+    def mean_pause(self) -> float | None:
+        return fmean(self._pauses) if any(self._pauses) else None
+
+    def step(self) -> int | None:
+        """Seconds for `every`, if the pace is very uneven: long pauses recur and fill much of the time."""
+        if not (mean := self.mean_pause()):
+            return None
+        usual = median(self._pauses)
+        long = [pause for pause in self._pauses if pause > max(SHORTEST_LONG_PAUSE, LONG_PAUSE * usual)]
+        if len(long) < max(3, len(self._pauses) / 100) or sum(long) < sum(self._pauses) / 4:
+            return None
+        wanted = median(long) if usual < mean / 10 else mean  # bursts get a step each
+        return min(_ROUND_STEPS, key=lambda step: abs(math.log(step / wanted)))
+
+
+class Survey:
+    def __init__(self, cut: bool = False) -> None:
+        self.tallies: dict[str | None, Tally] = {}
+        self.beyond = 0  # messages on topics for which there was no room
+        self.characters = self._garbled = 0  # of a port
+        self._cut = cut
+        self._text = codecs.getincrementaldecoder("utf-8")("replace")
+
+    def add(self, heard: Heard) -> None:
+        if heard.topic not in self.tallies:
+            if len(self.tallies) >= MAX_TOPICS and not self._make_room(heard):
+                self.beyond += 1
+                return
+            self.tallies[heard.topic] = Tally(heard.topic, self._cut)
+        self.tallies[heard.topic].add(heard.values, heard.time)
+
+    def _make_room(self, heard: Heard) -> bool:
+        """A busy broker's retained status texts must not crowd out its sensors."""
+        if isinstance(heard.values, Unreadable):
+            return False
+        if idle := next((tally for tally in self.tallies.values() if not tally.samples), None):
+            self.beyond += self.tallies.pop(idle.topic).skipped
+        return idle is not None
+
+    def add_block(self, block: bytes) -> None:
+        text = self._text.decode(block)
+        self.characters += len(text)
+        self._garbled += sum(c == "\ufffd" or not (c.isprintable() or c in "\r\n\t") for c in text)
+
+    @property
+    def samples(self) -> int:
+        return sum(tally.samples for tally in self.tallies.values())
+
+    @property
+    def is_noise(self) -> bool:
+        """Noise spells a number now and then, so a few samples do not clear it."""
+        if self._garbled <= NOISE_SHARE * self.characters:
+            return False
+        skipped = sum(tally.skipped for tally in self.tallies.values())
+        return self.samples <= skipped / 10

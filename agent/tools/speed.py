@@ -1,0 +1,64 @@
+"""How many samples a second this machine can take for one kind of stream, on simulated noise."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.config import DetectorSettings, FieldSettings, StreamSettings
+from agent.events import Event, Score
+from agent.streams.router import Router
+from icid_lite import Detector, cost
+
+MESSAGES = 1000  # that the simulated stream draws from
+
+
+@dataclass(frozen=True)
+class Speed:
+    """Samples per second of CPU time: scored only, and read from JSON messages too."""
+
+    scored: float
+    whole: float
+
+
+def measure(settings: DetectorSettings, fields: int, seconds: float) -> Speed:
+    rng, window = np.random.default_rng(0), settings.window
+    # Enough for either rule to fill its buffer and choose ψ, after which an interval's cost is steady.
+    warm_up = cost(window, settings.psi, settings.rule, settings.partitions, fields).samples // window + 2
+    detector = Detector(**vars(settings))
+    scored = _rate(lambda: detector.feed(rng.normal(size=(window, fields))), warm_up, seconds / 2)
+
+    names = [f"sensor{number}" for number in range(fields)]
+    rows = rng.normal(20, 1, (MESSAGES, fields)).round(3).tolist()
+    payloads = [json.dumps(dict(zip(names, row, strict=True))).encode() for row in rows]
+    stream = StreamSettings(topic="bench", fields=dict.fromkeys(names, FieldSettings()), detector=settings)
+    scores = 0
+
+    def count(event: Event) -> None:
+        nonlocal scores
+        scores += isinstance(event, Score)
+
+    router = Router(count)
+    router.configure("bench", {"bench": stream}, time.monotonic())
+    router.set_available(None, True, time.monotonic())
+
+    def interval() -> None:
+        for pick in rng.integers(MESSAGES, size=window).tolist():
+            router.message("bench", payloads[pick], False, time.monotonic(), time.time())
+
+    whole = _rate(interval, warm_up, seconds / 2)
+    if not scores:
+        raise RuntimeError("the simulated stream was never scored")
+    return Speed(window * scored, window * whole)
+
+
+def _rate(step: Callable[[], object], warm_up: int, seconds: float) -> float:
+    for _ in range(warm_up):
+        step()
+    steps, start = 0, time.process_time()
+    while (spent := time.process_time() - start) < seconds:
+        step()
+        steps += 1
+    return steps / spent

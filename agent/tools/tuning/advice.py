@@ -1,0 +1,122 @@
+"""From one stream's recording to its settings: the rhythm proposes a window, and trials settle the rest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from agent.config import DetectorSettings, StreamSettings, most_fields
+from agent.config.settings import WINDOW
+from agent.errors import UserError
+from agent.events import Alert
+from agent.tools import progress
+from agent.tools.row_recorder import RowRecorder
+from agent.tools.tuning.choice import USUAL, Choice, Known, for_known, for_quiet, unaided
+from agent.tools.tuning.pace import Pace, pace
+from agent.tools.tuning.rhythm import rhythm
+from agent.tools.tuning.trial import Trial, effort, plain_run, trial
+from agent.tools.tuning.window import FEWEST, LEAST, Window, between, window_for
+
+BUDGET = 16.0  # of `effort`. The first trial runs whatever it costs.
+_FACTORS = (0.5, 2, 0.25, 4)
+_OTHER_PSI = (8, 32)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`settings` are the recorder's own with the advice taken, and `alerts` what those raise on it."""
+
+    recorder: RowRecorder
+    pace: Pace
+    constant: tuple[str, ...]
+    proposed: Window
+    tried: tuple[DetectorSettings, ...]
+    choice: Choice
+    untried: int  # settings left out to save time
+    known: Known | None
+    settings: StreamSettings
+    alerts: list[Alert]
+
+
+def advise(recorder: RowRecorder, changes: Sequence[int] = (), quiet: bool = False) -> Advice:
+    """`changes` are rows of the recorder. Raises UserError if it holds nothing to tune by."""
+    samples = len(recorder.rows)
+    if samples < LEAST * FEWEST:
+        raise UserError(f"{recorder.name}: {samples} samples are too few; record at least {LEAST * FEWEST}")
+    rhythms = [rhythm(column) for column in recorder.rows.T]
+    constant = tuple(name for name, each in zip(recorder.fields, rhythms, strict=True) if not each.memory)
+    if constant == recorder.fields:
+        raise UserError(
+            f"{recorder.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
+            "the defaults will alert when it moves and stays moved"
+        )
+    timing = pace(recorder.times)
+    proposed = _affordable(between(window_for(recorder.fields, rhythms, samples, timing), changes), recorder)
+    only_new = recorder.settings.alert_on == "new" or (proposed.switching and not changes)
+    known = Known([recorder.first + row for row in changes], 2 * proposed.samples) if changes else None
+    with progress.bar(f"tuning {recorder.name}", samples) as advance:
+        first = trial(recorder, _detector(recorder, proposed.samples), advance)
+    # With nothing known, there is nothing to tell other settings apart by.
+    others = _others(recorder, first.detector, bool(known)) if known or (quiet and not only_new) else []
+    plan, tried = _within_budget(recorder, first, others, only_new), [first.detector]
+
+    with progress.bar(f"comparing {recorder.name}", samples * (len(plan) + only_new)) as advance:
+
+        def trials() -> Iterator[Trial]:
+            yield first
+            for detector in plan:
+                tried.append(detector)
+                yield trial(recorder, detector, advance)
+
+        if known:
+            choice = for_known(trials(), known)
+        elif only_new:
+            reason = "This is the default. Healthy switches alert at any alpha, so their count is no guide."
+            choice = Choice(first, USUAL, reason)
+        else:
+            choice = for_quiet(trials()) if quiet else unaided(first)
+        chosen = replace(choice.trial.detector, alpha=choice.alpha)
+        settings = replace(recorder.settings, detector=chosen, alert_on="new" if only_new else "all")
+        alerts = plain_run(recorder, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
+    untried = len(others) - len(plan) if len(tried) > len(plan) else 0
+    return Advice(
+        recorder, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts
+    )
+
+
+def _detector(recorder: RowRecorder, window: int) -> DetectorSettings:
+    own = recorder.settings.detector
+    return DetectorSettings(window, partitions=own.partitions, seed=own.seed)
+
+
+def _fits(recorder: RowRecorder, detector: DetectorSettings) -> bool:
+    return detector.window <= WINDOW.high and most_fields(detector) >= len(recorder.fields)
+
+
+def _affordable(window: Window, recorder: RowRecorder) -> Window:
+    size = window.samples
+    while size >= 2 * WINDOW.low and not _fits(recorder, _detector(recorder, size)):
+        size //= 2
+    if size == window.samples:
+        return window
+    cut = f" That asks for {window.samples}, which so many fields would make too costly."
+    return replace(window, samples=size, reason=window.reason + cut)
+
+
+def _others(recorder: RowRecorder, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:
+    """The settings to try next, likeliest first."""
+    scaled = (max(LEAST, round(first.window * factor)) for factor in _FACTORS)
+    sizes = [size for size in dict.fromkeys([DetectorSettings.window, *scaled]) if size != first.window]
+    others = [_detector(recorder, size) for size in sizes if size * FEWEST <= len(recorder.rows)]
+    if with_psi:
+        others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
+    return [each for each in others if _fits(recorder, each)]
+
+
+def _within_budget(
+    recorder: RowRecorder, first: Trial, others: list[DetectorSettings], rerun: bool
+) -> list[DetectorSettings]:
+    plan, left = [], BUDGET - effort(recorder, first.detector, first) * (1 + rerun)
+    for detector in others:
+        if (cost := effort(recorder, detector, first)) <= left:
+            plan.append(detector)
+            left -= cost
+    return plan
