@@ -21,12 +21,25 @@ class Block:
     values: Floats  # (samples, fields); NaN where a sample lacks the field, and otherwise finite
     nows: Floats  # (samples,): seconds on a clock that never runs backwards, for durations
     walls: Floats  # (samples,): UTC epoch seconds; NaN for a recording that has no times
+    held: "Bools | None" = None  # like `values`: where an earlier value stands in for one that is absent
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: "slice | Bools") -> "Block":
-        return Block(self.fields, self.values[rows], self.nows[rows], self.walls[rows])
+    def __getitem__(self, rows: Any) -> "Block":
+        """The samples that a slice or a mask picks."""
+        held = None if self.held is None else self.held[rows]
+        return Block(self.fields, self.values[rows], self.nows[rows], self.walls[rows], held)
+
+    def columns(self, fields: tuple[str, ...]) -> Floats:
+        """(samples, fields): these fields' values, with NaN for one that the block lacks."""
+        if fields == self.fields:
+            return self.values
+        places = {name: place for place, name in enumerate(self.fields)}
+        if all(name in places for name in fields):
+            return self.values.take([places[name] for name in fields], axis=1)
+        padded = np.concatenate((self.values, np.full((len(self), 1), np.nan)), axis=1)
+        return padded.take([places.get(name, -1) for name in fields], axis=1)
 
     @classmethod
     def of_readings(

@@ -4,8 +4,10 @@ import logging
 import os
 import sys
 import time
+from collections.abc import Iterable
 
 SAMPLE_LENGTH = 80
+NAMES_SHOWN = 30
 _JOURNAL_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 
 log = logging.getLogger("icid")
@@ -23,6 +25,12 @@ def excerpt(data: bytes | str) -> str:
     head = data[:SAMPLE_LENGTH]
     text = head if isinstance(head, str) else head.decode(errors="backslashreplace")
     return f'"{printable(text)}{"…" if len(data) > SAMPLE_LENGTH else ""}"'
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = list(names)
+    more = f" and {len(shown) - NAMES_SHOWN} more" if len(shown) > NAMES_SHOWN else ""
+    return (", ".join(shown[:NAMES_SHOWN]) or "none") + more
 
 
 class Throttle:

@@ -1,6 +1,24 @@
-"""MQTT topic filters: what they match, and the fewest subscriptions that serve a set of them."""
+"""MQTT topics: the agent's own, what filters match, and the fewest subscriptions that serve a set of them."""
 
 from collections.abc import Iterable
+
+ROOT = "icid"
+DISCOVERY_ROOT = "homeassistant"
+
+
+def own(agent: str, *levels: str) -> str:
+    return "/".join((ROOT, agent, *levels))
+
+
+def wildcard_skips(pattern: str, topic: str) -> bool:
+    """Whether a topic that this wildcard matches is no sensor's.
+
+    Two agents under `#` would feed on each other. Of Home Assistant's topics only those that describe a
+    device are skipped, as others may hold readings.
+    """
+    if topic.startswith(f"{ROOT}/"):
+        return not pattern.startswith(f"{ROOT}/")
+    return topic.startswith(f"{DISCOVERY_ROOT}/") and topic.endswith("/config")
 
 
 def is_wildcard(pattern: str) -> bool:

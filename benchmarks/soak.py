@@ -11,13 +11,15 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from agent.alerts.alert import Alert
 from agent.config import load
-from agent.events import Alert, StateChange
 from agent.inputs.inbox import Inbox
 from agent.outputs.mqtt import MqttOutput
+from agent.store.checkpoints import Checkpoints
 from agent.store.state import State
+from agent.streams.events import StateChange
 from agent.streams.router import Router
-from tests.rig import Agent, Broker, Subscriber, Terminal, pump
+from tests.rig import Agent, Broker, Subscriber, Terminal, feeding, pump
 from tests.rig.crashes import crash_rounds, raised
 
 MEMORY_WINDOW = 500
@@ -84,22 +86,24 @@ def disk(folder, args):
         return write(files)
 
     def on_event(event):
-        publisher.event(event)
+        if isinstance(event, Alert):
+            state.outbox.add(event, ["mqtt"])
         if isinstance(event, Alert) or (isinstance(event, StateChange) and event.learned):
-            state.checkpoints.soon(event.stream)
+            checkpoints.soon(event.stream)
 
-    state.folder.write = counted
-    router = Router(on_event, state.checkpoints.recall)
+    state.folder.write, checkpoints = counted, Checkpoints(state.folder)
+    router = Router(on_event, checkpoints.recall)
     router.configure(config.name, config.streams, 0.0)
     router.set_available(None, True, 0.0)
     for now in map(float, range(DAY)):
         for stream in streams.values():
             values = noise.gauss(3.2, 0.04), noise.gauss(2.1, 0.05), noise.gauss(40, 0.2)
-            router.message(stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
+            feeding.send(router, stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
         router.advance(now, now, now)
         publisher.refresh(router.streams, now)
-        state.tend(router.streams, publisher.on_broker(), now, last=now == DAY - 1)
-        state.checkpoints.write_urgent(router.streams, now)
+        state.tend(publisher.on_broker(), now, last=now == DAY - 1)
+        (checkpoints.write_all if now == DAY - 1 else checkpoints.write_due)(router.streams, now)
+        checkpoints.write_urgent(router.streams, now)
     assert [stream.health().samples for stream in router.streams.values()] == [DAY] * QUIET_STREAMS
     assert state.folder.error is None, state.folder.error
     print(

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.config import StreamSettings
-from agent.tools.playback import play_and_keep
+from agent.tools.playback.play import play
 from agent.tools.tuning.advice import advise
 from icid_lite import Detector
 
@@ -35,10 +35,10 @@ def matches(times, changes, window):
 
 def contenders(path):
     """The window by length, and each contender's window and alert times. No label is read here."""
-    _, [recorder] = play_and_keep(
-        str(path), None, "benchmark", {path.stem: StreamSettings()}, lambda event: None
-    )
-    samples, advice = recorder.rows, advise(recorder)
+    segments = []
+    play(str(path), None, "benchmark", {path.stem: StreamSettings()}, lambda _: None, segments, scored=False)
+    [segment] = segments
+    samples, advice = segment.rows, advise(segment)
     tuned, by_length = advice.settings.detector, max(50, len(samples) // 40)
     window = tuned.window
     return by_length, {

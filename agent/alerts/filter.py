@@ -1,42 +1,40 @@
-"""Which changes are worth an alert: a stream's `min_change`, `alert_on` and `cooldown`."""
+"""Which findings are worth an alert: a stream's `min_change`, `alert_on` and `cooldown`."""
 
 import math
+from dataclasses import replace
 
-from agent.config import StreamSettings
-from agent.events import MovedField
+from agent.checks.findings import Finding
+from agent.config import FieldSettings, StreamSettings
 from agent.logs import log
+from icid_lite import Move
 
 
 class AlertFilter:
-    def __init__(self, name: str, settings: StreamSettings) -> None:
-        self.settings = settings
-        self._name = name
+    def __init__(self, stream: str) -> None:
+        self._stream = stream
         self.last_sent = -math.inf
-        self._noted = False
+        self._warned = False
 
-    def note_no_time(self) -> None:
-        if self.settings.cooldown and not self._noted:
-            self._noted = True
-            log.warning("%s: cooldown is not applied, as the recording has no times", self._name)
-
-    def admit(
-        self, moved: tuple[MovedField, ...], seen_before: bool, now: float | None
-    ) -> tuple[MovedField, ...]:
-        """The fields to alert on, if any. Admitting some starts the cooldown."""
-        if seen_before and self.settings.alert_on == "new":
-            return ()
+    def admit(self, finding: Finding, settings: StreamSettings) -> Finding | None:
+        """What is to be sent of a finding, if anything. Admitting a change starts the cooldown."""
+        if finding.kind != "change":
+            return finding
+        if finding.seen_before and settings.alert_on == "new":
+            return None
+        timed = finding.time is not None
+        if settings.cooldown and not timed and not self._warned:
+            self._warned = True
+            log.warning("%s: cooldown is not applied, as the recording has no times", self._stream)
         # A recording's times may run backwards, and that must not silence the rest of it.
-        if now is not None and 0 <= now - self.last_sent < self.settings.cooldown:
-            return ()
-        passed = tuple(field for field in moved if self._is_large(field))
-        if passed and now is not None:
-            self.last_sent = now
-        return passed
+        if timed and 0 <= finding.now - self.last_sent < settings.cooldown:
+            return None
+        moves = [m for m in finding.moves if _is_large(m, settings.fields.get(finding.fields[m.field]))]
+        if moves and timed:
+            self.last_sent = finding.now
+        return replace(finding, moves=tuple(moves)) if moves else None
 
-    def _is_large(self, field: MovedField) -> bool:
-        own = self.settings.fields.get(field.name)
-        size = max(
-            abs(field.after.median - field.before.median), abs(field.after.spread - field.before.spread)
-        )
-        # 0.2 to 0.3 is a move of 0.1, though floats make it a little less.
-        return own is None or size >= own.min_change or math.isclose(size, own.min_change)
+
+def _is_large(move: Move, field: FieldSettings | None) -> bool:
+    size = max(abs(move.after.median - move.before.median), abs(move.after.spread - move.before.spread))
+    # 0.2 to 0.3 is a move of 0.1, though floats make it a little less.
+    return field is None or size >= field.min_change or math.isclose(size, field.min_change)

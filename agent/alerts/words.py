@@ -1,9 +1,9 @@
-"""A change in one line that reads well on a phone."""
+"""A finding in one line that reads well on a phone."""
 
 import math
-from collections.abc import Sequence
 
-from agent.events import MovedField
+from agent.checks.findings import Finding
+from icid_lite import Move
 
 MOST_CLAUSES = 2
 # Rounding may shift the two numbers by this share of the move between them.
@@ -22,28 +22,44 @@ _WORDS = {
 }
 
 
-def summarise(stream: str, moved: Sequence[MovedField]) -> str:
+def summarise(stream: str, finding: Finding) -> str:
+    lasted = "" if finding.lasted is None else spoken(finding.lasted)
+    if finding.kind == "silent":
+        return f"{stream}: no readings for {lasted}"
+    if finding.kind == "resumed":
+        return f"{stream}: readings are back{lasted and f' after {lasted}'}"
     clauses: list[str] = []
-    told: set[str | None] = set()
-    for field in moved:
-        if field.name not in told and len(clauses) < MOST_CLAUSES:
-            clauses.append(_clause(field))
-            told |= {field.name, field.partner}
-    if rest := sum(field.name not in told for field in moved):
+    told: set[int | None] = set()
+    for move in finding.moves:
+        if move.field not in told and len(clauses) < MOST_CLAUSES:
+            clauses.append(_clause(move, finding.fields))
+            told |= {move.field, move.partner}
+    if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
     return f"{stream}: {'; '.join(clauses)}"
 
 
-def _clause(field: MovedField) -> str:
-    before, after = field.before, field.after
+def _clause(move: Move, fields: tuple[str, ...]) -> str:
+    name, before, after = fields[move.field], move.before, move.after
     old, new = numbers(before.median, after.median)
-    if field.how in ("up", "down"):
-        return f"{field.name} {'rose' if field.how == 'up' else 'fell'} from {old} to {new}"
-    if field.how == "stuck":
+    if move.how in ("up", "down"):
+        return f"{name} {'rose' if move.how == 'up' else 'fell'} from {old} to {new}"
+    if move.how == "stuck":
         was = f" (was {old})" if abs(after.median - before.median) > 3 * before.spread else ""
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
-        return f"{field.name} is stuck at {new if was else _plain(after.median, 7)}{was}"
-    return _WORDS[field.how].format(name=field.name, partner=field.partner)
+        return f"{name} is stuck at {new if was else _plain(after.median, 7)}{was}"
+    return _WORDS[move.how].format(name=name, partner=fields[move.partner or 0])
+
+
+def spoken(seconds: float) -> str:
+    """
+    >>> [spoken(seconds) for seconds in (0.5, 45, 600, 9000, 260000)]
+    ['0.5 s', '45 s', '10 min', '2.5 h', '3 days']
+    """
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{round(seconds / size, 1):g} {unit}"
+    return f"{round(seconds, 1):g} s"
 
 
 def numbers(old: float, new: float) -> tuple[str, str]:

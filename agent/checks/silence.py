@@ -1,7 +1,14 @@
-"""How long a sensor may say nothing: `silent_after`, or a limit learned from its pace."""
+"""The silence check: how long a sensor may say nothing is `silent_after`, or is learned from its pace."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+
+import numpy as np
+
+from agent.blocks import Block, Floats
+from agent.checks.check import Check, Saved, origin
+from agent.checks.findings import Finding, Position, known
+from agent.config import StreamSettings
 
 # The learned limit is this many times the longest recent pause, and no less than SHORTEST seconds.
 PATIENCE = 4.0
@@ -15,26 +22,43 @@ SPELL, SPELL_READINGS = 10.0, 10
 _DECAY = math.log(2) / HALF_LIFE
 
 
-class Silence:
-    def __init__(self, fixed: float | None) -> None:
-        self.fixed = fixed
+class SilenceCheck(Check):
+    name = "silence"
+    takes_rows = False
+
+    def __init__(self, stream: str, settings: StreamSettings) -> None:
+        super().__init__(stream, settings)
+        self.silent = False
         self.since: float | None = None  # the last reading, or when listening began
-        self.longest = self.span = 0.0
         self.pauses = 0
+        self._longest = self._span = 0.0
+        self._last_wall: float | None = None
         self._heard = False
         self._readings = 0
         self._older = self._newer = (0.0, 0)  # when each spell began, and the readings up to then
 
+    @staticmethod
+    def identity(settings: StreamSettings) -> str:
+        source, _, reading = origin(settings)
+        return ascii((source, reading[:-1]))
+
     @property
     def limit(self) -> float:
-        if self.fixed is not None:
-            return self.fixed
-        known = self.pauses >= LEAST_PAUSES and self.span >= LEAST_SPAN
-        return max(SHORTEST, PATIENCE * self.longest) if known else math.inf
+        if self.settings.silent_after is not None:
+            return self.settings.silent_after
+        is_known = self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN
+        return max(SHORTEST, PATIENCE * self._longest) if is_known else math.inf
 
     @property
     def deadline(self) -> float:
-        return math.inf if self.since is None else self.since + self.limit
+        return math.inf if self.since is None or self.silent else self.since + self.limit
+
+    def in_time(self, nows: Floats) -> int:
+        """How many of these readings, from the first, are sure to pass no deadline after the first."""
+        ages = np.maximum(nows[:-1] - (nows[0] if self.since is None else self.since), 0)
+        least = np.maximum(SHORTEST, PATIENCE * self._longest * np.exp(-ages * _DECAY))
+        late = np.diff(nows) > 0.999 * (self.settings.silent_after or least)  # the rest is for rounding
+        return int(late.argmax()) + 1 if late.any() else len(nows)
 
     def rate(self, now: float) -> float:
         """Readings per second, lately. It falls away while the next one is overdue."""
@@ -45,38 +69,55 @@ class Silence:
         """Count from `now`, or not at all for None. The pause so far says nothing about the sensor."""
         self.since, self._heard = now, False
 
-    def hear(self, now: float) -> None:
+    def take(self, block: Block, first: int) -> list[Finding]:
+        nows, found = block.nows.tolist(), []
+        if self.silent:
+            wall, last, self.silent = known(block.walls[0]), self._last_wall, False
+            lasted = None if wall is None or last is None or self.since is None else max(0.0, wall - last)
+            found.append(self._finding("resumed", nows[0], wall, first, lasted))
+        self._count(nows[0])
+        self._learn(nows)
+        self._readings += len(nows) - 1
+        self._last_wall = known(block.walls[-1])
+        return found
+
+    def _count(self, now: float) -> None:
         self._readings += 1
-        if not self._heard or self.since is None:
+        if not self._heard:
             self._older = self._newer = (now, self._readings)
-        elif now != self.since:
-            pause = now - self.since
-            if now - self._newer[0] >= SPELL and self._readings - self._newer[1] >= SPELL_READINGS:
-                self._older, self._newer = self._newer, (now, self._readings)
-            self.pauses += 1
-            self.span += pause
-            if pause > self.longest:
-                # An outage teaches little, but a sensor that rests every night is learned in a few.
-                self.longest = min(pause, self.limit)
-            else:
-                self.longest = max(pause, self.longest * math.exp(-pause * _DECAY))
-        self.since, self._heard = now, True
+            self.since, self._heard = now, True
+        elif now - self._newer[0] >= SPELL and self._readings - self._newer[1] >= SPELL_READINGS:
+            self._older, self._newer = self._newer, (now, self._readings)
 
-    def hear_all(self, nows: Sequence[float]) -> None:
-        if nows[0] == nows[-1]:  # lines of one block, with no pause to learn from
-            self.hear(nows[0])
-            self._readings += len(nows) - 1
-        else:
-            for now in nows:
-                self.hear(now)
+    def _learn(self, nows: list[float]) -> None:
+        since = self.since or 0.0
+        for now in nows:
+            if pause := now - since:
+                since = now
+                self.pauses += 1
+                self._span += pause
+                if pause > self._longest:
+                    # An outage teaches little, but a sensor that rests every night is learned in a few.
+                    self._longest = min(pause, self.limit)
+                elif pause < self._longest:
+                    self._longest = max(pause, self._longest * math.exp(-pause * _DECAY))
+        self.since = since
 
+    def advance(self, now: float, wall: float, sample: int) -> Iterator[Finding]:
+        began, self.silent = wall - (now - self.deadline), True
+        yield self._finding("silent", now, began, sample, self.limit)
 
-def spoken(seconds: float) -> str:
-    """
-    >>> [spoken(seconds) for seconds in (0.5, 45, 600, 9000, 260000)]
-    ['0.5 s', '45 s', '10 min', '2.5 h', '3 days']
-    """
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{round(seconds / size, 1):g} {unit}"
-    return f"{round(seconds, 1):g} s"
+    def _finding(
+        self, kind: str, now: float, time: float | None, sample: int, lasted: float | None
+    ) -> Finding:
+        start, stop = Position(sample, self._last_wall), Position(sample, time)
+        return Finding(kind=kind, time=time, now=now, start=start, stop=stop, at=start, lasted=lasted)
+
+    def export(self, now: float) -> Saved:
+        pace = [self._longest, self._span, self.pauses]
+        return Saved({"silent": self.silent, "last_wall": self._last_wall, "pace": pace})
+
+    def restore(self, saved: Saved, now: float) -> None:
+        longest, span, pauses = map(float, saved.facts["pace"])
+        self.silent, self._last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]
+        self._longest, self._span, self.pauses = longest, span, int(pauses)

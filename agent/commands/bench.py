@@ -9,8 +9,7 @@ from collections import defaultdict
 from agent.config import DetectorSettings, load, most_fields
 from agent.config.cost import copies, memory, named_fields, spell_bytes
 from agent.errors import UserError
-from agent.logs import log
-from agent.streams.row_builder import listed
+from agent.logs import listed, log
 
 SECONDS = 2.0  # for each kind of stream
 USUAL_FIELDS = (1, 3, 8)
@@ -24,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     kinds = _kinds(args)
+    import agent.daemon.scheduler
     import agent.daemon.service  # noqa: F401  (so that the memory is the daemon's)
     from agent.tools.speed import measure
 

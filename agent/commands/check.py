@@ -9,8 +9,7 @@ from agent.config import Config, FieldSettings, StreamSettings, load
 from agent.config.cost import copies, memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
-from agent.messages import DISCOVERY_ROOT
-from agent.topics import is_wildcard
+from agent.topics import DISCOVERY_ROOT, is_wildcard
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,15 +5,16 @@ import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from agent import messages
+from agent.alerts.alert import Alert, encode, to_message
+from agent.checks.findings import Score
 from agent.commands._recording_flags import add_detector, add_recording, chosen_streams
 from agent.errors import UserError
-from agent.events import Alert, Event, Score
 from agent.logs import log
+from agent.streams.events import Event
 from agent.streams.stream import Stream
 from agent.tools import offline
-from agent.tools.playback import play, play_and_keep
-from agent.tools.row_recorder import RowRecorder
+from agent.tools.playback.play import play
+from agent.tools.row_recorder import Segment
 from icid_lite import KERNELS, MEASURES
 
 
@@ -45,6 +46,7 @@ def main(args: argparse.Namespace) -> int:
 
         plot.check(args.plot)
     events: list[Event] = []  # those that are needed afterwards
+    segments: list[Segment] = []
     counts: dict[str, int] = {}
 
     with _score_table(args.scores) as write_score:
@@ -52,26 +54,23 @@ def main(args: argparse.Namespace) -> int:
         def emit(event: Event) -> None:
             if isinstance(event, Alert):
                 counts[event.stream] = counts.get(event.stream, 0) + 1
-                print(messages.alert(config.name, event).payload, flush=True)
+                print(encode(to_message(event)), flush=True)
             elif isinstance(event, Score):
                 write_score(event)
             if args.plot or (args.changes and isinstance(event, Alert)):
                 events.append(event)
 
-        recording = args.file, args.dates, config.name, settings, emit
-        if method or args.plot or args.changes:
-            streams, recorders = play_and_keep(*recording, scored=method is None)
-        else:
-            streams, recorders = play(*recording), []
+        kept = segments if method or args.plot or args.changes else None
+        streams = play(args.file, args.dates, config.name, settings, emit, kept, scored=method is None)
         if method:
-            _score_offline(recorders, method, emit, bool(args.plot or args.scores))
+            _score_offline(config.name, segments, method, emit, bool(args.plot or args.scores))
 
     for stream in streams:
         _summarise(stream, counts.get(stream.name, 0), online=method is None)
     if args.changes:
-        _grade(args, recorders, events)
+        _grade(args, segments, events)
     if args.plot:
-        plot.draw(args.plot, recorders, events, args.map)
+        plot.draw(args.plot, segments, events, args.map)
     return 0
 
 
@@ -115,16 +114,20 @@ def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
 
 
 def _score_offline(
-    recorders: list[RowRecorder], method: offline.Method, emit: Callable[[Event], None], with_scores: bool
+    agent: str,
+    segments: list[Segment],
+    method: offline.Method,
+    emit: Callable[[Event], None],
+    with_scores: bool,
 ) -> None:
-    """One recorder that is too short does not stop the others."""
+    """One segment that is too short does not stop the others."""
     failures = []
-    for recorder in recorders:
+    for segment in segments:
         try:
-            offline.score(recorder, method, emit, with_scores)
+            offline.score(agent, segment, method, emit, with_scores)
         except UserError as error:
             failures.append(error)
-    if failures and len(failures) == len(recorders):
+    if failures and len(failures) == len(segments):
         raise failures[0]
     for failure in failures:
         log.warning("%s", failure)
@@ -139,15 +142,15 @@ def _summarise(stream: Stream, alerts: int, online: bool) -> None:
         )
 
 
-def _grade(args: argparse.Namespace, recorders: list[RowRecorder], events: list[Event]) -> None:
+def _grade(args: argparse.Namespace, segments: list[Segment], events: list[Event]) -> None:
     from agent.tools.known_changes import known_changes
     from icid_lite.metrics import covering, f1
 
-    if len(recorders) != 1:
+    if len(segments) != 1:
         raise UserError("--changes needs one stream with one set of fields; use --stream and --fields")
-    (recorder,) = recorders
-    true = known_changes(args.changes, recorder)
+    (segment,) = segments
+    true = known_changes(args.changes, segment)
     found = [event.at.sample for event in events if isinstance(event, Alert) and event.kind == "change"]
-    margin = recorder.settings.detector.window if args.margin is None else args.margin
-    grades = f1(found, true, margin), margin, covering(found, true, recorder.samples)
-    log.info("%s: F1 %.3f within %d samples, covering %.3f", recorder.name, *grades)
+    margin = segment.settings.detector.window if args.margin is None else args.margin
+    grades = f1(found, true, margin), margin, covering(found, true, segment.samples.stop)
+    log.info("%s: F1 %.3f within %d samples, covering %.3f", segment.name, *grades)

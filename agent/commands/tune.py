@@ -4,11 +4,10 @@ import argparse
 
 from agent.commands._recording_flags import add_recording, chosen_streams
 from agent.errors import UserError
-from agent.logs import log
-from agent.streams.row_builder import listed
+from agent.logs import listed, log
 from agent.tools.known_changes import known_changes
-from agent.tools.playback import play_and_keep
-from agent.tools.row_recorder import RowRecorder
+from agent.tools.playback.play import play
+from agent.tools.row_recorder import Segment
 from agent.tools.tuning import proposal, wording
 from agent.tools.tuning.advice import Advice, advise
 
@@ -22,10 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     config, settings = chosen_streams(args)
-    streams, recorders = play_and_keep(args.file, args.dates, config.name, settings, lambda event: None)
-    longest = {
-        recorder.name: recorder for recorder in sorted(recorders, key=lambda recorder: len(recorder.rows))
-    }
+    segments: list[Segment] = []
+    streams = play(args.file, args.dates, config.name, settings, lambda event: None, segments, scored=False)
+    longest = {segment.name: segment for segment in sorted(segments, key=lambda segment: len(segment.rows))}
     if args.changes is not None and len(longest) > 1:
         raise UserError(
             f"--changes needs one stream, and the recording has {listed(sorted(longest))}; "
@@ -50,13 +48,13 @@ def main(args: argparse.Namespace) -> int:
     print("streams:")
     taken: set[str] = set()
     for advice, found_on in advised:
-        print("\n".join(proposal.entry(proposal.stream_name(advice.recorder.name, taken), advice, found_on)))
+        print("\n".join(proposal.entry(proposal.stream_name(advice.segment.name, taken), advice, found_on)))
     return 0
 
 
-def _advise(recorder: RowRecorder | None, name: str, args: argparse.Namespace) -> Advice:
-    if recorder is None:
+def _advise(segment: Segment | None, name: str, args: argparse.Namespace) -> Advice:
+    if segment is None:
         raise UserError(f"{name}: has no field to watch; name one with --fields")
-    if recorder.settings.detector.rule != "calibrated":
+    if segment.settings.detector.rule != "calibrated":
         log.warning("%s: the advice is for the calibrated rule, not the paper's that the config names", name)
-    return advise(recorder, () if args.changes is None else known_changes(args.changes, recorder), args.quiet)
+    return advise(segment, () if args.changes is None else known_changes(args.changes, segment), args.quiet)

@@ -3,23 +3,26 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from agent.config import Config
 from agent.logs import printable
 from agent.outputs.mqtt import MqttOutput
-from agent.streams.stream import Stream
+
+if TYPE_CHECKING:
+    from agent.streams.stream import Stream
 
 _STATES = ("watching", "learning", "silent", "disconnected")
 
 
 def report(
-    config: Config, publisher: MqttOutput, streams: Mapping[str, Stream], now: float
+    config: Config, mqtt: MqttOutput, streams: Mapping[str, "Stream"], now: float
 ) -> dict[str, object]:
     return {
         "name": config.name,
         "broker": f"{config.mqtt.host}:{config.mqtt.port}",
-        "online": publisher.link.online,
-        **publisher.info(),
+        "online": mqtt.link.online,
+        **mqtt.info(),
         "streams": {
             name: asdict(stream.health())
             | {"rate": stream.silence.rate(now), "last_alert": stream.last_alert}
@@ -28,15 +31,15 @@ def report(
     }
 
 
-def headline(publisher: MqttOutput, streams: Mapping[str, Stream], config_refused: bool) -> str:
+def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: bool) -> str:
     """One line, with any trouble first, as a terminal cuts off the end."""
-    info, states = publisher.info(), Counter(stream.state for stream in streams.values())
+    info, states = mqtt.info(), Counter(stream.state for stream in streams.values())
     parts = [
         config_refused and "the edited config was refused",
         info["disk_error"] and f"cannot write state: {info['disk_error']}",
-        "broker online" if publisher.link.online else "broker disconnected",
+        "broker online" if mqtt.link.online else "broker disconnected",
         info["outbox"] and f"alerts waiting: {info['outbox']}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),
-        f"samples: {sum(stream.table.samples for stream in streams.values())}",
+        f"samples: {sum(stream.rows.samples for stream in streams.values())}",
     ]
     return printable("; ".join(str(part) for part in parts if part))

@@ -10,37 +10,24 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
 
+from agent.daemon.lane import Lane, Moment, Waiting
 from agent.formats import Unreadable
 from agent.inputs.inbox import CAPACITY, OVERHEAD, Availability, Chunk, Inbox, Item, Published
-from agent.streams.batch import LONGEST_RUN, Batch
+from agent.streams.decoding import LONGEST_RUN
 from agent.streams.route import Route
 from agent.streams.router import Router
-from agent.streams.row_builder import SETTLING
 
 TURN = 0.02  # seconds for one lane while others wait
 # Sorting stops while the lanes weigh this much, as the inbox weighs. So much is sorted at one go.
 LANES_CAPACITY, HELPING = CAPACITY // 2, CAPACITY // 32
 
 
-class Moment(NamedTuple):
-    now: float
-    broker_alive: float  # when the broker had last been heard
-
-
-class _Waiting(NamedTuple):
-    batch: Batch
-    weight: int
-    after: Moment  # all input up to then is ahead of it
-    is_one_message: bool = False
-
-
 class InputScheduler:
     def __init__(self, inbox: Inbox, router: Router) -> None:
         self._inbox, self._router = inbox, router
         self._unsorted: deque[Item] = deque()
-        self._lanes: dict[str, deque[_Waiting]] = {}  # by stream; each is in one of the two queues
+        self._lanes: dict[str, Lane] = {}  # by stream; each is in one of the two queues
         self._ready, self._choosing = deque[str](), deque[str]()
         self._weight = 0
         self._taken = self._taken_before = Moment(time.monotonic(), 0.0)
@@ -54,12 +41,12 @@ class InputScheduler:
     def caught_up(self) -> Moment:
         """All input up to then is handled. So no sensor is called silent while its message waits."""
         unsorted = self._taken_before if self._unsorted else self._taken
-        return min([unsorted, *(lane[0].after for lane in self._lanes.values())])
+        return min([unsorted, *(lane.waiting[0].after for lane in self._lanes.values())])
 
     def work(self, deadline: float, broker_alive: float) -> bool:
         """Handle waiting input until `deadline`, or until a stream has chosen ψ. False if there was none."""
         if self._unsorted:
-            self._inbox.wakeup.set()  # what came meanwhile has had its ring cleared
+            self._inbox.wakeup.set()  # The inbox is not read this turn, so wake the loop again.
         else:
             self._taken_before, self._taken = self._taken, Moment(time.monotonic(), broker_alive)
             items, dropped = self._inbox.take()
@@ -92,11 +79,11 @@ class InputScheduler:
             self.sources_changed = True
             self.broker_came |= item.port is None and item.up
         elif isinstance(item, Chunk):
-            self._sort_blocks(item.port)
+            self._sort_chunks(item.port)
         else:
             self._sort_messages()
 
-    def _sort_blocks(self, port: str) -> None:
+    def _sort_chunks(self, port: str) -> None:
         """A terminal gives 4 KiB at a time. Longer runs are cheaper to read and to score."""
         unsorted, size = self._unsorted, 0
         lines: list[bytes | Unreadable] = []
@@ -104,14 +91,14 @@ class InputScheduler:
         while (
             unsorted
             and len(lines) < 4 * LONGEST_RUN
-            and isinstance(block := unsorted[0], Chunk)
-            and block.port == port
+            and isinstance(chunk := unsorted[0], Chunk)
+            and chunk.port == port
         ):
             unsorted.popleft()
-            lines += (new := self._router.lines(port, block.data))
-            nows += [block.now] * len(new)
-            walls += [block.wall] * len(new)
-            size += len(block.data)
+            lines += (new := self._router.lines(port, chunk.data))
+            nows += [chunk.now] * len(new)
+            walls += [chunk.wall] * len(new)
+            size += len(chunk.data)
         if lines:
             self._queue(self._router.routes_on(port), lines, nows, walls, False, size)
 
@@ -149,10 +136,11 @@ class InputScheduler:
     ) -> None:
         for route in routes:
             if (lane := self._lanes.get(route.name)) is None:
-                lane = self._lanes[route.name] = deque()
+                lane = self._lanes[route.name] = Lane()
                 self._ready.append(route.name)
             weight = OVERHEAD + (size + OVERHEAD * len(payloads)) // len(routes)  # they share the payloads
-            lane.append(_Waiting(Batch(route, payloads, nows, walls, retained), weight, self._taken_before))
+            batch = route.batch(payloads, nows, walls)
+            lane.waiting.append(Waiting(route, batch, retained, weight, self._taken_before))
             self._weight += weight
 
     def _serve(self, name: str, until: float, may_choose: bool = False) -> None:
@@ -161,33 +149,35 @@ class InputScheduler:
         def enough() -> bool:
             return time.monotonic() >= until
 
-        while lane:
-            batch, weight, after, _ = lane[0]
-            if not batch.left or (route := router.latest(batch.route)) is None:
-                self._weight -= weight
-                lane.popleft()
-                continue
-            if not may_choose and enough():
+        def release(weight: int) -> None:
+            self._weight -= weight
+
+        while head := lane.head(router, release):
+            # Samples that there is no room for cannot wait: one message may feed many streams.
+            may_wait = not may_choose and not (lane.blocks and self._weight > CAPACITY)
+            if may_wait and enough():
                 return self._ready.append(name)
-            most = route.stream.table.before_choice if route.stream else SETTLING
-            if not most and not may_choose:
+            if not lane.blocks:
+                release(head.decoded)
+                head.decoded = lane.decode(router, enough)
+                self._weight += head.decoded
+                continue
+            most = head.route.stream.change.at_once if head.route.stream else LONGEST_RUN
+            if may_wait and not most:
                 return self._choosing.append(name)
-            batch.route, may_choose = route, False
-            if first := batch.feed(router, most or 1, enough, (CAPACITY - self._weight) // OVERHEAD):
-                lane.appendleft(_Waiting(first, OVERHEAD * first.left, after, is_one_message=True))
-                self._weight += lane[0].weight
+            lane.serve(router, most or 1)
+            may_choose = False
         del self._lanes[name]
 
     def abandon(self) -> int:
-        """Count all that still waits as dropped, and return how many messages, lines and blocks that is."""
+        """Count all that still waits as dropped, and return how many messages, lines and chunks that is."""
         left = [i for i in (*self._unsorted, *self._inbox.take()[0]) if not isinstance(i, Availability)]
         for item in left:
             if not isinstance(item, Chunk):
                 self._router.drop(item[0], 1)
         total = len(left)
         for lane in self._lanes.values():
-            for batch, _, _, is_one_message in lane:
-                total += (count := min(batch.left, 1) if is_one_message else batch.left)
-                if (stream := batch.route.stream) and not stream.settings.serial:
-                    stream.dropped += count
+            total += (count := len(lane))
+            if (stream := lane.waiting[0].route.stream) and not stream.settings.serial:
+                stream.dropped += count
         return total

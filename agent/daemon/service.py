@@ -1,24 +1,24 @@
-"""The daemon's loop. It wires sources, streams, the store and the publisher together, on one thread."""
+"""The daemon's loop. It wires inputs, streams, the store and outputs together, on one thread."""
 
-import importlib
 import selectors
 import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from agent.alerts.alert import Alert
+from agent.checks.findings import Score
 from agent.config import Config
 from agent.daemon import status_socket
 from agent.daemon.report import headline, report
-from agent.daemon.scheduler import InputScheduler
 from agent.daemon.systemd import Notifier
 from agent.errors import Failure, UserError
-from agent.events import Alert, Event, StateChange
 from agent.inputs.inbox import Inbox
 from agent.inputs.ports import Ports
 from agent.logs import log
 from agent.outputs.mqtt import MqttOutput
+from agent.outputs.output import Output
 from agent.store.state import State
-from agent.streams.router import Router
+from agent.streams.events import Event
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
@@ -35,11 +35,21 @@ class Service:
         self._config = load()
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
-        self._publisher = MqttOutput(self._config, self._inbox, self._state)
-        self._router = Router(self._on_event, self._state.checkpoints.recall)
-        self._scheduler = InputScheduler(self._inbox, self._router)
+        self._mqtt = MqttOutput(self._config, self._inbox, self._state)
         self._ports = Ports(self._inbox)
-        self._systemd = Notifier(lambda: headline(self._publisher, self._router.streams, self._refused))
+        self._status = status_socket.listen(self._config.state_dir)
+        # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
+        self._open_sources()
+        self._mqtt.thread.start()
+        self._mqtt.link.came_online.wait(HEAD_START)
+        from agent.daemon.scheduler import InputScheduler
+        from agent.store.checkpoints import Checkpoints
+        from agent.streams.router import Router
+
+        self._checkpoints = Checkpoints(self._state.folder)
+        self._router = Router(self._on_event, self._checkpoints.recall)
+        self._scheduler = InputScheduler(self._inbox, self._router)
+        self._systemd = Notifier(lambda: headline(self._mqtt, self._router.streams, self._refused))
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
         self.wakeup_file = self._inbox.wakeup.writer.fileno()  # writing to it wakes the loop
@@ -51,13 +61,7 @@ class Service:
         self._reload_asked = True
 
     def run(self) -> None:
-        found = self._state.checkpoints.found_streams()
-        status = status_socket.listen(self._config.state_dir)
-        # Sources first: on a small board the rest takes seconds, and what comes meanwhile waits in the inbox.
-        self._open_sources()
-        self._publisher.link.start()
-        self._publisher.link.came_online.wait(HEAD_START)
-        importlib.import_module("icid_lite").Detector  # noqa: B018
+        status, found = self._status, self._checkpoints.found_streams()
         self._router.configure(self._config.name, self._config.streams, time.monotonic())
         for name, topic in found:
             self._router.revive(name, topic, time.monotonic())
@@ -81,16 +85,16 @@ class Service:
         scheduler, streams = self._scheduler, self._router.streams
         self._inbox.wakeup.clear()
         began = time.monotonic()
-        worked = scheduler.work(began + SLICE, self._publisher.link.alive_at)
+        worked = scheduler.work(began + SLICE, self._mqtt.link.alive_at)
         now = time.monotonic()
         if scheduler.sources_changed:
             # A broker that restarted may have forgotten what it retained.
-            self._publisher.refresh(streams, now, everything=scheduler.broker_came)
+            self._mqtt.refresh(streams, now, everything=scheduler.broker_came)
             scheduler.sources_changed = scheduler.broker_came = False
         if now >= self._next_tick:
             self._tick(now)
-        self._state.checkpoints.write_urgent(streams, now)
-        self._publisher.flush()
+        self._checkpoints.write_urgent(streams, now)
+        self._mqtt.flush()
         if self._reload_asked:
             self._reload_asked = False
             self._systemd.reloading()
@@ -99,30 +103,44 @@ class Service:
         if worked and not scheduler.backlog and now - began < NAP:
             time.sleep(NAP)
 
+    @property
+    def _outputs(self) -> list[Output]:
+        return [self._mqtt]
+
     def _on_event(self, event: Event) -> None:
-        self._publisher.event(event)
-        if isinstance(event, Alert) or (isinstance(event, StateChange) and event.learned):
-            self._state.checkpoints.soon(event.stream)
+        if isinstance(event, Score):
+            self._mqtt.send_score(event)
+        elif isinstance(event, Alert):
+            self._state.outbox.add(event, [output.name for output in self._outputs])
+            log.info("alert: %s", event.summary)
+            for output in self._outputs:
+                output.thread.wakeup.set()
+            self._checkpoints.soon(event.stream)
+        else:
+            self._mqtt.send_health(event.stream, event.health, event.now)
+            if event.learned:
+                self._checkpoints.soon(event.stream)
 
     def _tick(self, now: float) -> None:
         if now - self._last_tick > STALL:
             self._router.forgive(now)
         self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
-        for worker in (self._publisher.link, *self._ports.readers.values()):
+        for worker in (*(output.thread for output in self._outputs), *self._ports.readers.values()):
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")
         handled, broker_alive = self._scheduler.caught_up
         if self._router.advance(handled, time.time() - (now - handled), broker_alive):
-            self._publisher.link.probe()
-        self._publisher.refresh(self._router.streams, now)
-        self._state.tend(self._router.streams, self._publisher.on_broker(), now)
+            self._mqtt.link.probe()
+        self._mqtt.refresh(self._router.streams, now)
+        self._state.tend(self._mqtt.on_broker(), now)
+        self._checkpoints.write_due(self._router.streams, now)
         self._systemd.beat(now)
 
     def _report(self) -> object:
-        return report(self._config, self._publisher, self._router.streams, time.monotonic())
+        return report(self._config, self._mqtt, self._router.streams, time.monotonic())
 
     def _open_sources(self) -> None:
-        self._publisher.configure(self._config)
+        self._mqtt.configure(self._config)
         self._ports.configure(self._config.streams.values())
 
     def _reload(self) -> None:
@@ -137,21 +155,25 @@ class Service:
             log.warning("a new state_dir takes effect at the next start")
         old, self._config = self._config, replace(config, state_dir=self._config.state_dir)
         # Streams that this removes may come back.
-        self._state.tend(self._router.streams, self._publisher.on_broker(), time.monotonic(), last=True)
+        self._save_all()
         relink = (old.name, old.mqtt) != (config.name, config.mqtt)
         if relink:
             self._hang_up()
-            self._publisher = MqttOutput(config, self._inbox, self._state)
+            self._mqtt = MqttOutput(config, self._inbox, self._state)
         self._router.configure(config.name, config.streams, time.monotonic())
         self._open_sources()
         if relink:
-            self._publisher.link.start()
+            self._mqtt.thread.start()
         self._next_tick = 0.0
         log.info("reloaded the config")
 
+    def _save_all(self) -> None:
+        self._state.tend(self._mqtt.on_broker(), time.monotonic(), last=True)
+        self._checkpoints.write_all(self._router.streams, time.monotonic())
+
     def _hang_up(self) -> None:
-        self._publisher.link.stop()
-        self._publisher.link.join(LAST_OUTPUT)
+        self._mqtt.thread.stop()
+        self._mqtt.thread.join(LAST_OUTPUT)
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -162,8 +184,7 @@ class Service:
             pass
         if left := self._scheduler.abandon():
             log.warning("dropped %d messages that there was no time left for", left)
-        streams, now = self._router.streams, time.monotonic()
-        self._publisher.refresh(streams, now, everything=True)
-        self._state.tend(streams, self._publisher.on_broker(), now, last=True)
+        self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
+        self._save_all()
         self._hang_up()
         log.info("stopped")

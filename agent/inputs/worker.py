@@ -1,4 +1,4 @@
-"""A thread that keeps one connection alive, and the wakeup that wakes a thread which waits on files."""
+"""A thread that keeps one connection alive, and the means to wake a thread which waits on files."""
 
 import contextlib
 import socket
@@ -45,12 +45,12 @@ class Outage(Exception):
 class Worker(threading.Thread):
     """Calls `connection` until stopped, with back-off. No error in it ends the thread."""
 
-    def __init__(self, name: str, connection: Callable[[], None]) -> None:
+    def __init__(self, name: str, connection: Callable[[], None], wakeup: Wakeup | None = None) -> None:
         # A daemon, because a name look-up cannot be interrupted and must not hold up the exit.
         super().__init__(name=name, daemon=True)
         self._connection = connection
         self.stopping = threading.Event()
-        self.wakeup = Wakeup()
+        self.wakeup = wakeup or Wakeup()
 
     def stop(self) -> None:
         self.stopping.set()

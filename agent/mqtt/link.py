@@ -1,35 +1,41 @@
-"""The agent's link to the broker: what waits to be sent, and the thread that sends it."""
+"""The agent's link to the broker: what its thread and the others share, above all what waits to be sent."""
 
 import threading
 from collections import deque
 from collections.abc import Container, Iterable
+from typing import NamedTuple
 
-from agent import messages
+from agent import topics
 from agent.config import MqttSettings
 from agent.inputs.inbox import Inbox
-from agent.inputs.worker import Worker
+from agent.inputs.worker import Wakeup
 from agent.logs import Throttle
-from agent.messages import Message
-from agent.mqtt.session import Session
 from agent.store.outbox import Outbox
 
+OUTPUT = "mqtt"  # its name in the outbox
 # Scores kept while the broker is away or slow. The oldest give way.
 MAX_SCORES = 4096
 # Retained messages waiting, one per topic. Far more than the most streams allowed can have.
 MAX_RETAINED = 32768
 
 
-class BrokerLink(Worker):
-    """Its methods may be called from any thread. Only its own thread touches paho."""
+class Message(NamedTuple):
+    topic: str
+    payload: str
+
+
+class BrokerLink:
+    """Its methods may be called from any thread. Only the session's thread touches paho."""
 
     def __init__(
         self, settings: MqttSettings, agent: str, instance: str, inbox: Inbox, outbox: Outbox
     ) -> None:
-        super().__init__(f"broker {settings.host}:{settings.port}", lambda: Session(self).run())
+        self.name = f"broker {settings.host}:{settings.port}"
+        self.wakeup = Wakeup()
         self.settings, self.inbox, self.outbox = settings, inbox, outbox
         self.client_id = f"icid-{agent}"
-        self.status_topic = messages.topic(agent, "status")
-        self.info_topic, self.instance = messages.topic(agent, "info"), instance
+        self.status_topic = topics.own(agent, "status")
+        self.info_topic, self.instance = topics.own(agent, "info"), instance
         self.filters: frozenset[str] = frozenset()
         self.stale_filters: frozenset[str] = frozenset()  # dropped, but a persistent session may have them
         self.online = False
@@ -68,10 +74,10 @@ class BrokerLink(Worker):
                 self._retained[message.topic] = message
                 self._to_clear.pop(message.topic, None)
 
-    def clear(self, topics: Iterable[str]) -> None:
+    def clear(self, names: Iterable[str]) -> None:
         """Remove what the broker retains on these topics, however many connections that takes."""
         with self._lock:
-            for topic in topics:
+            for topic in names:
                 self._retained.pop(topic, None)
                 self._to_clear[topic] = None
 

@@ -6,18 +6,18 @@ paho has no thread, and its queues, which have no bound and outlive a connection
 
 import selectors
 import time
-from typing import TYPE_CHECKING
+from threading import Event
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
+from agent import topics
+from agent.alerts.alert import encode, to_message
 from agent.inputs.worker import Outage
 from agent.logs import Throttle, log
 from agent.mqtt import packets
 from agent.mqtt.client import connect, make_client
-
-if TYPE_CHECKING:
-    from agent.mqtt.link import BrokerLink
+from agent.mqtt.link import OUTPUT, BrokerLink
 
 # Alerts and removals not yet acknowledged. With the status, that is within what brokers take at once.
 IN_FLIGHT = 8
@@ -30,7 +30,7 @@ REFUSED_RETRY = 600.0
 
 
 class Session:
-    def __init__(self, link: "BrokerLink") -> None:
+    def __init__(self, link: BrokerLink) -> None:
         self._link = link
         self._client = client = make_client(link.settings, link.client_id)
         client.will_set(link.status_topic, "offline", qos=1, retain=True)
@@ -55,7 +55,7 @@ class Session:
         self._stalled = False
         self._complaints = Throttle()
 
-    def run(self) -> None:
+    def run(self, stopping: Event) -> None:
         """Returns after a clean stop; raises Outage otherwise."""
         link = self._link
         connect(self._client, link.settings)
@@ -65,7 +65,7 @@ class Session:
             with selectors.DefaultSelector() as selector:
                 selector.register(link.wakeup, selectors.EVENT_READ)
                 selector.register(socket, selectors.EVENT_READ)
-                while not link.stopping.is_set():
+                while not stopping.is_set():
                     self._send()
                     waiting = self._probed_at is not None and not self._stalled
                     self._turn(selector, STALLED_AFTER / 2 if waiting else link.settings.keepalive / 8)
@@ -143,9 +143,10 @@ class Session:
 
     def _send_acknowledged(self) -> None:
         link, client, in_flight = self._link, self._client, self._in_flight
-        while len(in_flight) < IN_FLIGHT and (entry := link.outbox.after(self._last_sent)):
+        while len(in_flight) < IN_FLIGHT and (entry := link.outbox.after(OUTPUT, self._last_sent)):
             self._last_sent, alert = entry
-            in_flight[client.publish(alert.topic, alert.payload, qos=1).mid] = self._last_sent
+            to = topics.own(alert.agent, alert.stream, "alert")
+            in_flight[client.publish(to, encode(to_message(alert)), qos=1).mid] = self._last_sent
         while len(in_flight) < IN_FLIGHT and (topic := link.next_to_clear(in_flight.values())):
             in_flight[client.publish(topic, "", qos=1, retain=True).mid] = topic
 
@@ -192,7 +193,7 @@ class Session:
         if isinstance(sent, str):
             self._link.cleared(sent)  # even if refused: asking again would not help
         elif not reason.is_failure:
-            self._link.outbox.remove(sent)
+            self._link.outbox.delivered(OUTPUT, sent)
         elif self._retry_at is None:
             self._retry_at = time.monotonic() + REFUSED_RETRY
             log.error("%s: an alert was refused (%s), and stays in the outbox", self._link.name, reason)

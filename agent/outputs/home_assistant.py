@@ -10,8 +10,9 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from agent import __version__, messages
-from agent.messages import DISCOVERY_ROOT, Message
+from agent import __version__, topics
+from agent.mqtt.link import Message
+from agent.topics import DISCOVERY_ROOT
 
 BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 # Streams announced in one go. mosquitto drops what a subscriber is more than 1,000 messages behind with.
@@ -90,12 +91,12 @@ class Discovery:
 
     def _settings(self, stream: str, entity: str) -> dict[str, object]:
         _, level, own = _ENTITIES[entity]
-        device, topic = self._device_id(stream), messages.topic(self._agent, stream, level)
+        device, topic = self._device_id(stream), topics.own(self._agent, stream, level)
         return {
             "name": entity.capitalize(),
             "unique_id": f"{device}_{entity}",
             "state_topic": topic,
-            "availability_topic": messages.topic(self._agent, "status"),
+            "availability_topic": topics.own(self._agent, "status"),
             **own,
             **({"json_attributes_topic": topic} if "json_attributes_template" in own else {}),
             "device": {"identifiers": [device], "name": f"{self._agent} {stream}", "model": "icid-agent"},

@@ -1,31 +1,32 @@
-"""Decides what goes to the broker and when: events at once, health and info when they have changed."""
+"""The MQTT output. Alerts come from the outbox; scores, health and info are sent from here."""
 
 import json
 import os
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-from agent import __version__, messages, topics
+from agent import __version__, topics
+from agent.alerts.alert import encode
+from agent.checks.findings import Score
 from agent.config import Config
-from agent.events import Alert, Event, Health, Score
 from agent.inputs.inbox import Inbox
-from agent.logs import log
-from agent.messages import Message
-from agent.mqtt.link import BrokerLink
-from agent.store import broker_state
+from agent.inputs.worker import Worker
+from agent.mqtt.link import OUTPUT, BrokerLink, Message
+from agent.mqtt.session import Session
 from agent.store.broker_state import BrokerState
 from agent.store.state import State
-from agent.streams.route import filters
-from agent.streams.stream import Stream
+from agent.streams.events import Health
+from agent.streams.sources import filters
 
 if TYPE_CHECKING:
     from agent.outputs.home_assistant import Discovery
+    from agent.streams.stream import Stream
 
 # Seconds between health messages whose state is the same: short while someone is likely to be
 # setting the stream up, and long for the years after.
 EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
-# Seconds between writes of the ledger for new entities. One that a power cut left out could never be removed.
+# Seconds between writes of the broker's state for new entities: one left out could never be removed.
 RECORD_PERIOD = 10.0
 # Tells this process from another of the same name.
 INSTANCE = os.urandom(8).hex()
@@ -39,9 +40,14 @@ class _Sent:
 
 
 class MqttOutput:
+    name = OUTPUT
+
     def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
         self._agent, self._state = config.name, state
         self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state.outbox)
+        self.thread: Worker = Worker(
+            self.link.name, lambda: Session(self.link).run(self.thread.stopping), self.link.wakeup
+        )
         self.link.stale_filters = state.on_broker.filters
         self._sent: dict[str, _Sent] = {}
         self._info = ""
@@ -64,26 +70,21 @@ class MqttOutput:
         self._tidied_for = None
         self.link.subscribe(wanted)
 
-    def event(self, event: Event) -> None:
-        if isinstance(event, Score):
-            self.link.send(messages.score(self._agent, event))
-        elif isinstance(event, Alert):
-            self._state.outbox.add(messages.alert(self._agent, event))
-            log.info("alert: %s", event.summary)
-        else:
-            self._send_health(event.stream, event.health, event.now)
+    def send_score(self, score: Score) -> None:
+        body = {"start": score.start, "stop": score.stop, "score": score.score, "threshold": score.threshold}
+        self.link.send(Message(topics.own(self._agent, score.stream, "score"), encode(body)))
         self._queued = True
 
-    def refresh(self, streams: Mapping[str, Stream], now: float, everything: bool = False) -> None:
+    def refresh(self, streams: Mapping[str, "Stream"], now: float, everything: bool = False) -> None:
         """Bring the retained messages up to date."""
         for name, stream in streams.items():
             sent = self._sent.get(name)
             if everything or sent is None or stream.state != sent.health.state:
-                self._send_health(name, stream.health(), now)
+                self.send_health(name, stream.health(), now)
             elif now - sent.at >= (EAGER_PERIOD if now - sent.first_at < EAGER_FOR else PERIOD):
                 health, sent.at = stream.health(), now
                 if health != sent.health:
-                    self._send_health(name, health, now)
+                    self.send_health(name, health, now)
         if not self._tidied_for == self._sent.keys() == streams.keys():
             self._tidy(streams)
         if self._discovery:
@@ -92,9 +93,9 @@ class MqttOutput:
             self._info = info
             self._retain(Message(self.link.info_topic, info))
 
-    def _tidy(self, streams: Mapping[str, Stream]) -> None:
+    def _tidy(self, streams: Mapping[str, "Stream"]) -> None:
         """Clear what is retained about streams that are gone, by this run or an earlier one."""
-        health = {name: messages.topic(self._agent, name, "health") for name in self._sent}
+        health = {name: topics.own(self._agent, name, "health") for name in self._sent}
         current = frozenset(health[name] for name in streams)
         if self._discovery:
             current |= self._discovery.follow(streams)
@@ -106,8 +107,7 @@ class MqttOutput:
         state, link = self._state, self.link
         if now >= self._next_record and not self._retained <= state.on_broker.retained:
             self._next_record = now + RECORD_PERIOD
-            if broker_state.write(state.folder, current := self.on_broker()):
-                state.on_broker = current
+            state.record(self.on_broker())
         if link.announcement_wanted:
             link.announcement_wanted = False
             discovery.start_again()
@@ -130,9 +130,9 @@ class MqttOutput:
         link, lost = self.link, self._state.outbox.lost
         return BrokerState(link.filters | link.stale_filters, self._retained | link.uncleared(), lost)
 
-    def _send_health(self, name: str, health: Health, now: float) -> None:
+    def send_health(self, name: str, health: Health, now: float) -> None:
         self._sent[name] = _Sent(health, now, self._sent[name].first_at if name in self._sent else now)
-        self._retain(messages.health(self._agent, name, health))
+        self._retain(Message(topics.own(self._agent, name, "health"), encode(asdict(health))))
 
     def _retain(self, message: Message) -> None:
         self.link.send(message, retain=True)

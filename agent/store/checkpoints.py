@@ -39,7 +39,7 @@ def _file(stream: str) -> str:
 
 def _mark(stream: Stream) -> object:
     """Differs whenever there is something new to save."""
-    return stream.table.samples, stream.silent, stream.rejected, stream.silence.pauses
+    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses
 
 
 class Checkpoints:
@@ -49,11 +49,11 @@ class Checkpoints:
         self._urgent: set[str] = set()
         self._on_disk = set(folder.names("streams", ".state"))
 
-    def _read(self, file: str, with_arrays: bool = True) -> saved.Saved | None:
+    def _read(self, file: str) -> saved.Parts | None:
         if file not in self._on_disk or (data := self._folder.read(file, MAX_BYTES)) is None:
             return None
         try:
-            return record.decode(data, with_arrays)
+            return record.decode(data)
         except record.NewerFormat as newer:
             raise newer_format(self._folder.path / file, newer.args[0]) from None
         except ValueError as error:
@@ -62,19 +62,21 @@ class Checkpoints:
 
     def found_streams(self) -> list[tuple[str, str]]:
         """The name and topic of each stream that a wildcard had found. A silent one gives up its place."""
-        states = (self._read(file, with_arrays=False) for file in sorted(self._on_disk))
-        all_facts = (state.facts for state in states if state)
-        return [
-            (str(f.get("name")), str(f["topic"])) for f in all_facts if f.get("topic") and not f.get("silent")
-        ]
+        states = filter(None, map(self._read, sorted(self._on_disk)))
+        heard = (
+            s["stream"].facts for s in states if not ("silence" in s and s["silence"].facts.get("silent"))
+        )
+        return [(str(facts.get("name")), str(facts["topic"])) for facts in heard if facts.get("topic")]
 
     def recall(self, stream: Stream, now: float) -> None:
-        """Give a new stream what was saved under its name, if that still fits it."""
+        """Give a new stream what was saved under its name, as far as that still fits it."""
         file = _file(stream.name)
         if state := self._read(file):
             try:
                 if not saved.restore(stream, state, now):
-                    log.info("%s: its settings have changed, so it learns afresh", stream.name)
+                    log.info(
+                        "%s: its settings have changed, so it learns afresh what depends on them", stream.name
+                    )
             except (ValueError, KeyError, TypeError) as error:
                 self._folder.set_aside(file, str(error))
         self._schedules[stream.name] = _Schedule(now + FIRST_PERIOD, _mark(stream))

@@ -12,7 +12,7 @@ from pathlib import Path
 from agent.errors import Failure, UserError
 from agent.logs import Throttle, log
 
-FORMAT = 1
+FORMAT = 2
 MAX_SET_ASIDE = 20  # damaged files kept in each folder
 # Beyond this many files at once, one flush of the whole disk is quicker than one for each.
 MANY_FILES = 32
@@ -46,7 +46,7 @@ class Folder:
         if int(text) > FORMAT:
             self.close()
             raise newer_format(self.path, int(text))
-        return True
+        return int(text) == FORMAT
 
     def close(self) -> None:
         if self._lock is not None:
@@ -110,6 +110,8 @@ class Folder:
     def remove(self, name: str) -> None:
         try:
             (self.path / name).unlink(missing_ok=True)
+        except NotADirectoryError:
+            pass
         except OSError as error:
             self._failed(error)
 

@@ -1,12 +1,15 @@
-"""Alerts that the broker has not yet acknowledged, in order, each in a file. Two threads may use it."""
+"""Alerts that some output has not yet delivered, in order, each in a file. Several threads may use it.
+
+Each alert lists the outputs that it waits for, so an output that is down holds up no other.
+"""
 
 import json
 import threading
+from collections.abc import Iterable
 from pathlib import PurePath
 
-from agent import topics
+from agent.alerts.alert import Alert, from_message, to_message
 from agent.logs import Throttle, log
-from agent.messages import Message
 from agent.store.folder import Folder
 
 MAX_ALERTS = 10_000
@@ -18,7 +21,7 @@ class Outbox:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._lock = threading.Lock()
-        self._alerts: dict[int, Message] = {}
+        self._alerts: dict[int, tuple[Alert, set[str]]] = {}
         self._unsaved: set[int] = set()
         self._complaints = Throttle()
         self.lost = 0
@@ -31,57 +34,65 @@ class Outbox:
             return
         try:
             saved = json.loads(data)
-            topic = saved["topic"]
-            if not topic.isprintable() or topics.is_wildcard(topic) or not topic.endswith("/alert"):
+            if "payload" in saved:  # format 1 held the MQTT message
+                saved = {"alert": json.loads(saved["payload"]), "waits_for": ["mqtt"]}
+            alert = from_message(saved["alert"])
+            if set("/+#") & set(alert.agent + alert.stream):
                 raise ValueError("it has no alert topic")
-            json.loads(saved["payload"])
-            self._alerts[int(PurePath(name).stem)] = Message(topic, saved["payload"])
+            self._alerts[int(PurePath(name).stem)] = alert, set(saved["waits_for"])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             self._folder.set_aside(name, "it is not an alert")
 
     def __len__(self) -> int:
         return len(self._alerts)
 
-    def add(self, alert: Message) -> None:
+    def add(self, alert: Alert, outputs: Iterable[str]) -> None:
         """The alert is on disk, if the disk allows, before `after` can hand it out."""
-        number, self._next = self._next, self._next + 1
-        saved = self._folder.write({_file(number): _encoded(alert)})
+        number, self._next, entry = self._next, self._next + 1, (alert, set(outputs))
+        saved = self._folder.write({_file(number): _encoded(*entry)})
         with self._lock:
-            self._alerts[number] = alert
+            self._alerts[number] = entry
             if not saved:
                 self._unsaved.add(number)
-            oldest = next(iter(self._alerts)) if len(self._alerts) > MAX_ALERTS else None
-        if oldest is not None:
-            self.remove(oldest)
-            self.lost += 1
-            if self._complaints.allows():
-                log.error(
-                    "the outbox is full at %d alerts; dropped the oldest (%d so far)", MAX_ALERTS, self.lost
-                )
+            if len(self._alerts) <= MAX_ALERTS:
+                return
+            self._remove(next(iter(self._alerts)))
+        self.lost += 1
+        if self._complaints.allows():
+            log.error(
+                "the outbox is full at %d alerts; dropped the oldest (%d so far)", MAX_ALERTS, self.lost
+            )
 
     def save_unsaved(self) -> None:
-        """Try again to write what the disk refused."""
+        """Try again to write what the disk refused, and which outputs are done."""
         with self._lock:
             some = sorted(self._unsaved)[:RETRIES_AT_ONCE]
-            if some and self._folder.write({_file(n): _encoded(self._alerts[n]) for n in some}):
+            if some and self._folder.write({_file(n): _encoded(*self._alerts[n]) for n in some}):
                 self._unsaved.difference_update(some)
 
-    def after(self, number: int) -> tuple[int, Message] | None:
-        """The oldest alert with a number above `number`."""
+    def after(self, output: str, number: int) -> tuple[int, Alert] | None:
+        """The oldest alert with a number above `number` that waits for this output."""
         with self._lock:
-            return next(((n, alert) for n, alert in self._alerts.items() if n > number), None)
+            waiting = ((n, alert) for n, (alert, outputs) in self._alerts.items() if output in outputs)
+            return next((entry for entry in waiting if entry[0] > number), None)
 
-    def remove(self, number: int) -> None:
+    def delivered(self, output: str, number: int) -> None:
         with self._lock:
-            on_disk = self._alerts.pop(number, None) is not None and number not in self._unsaved
-            self._unsaved.discard(number)
-        if on_disk:
-            self._folder.remove(_file(number))
+            if entry := self._alerts.get(number):
+                entry[1].discard(output)
+                self._unsaved.add(number)
+                if not entry[1]:
+                    self._remove(number)
+
+    def _remove(self, number: int) -> None:
+        del self._alerts[number]
+        self._unsaved.discard(number)
+        self._folder.remove(_file(number))
 
 
 def _file(number: int) -> str:
     return f"outbox/{number:012}.json"
 
 
-def _encoded(alert: Message) -> bytes:
-    return json.dumps(alert._asdict()).encode()
+def _encoded(alert: Alert, outputs: set[str]) -> bytes:
+    return json.dumps({"alert": to_message(alert), "waits_for": sorted(outputs)}).encode()

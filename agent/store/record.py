@@ -1,7 +1,7 @@
-"""A `.state` file: facts as JSON and named arrays as raw little-endian bytes, under one checksum.
+"""A `.state` file: each part's facts as JSON and its arrays as little-endian bytes, under one checksum.
 
     icid-state <version>\\n
-    {"facts": {...}, "arrays": [[name, type, shape], ...]}\\n
+    {"parts": {part: facts, ...}, "arrays": [[part, name, type, shape], ...]}\\n
     each array's bytes, in C order
     CRC-32 of all the above, 4 bytes, little-endian
 
@@ -13,8 +13,12 @@ import math
 import zlib
 from typing import Any
 
+import numpy as np
+
+from agent.checks.check import Saved
+from agent.store import format_1
 from agent.store.folder import FORMAT
-from agent.streams.saved import Saved
+from agent.streams.saved import Parts
 
 _MAGIC = b"icid-state "
 _TYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
@@ -24,17 +28,20 @@ class NewerFormat(Exception):
     """Its argument is the version."""
 
 
-def encode(saved: Saved) -> bytes:
-    import numpy as np  # the daemon is online before it has loaded this
-
-    arrays = {name: np.asarray(array, _TYPES[array.dtype.kind]) for name, array in saved.arrays.items()}
-    index = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
-    head = json.dumps({"facts": saved.facts, "arrays": index}, separators=(",", ":")).encode()
-    body = b"".join([b"%s%d\n%s\n" % (_MAGIC, FORMAT, head), *(array.tobytes() for array in arrays.values())])
+def encode(parts: Parts) -> bytes:
+    arrays = [
+        (part, name, np.asarray(array, _TYPES[array.dtype.kind]))
+        for part, saved in parts.items()
+        for name, array in saved.arrays.items()
+    ]
+    index = [[part, name, array.dtype.str, array.shape] for part, name, array in arrays]
+    facts = {part: saved.facts for part, saved in parts.items()}
+    head = json.dumps({"parts": facts, "arrays": index}, separators=(",", ":")).encode()
+    body = b"".join([b"%s%d\n%s\n" % (_MAGIC, FORMAT, head), *(array.tobytes() for _, _, array in arrays)])
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def decode(data: bytes, with_arrays: bool = True) -> Saved:
+def decode(data: bytes) -> Parts:
     """Raises ValueError for a damaged file."""
     body = data[:-4]
     if not data.startswith(_MAGIC) or zlib.crc32(body).to_bytes(4, "little") != data[-4:]:
@@ -44,14 +51,14 @@ def decode(data: bytes, with_arrays: bool = True) -> Saved:
         if (version := int(first.removeprefix(_MAGIC))) > FORMAT:
             raise NewerFormat(version)
         content: dict[str, Any] = json.loads(head)
-        arrays, offset = {}, 0
-        for name, kind, shape in content["arrays"] if with_arrays else ():
-            import numpy as np
-
+        if version == 1:
+            content = format_1.in_parts(content, raw)
+        parts, offset = {part: Saved(dict(facts)) for part, facts in content["parts"].items()}, 0
+        for part, name, kind, shape in content["arrays"]:
             if kind not in _TYPES.values():
                 raise ValueError(f"it has an array of type {kind!r}")
-            arrays[name] = np.frombuffer(raw, kind, math.prod(shape), offset).reshape(shape)
-            offset += arrays[name].nbytes
-        return Saved(dict(content["facts"]), arrays)
-    except (KeyError, TypeError, OverflowError, RecursionError) as error:
+            parts[part].arrays[name] = np.frombuffer(raw, kind, math.prod(shape), offset).reshape(shape)
+            offset += parts[part].arrays[name].nbytes
+        return {"stream": parts.pop("stream"), **parts}
+    except (KeyError, TypeError, AttributeError, SyntaxError, OverflowError, RecursionError) as error:
         raise ValueError(f"its index is damaged: {error!r}") from None

@@ -1,61 +1,74 @@
-"""A stream's `fields` settings applied to a reading: which fields, which values, and counters as rates."""
+"""A stream's `fields` settings applied to a block: which fields, which values, and counters as rates."""
 
-from typing import TypeVar
+import math
+from collections.abc import Callable, Collection
 
+import numpy as np
+
+from agent.blocks import Block
 from agent.config import FieldSettings
-from agent.formats import Columns, Reading
+from agent.logs import excerpt, listed
 
-Value = TypeVar("Value")
-
-
-class Conditioner:
-    def __init__(self, fields: dict[str, FieldSettings]) -> None:
-        self._counters: dict[str, tuple[float, float]] = {}  # the last count, and when
-        self.configure(fields)
-
-    def configure(self, fields: dict[str, FieldSettings]) -> None:
-        self._fields = fields
-        self._checked = {n: f for n, f in fields.items() if f.valid or f.ignore or f.rate}
-        self.has_rates = any(field.rate for field in fields.values())
-        self._spellings = {name.casefold(): name for name in fields}
-
-    def pick(self, reading: dict[str, Value]) -> dict[str, Value]:
-        """The configured fields of a reading. Another letter case counts if the exact name is absent."""
-        if not self._fields or reading.keys() <= self._fields.keys():
-            return reading
-        picked = {name: reading[name] for name in self._fields if name in reading}
-        if len(picked) < len(self._fields):
-            for name, value in reading.items():
-                if name not in picked and (own := self._spellings.get(name.casefold())):
-                    picked.setdefault(own, value)
-        return picked
-
-    def valid(self, reading: Reading) -> Reading:
-        """A picked reading without the values that `valid` and `ignore` rule out."""
-        if not self._checked:
-            return reading
-        return {name: value for name, value in reading.items() if _allows(self._checked.get(name), value)}
-
-    def all_valid(self, columns: Columns) -> bool:
-        checked = self._checked.keys() & columns.keys()
-        return all(_allows(self._checked[name], value) for name in checked for value in set(columns[name]))
-
-    def rates(self, reading: Reading, now: float) -> Reading:
-        """A valid reading with each counter as its rise per second. A first count or a reset has none."""
-        for name, settings in self._checked.items():
-            if settings.rate and name in reading:
-                count = reading.pop(name)
-                last, then = self._counters.get(name, (count, None))
-                if then is not None and count >= last and now > then:
-                    reading[name] = min((count - last) / (now - then), 1e300)
-                if now != then or count < last:  # counts that arrive together make one rise
-                    self._counters[name] = count, now
-        return reading
+Fields = dict[str, FieldSettings]
 
 
-def _allows(settings: FieldSettings | None, value: float) -> bool:
-    if settings is None:
-        return True
-    return value not in settings.ignore and (
-        not settings.valid or settings.valid[0] <= value <= settings.valid[1]
-    )
+def pick(block: Block, fields: Collection[str]) -> Block:
+    """The configured fields of a block. Another letter case counts where the exact name is absent."""
+    others = [name for name in block.fields if name not in fields]
+    if not fields or not others:
+        return block
+    spellings = {name.casefold(): name for name in fields}
+    stand_ins = {name: own for name in others if (own := spellings.get(name.casefold()))}
+    present = {*block.fields, *stand_ins.values()}
+    names = tuple(name for name in fields if name in present)
+    values = block.columns(names)
+    for name, own in stand_ins.items():
+        column = values[:, names.index(own)]
+        np.copyto(column, block.values[:, block.fields.index(name)], where=np.isnan(column))
+    return Block(names, values, block.nows, block.walls)
+
+
+def usable(block: Block, fields: Fields, reject: Callable[[str, int], None]) -> Block:
+    """The configured fields, less what `valid` and `ignore` rule out. A sample with none is rejected."""
+    picked = pick(block, fields)
+    values = picked.values
+    for place, name in enumerate(picked.fields):
+        if (field := fields[name]).valid or field.ignore:
+            (low, high), column = field.valid or (-math.inf, math.inf), picked.values[:, place]
+            wrong = (column < low) | (column > high) | (column[:, None] == field.ignore).any(axis=1)
+            values = values.copy() if values is picked.values else values
+            values[wrong, place] = np.nan
+    kept = Block(picked.fields, values, block.nows, block.walls)
+    if not (empty := np.isnan(values).all(axis=1)).any():
+        return kept
+    if had := next(picked[empty].readings()):
+        reject(f"ruled out by `valid` or `ignore`: {excerpt(str(had))}", int(empty.sum()))
+    else:
+        reject(
+            f"it has {listed(next(block[empty].readings()))}, but none of {listed(fields)}", int(empty.sum())
+        )
+    return kept[~empty]
+
+
+class Rates:
+    """Gives each counter as its rise per second. A first count or a reset has none."""
+
+    def __init__(self, fields: Fields) -> None:
+        self.names = frozenset(name for name, field in fields.items() if field.rate)
+        self._last: dict[str, tuple[float, float]] = {}  # each one's last count, and when
+
+    def apply(self, block: Block) -> Block:
+        values, nows = block.values.copy(), block.nows.tolist()
+        for place, name in enumerate(block.fields):
+            if name in self.names:
+                counts = zip(values[:, place].tolist(), nows, strict=True)
+                values[:, place] = [self._rate(name, count, now) for count, now in counts]
+        return Block(block.fields, values, block.nows, block.walls)
+
+    def _rate(self, name: str, count: float, now: float) -> float:
+        if math.isnan(count):
+            return count
+        last, then = self._last.get(name, (count, math.nan))
+        if now != then or count < last:  # counts that arrive together make one rise
+            self._last[name] = count, now
+        return min((count - last) / (now - then), 1e300) if count >= last and now > then else math.nan

@@ -33,6 +33,34 @@ class Batch:
         return len(self.payloads) - self.done
 
 
+class _Loose:
+    """Samples that were decoded one by one, until they join `blocks`."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self._blocks = blocks
+        self._samples: list[tuple[Reading, float, float]] = []
+        self._places: dict[str, int] = {}
+        self._orders: set[tuple[str, ...]] = set()
+
+    def add(self, reading: Reading, now: float, wall: float) -> None:
+        # A block keeps each sample's order of fields, which decides the order in which they are watched.
+        if (order := tuple(reading)) not in self._orders:
+            places = [self._places.get(name, len(self._places)) for name in order]
+            if places != sorted(places):
+                self.gather()
+            self._orders.add(order)
+            for name in order:
+                self._places.setdefault(name, len(self._places))
+        self._samples.append((reading, now, wall))
+        if len(self._samples) * len(self._places) > MOST_CELLS:
+            self.gather()
+
+    def gather(self) -> None:
+        if self._samples:
+            self._blocks.append(Block.of_readings(*zip(*self._samples, strict=True)))
+        self._samples, self._places, self._orders = [], {}, set()
+
+
 def decode(
     batches: Iterable[Batch], enough: Callable[[], bool] = lambda: False
 ) -> tuple[list[Block], list[Unreadable]]:
@@ -42,16 +70,7 @@ def decode(
     """
     blocks: list[Block] = []
     skipped: list[Unreadable] = []
-    loose: list[tuple[Reading, float, float]] = []  # samples that were decoded one by one
-    names: set[str] = set()  # their fields
-    count = 0
-
-    def gather() -> None:
-        if loose:
-            blocks.append(Block.of_readings(*zip(*loose, strict=True)))
-            loose.clear()
-            names.clear()
-
+    loose, count = _Loose(blocks), 0
     for batch in batches:
         next_try = batch.done
         while batch.left:
@@ -59,7 +78,7 @@ def decode(
             if first >= next_try and batch.left >= LEAST_RUN:
                 next_try = first + LEAST_RUN  # a failed try costs about as much as so many payloads
                 if run := _run(batch):
-                    gather()
+                    loose.gather()
                     blocks.append(run)
                     next_try = batch.done = first + len(run)
                     count += len(run)
@@ -69,15 +88,12 @@ def decode(
                     count += 1
                     if isinstance(result, Unreadable):
                         skipped.append(result)
-                        continue
-                    loose.append((result, batch.nows[first], batch.walls[first]))
-                    names.update(result)
-                    if len(loose) * len(names) > MOST_CELLS:
-                        gather()
+                    else:
+                        loose.add(result, batch.nows[first], batch.walls[first])
             if count >= LONGEST_RUN or enough():
-                gather()
+                loose.gather()
                 return blocks, skipped
-    gather()
+    loose.gather()
     return blocks, skipped
 
 

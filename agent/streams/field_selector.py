@@ -1,7 +1,8 @@
 """Which fields a stream watches: chosen from its first samples, and added to when one joins later."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
+from agent.blocks import Block
 from agent.formats import MAX_FIELDS, Reading
 from agent.streams import housekeeping
 
@@ -38,26 +39,15 @@ class FieldSelector:
         self.counters = {name: (values[name][-1], 0.0) for name in rising}
         return [name for name in usual if name not in self.counters]
 
-    def joiners(self, sample: Reading, watched: Collection[str], number: int) -> list[str]:
-        """The fields of sample `number` that are not watched, and should be from now on."""
-        if number // JOIN_WITHIN != self._round:
-            self._round, self._reports = number // JOIN_WITHIN, {}
-        others = [name for name in sample if name not in watched and name not in self.ignored]
-        if self._named:
-            return others
-        return [name for name in others if self._has_earned_it(name, sample[name])]
-
-    def stays_out(self, name: str, values: Sequence[float]) -> bool:
-        """Whether these values of an unwatched field bring it no nearer to joining."""
-        if name in self.ignored:
-            return True
-        last, falls = self.counters.get(name, (0.0, None))
-        return falls == 0 and last <= values[0] and list(values) == sorted(values)
-
-    def pass_by(self, name: str, last: float) -> None:
-        """Note the last of the values with which a field `stays_out`."""
-        if name in self.counters and name not in self.ignored:
-            self.counters[name] = last, 0.0
+    def joiners(self, block: Block, watched: Collection[str], first: int) -> Iterator[tuple[int, list[str]]]:
+        """Each row from which further fields should be watched, and those. Its samples count from `first`."""
+        names = tuple(name for name in block.fields if name not in watched and name not in self.ignored)
+        for row, values in enumerate(block.columns(names).tolist() if names else ()):
+            if (first + row) // JOIN_WITHIN != self._round:
+                self._round, self._reports = (first + row) // JOIN_WITHIN, {}
+            others = ((n, v) for n, v in zip(names, values, strict=True) if v == v and n not in watched)
+            if joiners := [name for name, value in others if self._named or self._has_earned_it(name, value)]:
+                yield row, joiners
 
     def _has_earned_it(self, name: str, value: float) -> bool:
         if name in self.counters:

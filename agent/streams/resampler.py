@@ -2,40 +2,65 @@
 
 from collections.abc import Iterator
 
+from agent.blocks import Block
 from agent.formats import MAX_FIELDS, Reading
+from agent.streams.decoding import MOST_CELLS
 
 # Steps filled in at one go. A longer gap is a pause in a recording, or a stalled machine.
 MAX_FILL = 10_000
 
 
 class Resampler:
+    """A step's sample has the mean of each field that reported in it, and the time of its end."""
+
     def __init__(self, every: float) -> None:
         self._every = every
         self._start: float | None = None  # None while it is stopped
         self._steps = 0
         self._means: dict[str, tuple[float, int]] = {}
+        self._ended: list[tuple[Reading, float, float]] = []
 
-    def add(self, reading: Reading, now: float) -> None:
-        """Count a reading in the current step. It starts a stopped clock."""
+    def start(self, now: float) -> None:
         if self._start is None:
             self._start, self._steps = now, 0
-        for name, value in reading.items():
-            mean, count = self._means.get(name, (value, 0))
-            if count or len(self._means) < MAX_FIELDS:
-                # A running mean of equal values is exactly that value, which a sum over a count is not.
-                self._means[name] = mean + (value / (count + 1) - mean / (count + 1)), count + 1
-
-    def due(self, now: float) -> Iterator[tuple[Reading, float]]:
-        """Each step that has ended by `now`: the mean of each field that reported in it, and its end."""
-        if self._start is None:
-            return
-        # The margin keeps a reading that is exactly on a step's start out of the step before.
-        ended = int((now - self._start) / self._every + 1e-4)
-        for step in range(self._steps + 1, min(ended, self._steps + MAX_FILL) + 1):
-            means, self._means = self._means, {}
-            yield {name: mean for name, (mean, _) in means.items()}, self._start + step * self._every
-        self._steps = max(self._steps, ended)
 
     def stop(self) -> None:
         """Fill in nothing until the next reading."""
         self._start = None
+
+    def take(self, block: Block) -> Iterator[Block]:
+        """The steps that have ended by the last of these readings."""
+        for reading, now, wall in zip(
+            block.readings(), block.nows.tolist(), block.walls.tolist(), strict=True
+        ):
+            self._end_steps(now, wall - now)
+            if reading:
+                self.start(now)
+            for name, value in reading.items():
+                mean, count = self._means.get(name, (value, 0))
+                if count or len(self._means) < MAX_FIELDS:
+                    # A running mean of equal values is exactly that value, which a sum over a count is not.
+                    self._means[name] = mean + (value / (count + 1) - mean / (count + 1)), count + 1
+            if len(self._ended) * len(block.fields) > MOST_CELLS:
+                yield from self._hand_over()
+        yield from self._hand_over()
+
+    def advance(self, until: float, wall_offset: float) -> Iterator[Block]:
+        self._end_steps(until, wall_offset)
+        return self._hand_over()
+
+    def _end_steps(self, until: float, wall_offset: float) -> None:
+        if self._start is None:
+            return
+        # The margin keeps a reading that is exactly on a step's start out of the step before.
+        ended = int((until - self._start) / self._every + 1e-4)
+        for step in range(self._steps + 1, min(ended, self._steps + MAX_FILL) + 1):
+            means, self._means, end = self._means, {}, self._start + step * self._every
+            self._ended.append(({name: mean for name, (mean, _) in means.items()}, end, end + wall_offset))
+        self._steps = max(self._steps, ended)
+
+    def _hand_over(self) -> Iterator[Block]:
+        ended, self._ended = self._ended, []
+        size = MOST_CELLS // max(1, len({name for reading, _, _ in ended for name in reading})) + 1
+        for first in range(0, len(ended), size):
+            yield Block.of_readings(*zip(*ended[first : first + size], strict=True))

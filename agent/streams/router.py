@@ -1,21 +1,25 @@
 """The set of running streams, and which of them each topic and port feeds."""
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
 
 from agent import topics
-from agent.checks.change import MakeWatch, Watch
+from agent.blocks import Block, Floats
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
 from agent.errors import UserError
-from agent.events import Event
-from agent.formats import LineSplitter, Reading, Unreadable, decoder_for
+from agent.formats import LineSplitter, Unreadable, decoder_for
 from agent.logs import Throttle, excerpt, log
-from agent.messages import ROOT, wildcard_skips
-from agent.streams import housekeeping
-from agent.streams.conditioning import Conditioner
+from agent.streams import conditioning, housekeeping
+from agent.streams.decoding import Batch, decode
+from agent.streams.events import Event
 from agent.streams.naming import child_name
-from agent.streams.route import Route, port_of, renamed, sources_of
-from agent.streams.stream import Stream, identity
+from agent.streams.route import Route
+from agent.streams.saved import identity
+from agent.streams.sources import port_of, sources_of
+from agent.streams.stream import Stream
 
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
 MAX_TOPICS = 8192
@@ -26,15 +30,15 @@ class Router:
         self,
         emit: Callable[[Event], None],
         recall: Callable[[Stream, float], None] = lambda *_: None,
-        make_watch: MakeWatch = Watch,
+        make_stream: Callable[[str, str, StreamSettings, Callable[[Event], None]], Stream] = Stream,
     ) -> None:
         """`recall` is called with each new stream, to give it what was saved."""
-        self._emit, self._recall, self._make_watch = emit, recall, make_watch
+        self._emit, self._recall, self._make_stream = emit, recall, make_stream
         self.streams: dict[str, Stream] = {}
         # Those with a stream, by its name and their field or source.
         self.routes: dict[tuple[str, str], Route] = {}
         self._settings: Mapping[str, StreamSettings] = {}
-        self._own = ""
+        self._agent = ""
         self._by_topic: dict[str, list[Route]] = {}
         self._by_port: dict[str, list[Route]] = {}
         self._exact: dict[str, list[Route]] = {}
@@ -42,7 +46,7 @@ class Router:
         self._children: dict[str, int] = {}
         self._splitters: dict[str, LineSplitter] = {}
         self._up: set[str | None] = set()  # ports, and None for the broker
-        self._full, self._faults = Throttle(), Throttle()
+        self._full = Throttle()
 
     def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
         """Streams keep what they have learned unless their `identity` changes."""
@@ -52,7 +56,7 @@ class Router:
             if n in self._settings and identity(self._settings[n]) == identity(s)
         }
         kept = {key: route for key, route in self.routes.items() if route.parent in same}
-        self._own, self._settings = f"{ROOT}/{agent}/", streams
+        self._agent, self._settings = agent, streams
         old = self.streams
         self.streams, self.routes, self._children = {}, {}, {}
         self._by_topic, self._by_port, self._exact, self._wildcards = {}, {}, {}, {}
@@ -82,11 +86,11 @@ class Router:
     def _attach(self, route: Route, now: float) -> Stream:
         settings = self._settings[route.parent]
         if route.stream:
-            route.stream.retune(settings)
+            route.stream.retune(self._agent, settings)
         elif route.name in self.streams:
             route.stream = self.streams[route.name]
         else:
-            route.stream = Stream(route.name, settings, self._emit, self._make_watch)
+            route.stream = self._make_stream(self._agent, route.name, settings, self._emit)
             route.stream.set_connected(port_of(settings) in self._up, now)
         self.streams[route.name] = route.stream
         route.stream.decoders[route.field or ""] = route.decoder
@@ -126,11 +130,14 @@ class Router:
     def routes_for(self, topic: str) -> list[Route]:
         if (routes := self._by_topic.get(topic)) is not None:
             return routes
-        if topic.startswith(self._own):
+        if topic.startswith(topics.own(self._agent, "")):
             return []
         routes = list(self._exact.get(topic, ()))
         for parent, pattern in self._wildcards.items():
-            if not wildcard_skips(pattern, topic) and (levels := topics.captures(pattern, topic)) is not None:
+            if (
+                not topics.wildcard_skips(pattern, topic)
+                and (levels := topics.captures(pattern, topic)) is not None
+            ):
                 name = child_name(parent, levels)
                 known = self.routes.get((name, topic))
                 routes.append(known or Route(name, parent, topic, decoder_for(self._settings[parent])))
@@ -152,54 +159,55 @@ class Router:
     def lines(self, port: str, data: bytes) -> list[bytes | Unreadable]:
         return self._splitters.setdefault(port, LineSplitter()).feed(data)
 
-    def message(self, topic: str, payload: bytes, retained: bool, now: float, wall: float | None) -> None:
-        for route in self.routes_for(topic):
-            self.deliver(route, self.decode(route, payload), now, wall, retained)
+    def decode(self, route: Route, batches: Iterable[Batch], enough: Callable[[], bool]) -> list[Block]:
+        """The next samples for a route's stream. Under a wildcard, the first that is worth one starts it."""
+        blocks, skipped = decode(batches, enough if route.stream else lambda: True)
+        while blocks and not route.stream:
+            block = blocks.pop(0)
+            worthy = np.flatnonzero(~np.isnan(self._worth_watching(route, block)).all(axis=1))
+            if len(worthy) and self._adopt(route, float(block.nows[worthy[0]])):
+                blocks.insert(0, block[worthy[0] :])
+        for each in skipped if route.stream else ():
+            self.streams[route.name].skip(each)
+        return blocks
 
-    def decode(self, route: Route, payload: bytes) -> list[Reading | Unreadable]:
-        try:
-            return route.decoder.decode(payload)
-        except Exception:
-            self.fault(route.name)
-            return []
-
-    def deliver(
-        self,
-        route: Route,
-        readings: list[Reading | Unreadable],
-        now: float,
-        wall: float | None,
-        retained: bool,
-    ) -> None:
-        try:
-            for reading in readings:
-                if stream := route.stream or (
-                    self._is_worth_a_stream(route, reading) and self._adopt(route, now)
-                ):
-                    stream.take(
-                        renamed(reading, route.field) if route.field else reading, now, wall, retained
-                    )
-        except UserError:
-            raise  # only a recording that is too long to keep
-        except Exception:
-            self.fault(route.name)
-
-    def _is_worth_a_stream(self, route: Route, reading: Reading | Unreadable) -> bool:
-        if isinstance(reading, Unreadable):
-            return False
+    def _worth_watching(self, route: Route, block: Block) -> Floats:
         if fields := self._settings[route.parent].fields:
-            return bool(Conditioner(fields).pick(reading))
+            return conditioning.pick(block, fields).values
         levels = route.name.removeprefix(route.parent)  # they name a bare number
-        return not all(housekeeping.by_name(levels if name == "value" else name) for name in reading)
+        return block.columns(
+            tuple(
+                name for name in block.fields if not housekeeping.by_name(levels if name == "value" else name)
+            )
+        )
+
+    def deliver(self, route: Route, block: Block, retained: bool = False) -> None:
+        """A bug met in one stream costs that stream one block."""
+        if stream := route.stream:
+            try:
+                stream.take(block, retained)
+            except (UserError, OSError):
+                raise
+            except Exception:
+                stream.fault(len(block))
+
+    def take(self, route: Route, batches: list[Batch], retained: bool = False) -> None:
+        """Decode and deliver all of these, for a caller with no other stream to serve meanwhile."""
+        waiting = deque(batches)
+        while waiting:
+            for block in self.decode(route, waiting, lambda: False):
+                self.deliver(route, block, retained)
+            while waiting and not waiting[0].left:
+                waiting.popleft()
 
     def advance(self, now: float, wall: float, broker_alive: float) -> bool:
         """Let time pass. True if a sensor is overdue, and only news from the broker can settle it."""
         in_doubt = False
-        for name, stream in self.streams.items():
+        for stream in self.streams.values():
             try:
                 in_doubt |= stream.advance(now, wall, now if stream.settings.serial else broker_alive)
             except Exception:
-                self.fault(name)
+                stream.fault(1)
         return in_doubt
 
     def forgive(self, now: float) -> None:
@@ -212,10 +220,3 @@ class Router:
         for route in self.routes_for(topic):
             if route.stream:
                 route.stream.dropped += count
-
-    def fault(self, name: str) -> None:
-        """A bug met in one stream costs that stream one message."""
-        if name in self.streams:
-            self.streams[name].rejected += 1
-        if self._faults.allows():
-            log.exception("%s: skipped a message after an internal error; please report this", name)

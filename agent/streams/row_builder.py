@@ -1,133 +1,92 @@
-"""Samples that may each carry other fields, as full rows for a detector."""
+"""Samples that may each carry other fields, as full rows of the fields that are watched."""
 
-from array import array
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+import math
+from collections.abc import Iterator
 
-from agent.checks.change import MakeWatch, Watch
+import numpy as np
+
+from agent.blocks import Block
 from agent.config import StreamSettings, most_fields
-from agent.events import Event
-from agent.formats import Columns, Reading
-from agent.logs import Throttle, log
+from agent.formats import Reading
+from agent.logs import Throttle, listed, log
 from agent.streams.field_selector import FieldSelector
 
-# Samples held back to see which fields a stream really has. They are scored afterwards.
+# Samples held back to see which fields a stream really has. They are checked afterwards.
 SETTLING = 32
-NAMES_SHOWN = 30
+
+Rows = Iterator[tuple[Block, int]]  # each block, and the stream's number for its first row
 
 
-def listed(names: Iterable[str]) -> str:
-    shown = list(names)
-    more = f" and {len(shown) - NAMES_SHOWN} more" if len(shown) > NAMES_SHOWN else ""
-    return (", ".join(shown[:NAMES_SHOWN]) or "none") + more
-
-
-def missing_fields(missing: list[str], seen: Iterable[str]) -> str:
-    import difflib  # which a daemon with a right config never needs
-
-    names = list(seen)[: 10 * NAMES_SHOWN]
-    like = [n for n in names if n.rpartition(".")[2].casefold() == missing[0].casefold()]
-    like = like or difflib.get_close_matches(missing[0], names, 1)
-    hint = f'; did you mean "{like[0]}"?' if like and like[0] != missing[0] else ""
-    return f"{listed(missing)} has not appeared; the fields that did: {listed(names)}{hint}"
-
-
-class Table:
-    def __init__(
-        self,
-        name: str,
-        settings: StreamSettings,
-        emit: Callable[[Event], None],
-        make_watch: MakeWatch = Watch,
-    ) -> None:
-        self._make_watch = make_watch
-        self._name, self.settings, self._emit = name, settings, emit
+class RowBuilder:
+    def __init__(self, stream: str, settings: StreamSettings) -> None:
+        self._stream, self._settings = stream, settings
         self.selector = FieldSelector(settings.fields or settings.topics)
-        self.held: list[tuple[Reading, float, float | None]] = []
+        self.waiting: list[tuple[Reading, float, float]] = []  # until the fields are chosen; with both times
         self.row: Reading = {}  # the latest value of each watched field
-        self.watch: Watch | None = None
+        self.built = 0
         self.strays = 0  # samples with no field that is watched
         self._complaints = Throttle()
 
-    @cached_property
-    def _most(self) -> int:
-        return max(1, most_fields(self.settings.detector))
-
     @property
     def samples(self) -> int:
-        return self.watch.samples if self.watch else len(self.held)
+        return self.built + len(self.waiting)
+
+    def take(self, block: Block) -> Rows:
+        while len(block) and not self.row:
+            room = SETTLING - len(self.waiting)
+            some, block = block[:room], block[room:]
+            self.waiting += zip(some.readings(), some.nows.tolist(), some.walls.tolist(), strict=True)
+            if len(self.waiting) >= SETTLING:
+                yield from self.settle()
+        start = 0
+        for at, joiners in self.selector.joiners(block, self.row, self.built + self.strays):
+            if joiners := joiners[: max(0, self.most - len(self.row))]:
+                yield from self._fill(block[start:at])
+                log.info("%s: %s joins, so learning starts again", self._stream, listed(joiners))
+                self.row.update(dict.fromkeys(joiners, 0.0))
+                self.log_fields()
+                start = at
+        yield from self._fill(block[start:] if start else block)
+
+    def settle(self) -> Rows:
+        """Choose the fields from the samples that wait, and make rows of those."""
+        waiting, self.waiting = self.waiting, []
+        samples = [sample for sample, _, _ in waiting]
+        if not (fields := self.selector.choose(samples)):
+            self.strays += len(waiting)
+            if self.selector.ignored and self._complaints.allows():
+                only = f"sends only housekeeping ({listed(sorted(self.selector.ignored))})"
+                log.warning("%s: %s; name one in `fields` to watch it", self._stream, only)
+            return
+        if len(fields) > self.most:
+            log.warning("%s: only its first %d fields fit in memory at this window", self._stream, self.most)
+            del fields[self.most :]
+        self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
+        self.log_fields()
+        yield from self.take(Block.of_readings(*zip(*waiting, strict=True)))
 
     @property
-    def before_choice(self) -> int:
-        """How many samples it is sure to take before the one at which ψ is chosen."""
-        return self.watch.before_choice if self.watch else SETTLING
+    def most(self) -> int:
+        """The fields that fit in memory."""
+        return max(1, most_fields(self._settings.detector))
 
-    def fits(self, columns: Columns) -> bool:
-        """Whether each of these samples would make a row, and leave the watched fields as they are."""
-        others = [name for name in columns if name not in self.row]
-        return len(others) < len(columns) and all(self.selector.stays_out(n, columns[n]) for n in others)
-
-    def add_block(self, columns: Columns, start: int, nows: Sequence[float], walls: Sequence[float]) -> bool:
-        """`add` for samples that `fit`: one for each of `walls`, from `start` on."""
-        assert self.watch
-        row, stop = self.row, start + len(walls)
-        rows = array("d", row.values()) * len(walls)
-        for index, name in enumerate(row):
-            if name in columns:
-                rows[index :: len(row)] = columns[name][start:stop]
-        for name, column in columns.items():
-            if name in row:
-                row[name] = column[stop - 1]
-            else:
-                self.selector.pass_by(name, column[stop - 1])
-        return self.watch.add_block(rows, nows, walls)
-
-    def add(self, sample: Reading, now: float, wall: float | None) -> bool:
-        """Take a sample, in which an absent field keeps its value. True if a detector has had work."""
-        if self.watch is None:
-            self.held.append((sample, now, wall))
-            return len(self.held) >= SETTLING and self.settle()
-        row = self.row
-        if sample.keys() <= row.keys():
-            row.update(sample)
-        else:
-            joiners = self.selector.joiners(sample, row, self.watch.samples + self.strays)
-            if joiners := joiners[: max(0, self._most - len(row))]:
-                log.info("%s: %s joins, so learning starts again", self._name, listed(joiners))
-                row.update(dict.fromkeys(joiners, 0.0))
-                self.watch = self.start_watch(self.watch.samples)
-            own = {name: sample[name] for name in row if name in sample}
-            if not own and not self.settings.every:
-                self.strays += 1
-                return False
-            row.update(own)
-        return self.watch.add(row.values(), now, wall)
-
-    def start_watch(self, first: int) -> Watch:
+    def log_fields(self) -> None:
         unwatched = sorted(self.selector.ignored | (self.selector.counters.keys() - self.row.keys()))
         aside = f"; not the clocks, counters and housekeeping: {listed(unwatched)}" if unwatched else ""
-        log.info("%s: watching %s%s", self._name, listed(self.row), aside)
-        return self._make_watch(self._name, tuple(self.row), self.settings, self._emit, first)
+        log.info("%s: watching %s%s", self._stream, listed(self.row), aside)
 
-    def settle(self) -> bool:
-        """Choose the fields from the samples held so far, and score those. False if there are none."""
-        if not self.held:
-            return False
-        held, self.held = self.held, []
-        samples = [sample for sample, _, _ in held]
-        if not (fields := self.selector.choose(samples)):
-            self.strays += len(held)
-            if self.selector.ignored and self._complaints.allows():
-                names = listed(sorted(self.selector.ignored))
-                log.warning(
-                    "%s: sends only housekeeping (%s); name one in `fields` to watch it", self._name, names
-                )
-            return False
-        if len(fields) > self._most:
-            log.warning("%s: only its first %d fields fit in memory at this window", self._name, self._most)
-            del fields[self._most :]
-        self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
-        self.watch = self.start_watch(0)
-        for entry in held:
-            self.add(*entry)
-        return True
+    def _fill(self, block: Block) -> Rows:
+        """An absent field keeps its value, and is marked as held."""
+        fields = tuple(self.row)
+        values, held = block.columns(fields), None
+        if math.isnan(np.vdot(values, values)):  # the quickest look for a NaN
+            held = np.isnan(values)
+            if not self._settings.every and (strays := held.all(axis=1)).any():
+                self.strays += int(strays.sum())
+                block, values, held = block[~strays], values[~strays], held[~strays]
+            latest = np.maximum.accumulate(np.where(held, 0, np.arange(1, len(held) + 1)[:, None]))
+            values = np.concatenate(([list(self.row.values())], values))[latest, np.arange(len(fields))]
+        if len(values):
+            self.row.update(zip(fields, values[-1].tolist(), strict=True))
+            self.built += len(values)
+            yield Block(fields, values, block.nows, block.walls, held), self.built - len(values)

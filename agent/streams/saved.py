@@ -1,74 +1,79 @@
-"""A stream's state as plain values, and back. The names here are part of the stored format.
-
-A monotonic time means nothing after a reboot, so ages are saved in its place. Downtime counts as none.
-"""
+"""A stream's state in parts: its own, and one for each check. Each is kept while its identity holds."""
 
 import math
-from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
-from agent.checks.change import Arrays
-from agent.streams.row_builder import Table
-from agent.streams.stream import Stream, identity
+from agent.checks.change import ChangeCheck
+from agent.checks.check import Saved, origin
+from agent.checks.findings import known
+from agent.config import StreamSettings
+from agent.streams.stream import Stream
+
+Parts = dict[str, Saved]  # each has its "identity" among its facts
 
 
-@dataclass(frozen=True)
-class Saved:
-    facts: dict[str, Any]
-    arrays: Arrays
+def identity(settings: StreamSettings) -> str:
+    """While this holds, so does every part's: the change check depends on the most."""
+    return ChangeCheck.identity(settings)
 
 
-def export(stream: Stream, now: float) -> Saved:
-    table, silence, watch = stream.table, stream.silence, stream.table.watch
-    facts = {
+def export(stream: Stream, now: float) -> Parts:
+    rows, last_sent = stream.rows, stream.alerts.filter.last_sent
+    own = {
+        "identity": ascii(origin(stream.settings)),
         "name": stream.name,
         "topic": stream.found_on,
-        "identity": identity(stream.settings),
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
         "rejected": stream.rejected,
         "dropped": stream.dropped,
-        "strays": table.strays,
-        "silent": stream.silent,
-        "last_wall": stream.last_wall,
+        "strays": rows.strays,
+        "rows": rows.built,
+        "held": [[sample, now - then, known(wall)] for sample, then, wall in rows.waiting],
+        "row": rows.row,
+        "counters": rows.selector.counters,
         "last_alert": stream.last_alert,
-        "pace": [silence.longest, silence.span, silence.pauses],
-        "held": [[sample, now - then, wall] for sample, then, wall in table.held],
-        "row": table.row,
-        "counters": table.selector.counters,
-        "first": watch.first if watch else 0,
-        "since_alert": now - watch.gate.last_sent if watch and watch.gate.last_sent > -math.inf else None,
+        "since_alert": now - last_sent if last_sent > -math.inf else None,
     }
-    return Saved(facts, watch.export() if watch else {})
+    parts = {"stream": Saved(own)}
+    for check in stream.checks:
+        part = check.export(now)
+        parts[check.name] = Saved({"identity": check.identity(stream.settings), **part.facts}, part.arrays)
+    return parts
 
 
-def restore(stream: Stream, saved: Saved, now: float) -> bool:
-    """False if the state is for other settings. Raises, with the stream untouched, if it is damaged."""
-    facts = saved.facts
-    if facts["identity"] != identity(stream.settings):
-        return False
-    table = Table(stream.name, stream.settings, stream.emit)
-    table.strays, table.row = int(facts["strays"]), _numbers(facts["row"])
-    table.held = [(_numbers(sample), now - age, wall) for sample, age, wall in facts["held"]]
-    table.selector.counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
-    if saved.arrays:
-        table.watch = table.start_watch(int(facts["first"]))
-        table.watch.restore(saved.arrays)
-        if facts["since_alert"] is not None:
-            table.watch.gate.last_sent = now - facts["since_alert"]
-    longest, span, pauses = map(float, facts["pace"])
-    counts = int(facts["rejected"]), int(facts["dropped"])
-    last = bool(facts["silent"]), facts["last_wall"], facts["last_alert"]
+def restore(stream: Stream, parts: Parts, now: float) -> bool:
+    """False if some part is for other settings. Raises if one is damaged, and takes none of that one."""
+    if whole := bool(parts["stream"].facts["identity"] == ascii(origin(stream.settings))):
+        _restore_own(stream, parts["stream"].facts, now)
+    for check in stream.checks:
+        if (part := parts.get(check.name)) and part.facts["identity"] == check.identity(stream.settings):
+            check.restore(part, now)
+        elif part:
+            whole = False
+    stream.set_connected(stream.connected, now)
+    return whole
+
+
+def _restore_own(stream: Stream, facts: dict[str, Any], now: float) -> None:
+    waiting = [
+        (_numbers(sample), now - age, math.nan if wall is None else wall)
+        for sample, age, wall in facts["held"]
+    ]
+    counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
+    counts = [int(facts[key]) for key in ("rejected", "dropped", "strays", "rows")]
     headers = {key: tuple(names) for key, names in dict(facts["headers"]).items()}
+    last_sent = -math.inf if facts["since_alert"] is None else now - facts["since_alert"]
 
-    stream.table = table
-    stream.rejected, stream.dropped = counts
-    stream.silent, stream.last_wall, stream.last_alert = last
-    stream.silence.longest, stream.silence.span, stream.silence.pauses = longest, span, int(pauses)
+    rows = stream.rows
+    rows.row, stream.last_alert = dict(islice(_numbers(facts["row"]).items(), rows.most)), facts["last_alert"]
+    rows.waiting, rows.selector.counters, stream.alerts.filter.last_sent = waiting, counters, last_sent
+    stream.rejected, stream.dropped, rows.strays, rows.built = counts
     for key, decoder in stream.decoders.items():
         if key in headers:
             decoder.header = headers[key]
-    stream.set_connected(stream.connected, now)
-    return True
+    if rows.row:
+        rows.log_fields()
 
 
 def _numbers(values: dict[str, Any]) -> dict[str, float]:

@@ -1,219 +1,180 @@
-"""One stream: readings in, events out.
+"""One stream: blocks in, events out. It only wires the steps together.
 
-reading ─ conditioning ─ metronome (with `every`) ─ table ─ watch
-               └─ silence
+block ─ conditioning ─┬─ resampler (with `every`) ─ row builder ─ checks of rows ─┬─ alert maker
+                      └─ checks of readings ──────────────────────────────────────┘
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
-from agent.checks.change import MakeWatch, Watch
-from agent.checks.silence import Silence, spoken
+import numpy as np
+
+from agent.alerts.maker import AlertMaker
+from agent.blocks import Block
+from agent.checks.change import ChangeCheck
+from agent.checks.check import Check
+from agent.checks.findings import Finding, Score
+from agent.checks.silence import SilenceCheck
 from agent.config import StreamSettings
-from agent.events import Alert, Event, Health, Position, StateChange
-from agent.formats import MAX_FIELDS, Columns, Decoder, Reading, Unreadable
+from agent.errors import UserError
+from agent.formats import Decoder, Unreadable
+from agent.formats.times import timestamp
 from agent.logs import Throttle, excerpt, log
-from agent.messages import timestamp
-from agent.streams.conditioning import Conditioner
+from agent.streams import conditioning
+from agent.streams.events import Event, Health, StateChange
+from agent.streams.missing_fields import MissingFields
 from agent.streams.resampler import Resampler
-from agent.streams.row_builder import SETTLING, Table, listed, missing_fields
-
-# Seconds after a stream's first message at which a configured field that has not come is reported.
-WAIT_FOR_FIELDS = 5.0
-
-
-def identity(s: StreamSettings) -> str:
-    """The settings that what is learned depends on. Saved with it, so this text must stay the same."""
-    d = s.detector
-    source = s.serial.port if s.serial else s.topic or sorted(s.topics.items())
-    fields = sorted((name, field.rate) for name, field in s.fields.items())
-    reading = s.format, list(s.columns), s.pattern, sorted(s.select.items()), s.every
-    choice = () if (d.criterion, d.reselect) == ("entropy", 0) else (d.criterion, d.reselect)
-    return ascii((source, fields, reading, (d.window, d.psi, d.rule, d.partitions, d.seed, *choice)))
+from agent.streams.row_builder import SETTLING, RowBuilder, Rows
 
 
 class Stream:
     def __init__(
-        self,
-        name: str,
-        settings: StreamSettings,
-        emit: Callable[[Event], None],
-        make_watch: MakeWatch = Watch,
+        self, agent: str, name: str, settings: StreamSettings, emit: Callable[[Event], None]
     ) -> None:
         self.name, self.settings, self._emit = name, settings, emit
         self.found_on: str | None = None  # its topic, if a wildcard found it
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
         self.last_alert: dict[str, str | None] | None = None
-        self.connected = self.silent = False
+        self.connected = False
         self.rejected = self.dropped = 0
-        self.table = Table(name, settings, self.emit, make_watch)
-        self.silence = Silence(settings.silent_after)
-        self._conditioner = Conditioner(settings.fields)
+        self.rows = RowBuilder(name, settings)
+        self.silence, self.change = SilenceCheck(name, settings), ChangeCheck(name, settings)
+        self.checks: list[Check] = [self.silence, self.change]
+        self.alerts = AlertMaker(agent, name, settings)
+        self._missing = MissingFields(name, settings)
+        self._rates = conditioning.Rates(settings.fields)
         self._resampler = Resampler(settings.every) if settings.every else None
-        self._complaints = Throttle()
+        self._complaints, self._faults = Throttle(), Throttle()
         self._state = ""  # as last announced
-        self._seen: dict[str, None] | None = {}  # field names, until the configured ones are checked
-        self._first: float | None = None
-        self.last_wall: float | None = None
 
-    def emit(self, event: Event) -> None:
-        if isinstance(event, Alert):
-            self.last_alert = {"time": timestamp(event.time), "kind": event.kind, "summary": event.summary}
-        self._emit(event)
-
-    def retune(self, settings: StreamSettings) -> None:
-        """Apply settings of the same `identity`."""
-        self.settings = self.table.settings = settings
-        self.silence.fixed = settings.silent_after
-        self._conditioner.configure(settings.fields)
-        if self.table.watch:
-            self.table.watch.retune(settings)
+    def retune(self, agent: str, settings: StreamSettings) -> None:
+        """Apply settings under which every check has the same identity."""
+        self.alerts.agent, self.settings, self.alerts.settings = agent, settings, settings
+        for check in self.checks:
+            check.settings = settings
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
         if self._resampler and not connected:
             self._resampler.stop()
-        elif self._resampler and self.table.watch and not self.silent:
-            self._resampler.add({}, now)  # a sensor that reports on change may have nothing to say for hours
+        elif self._resampler and self.rows.row and not self.silence.silent:
+            self._resampler.start(now)  # a sensor that reports on change may have nothing to say for hours
         # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
         if not self.settings.serial:
             self.silence.restart(now if connected else None)
         elif self.silence.since is None:
             self.silence.restart(now)
 
-    def take(
-        self, reading: Reading | Unreadable, now: float, wall: float | None, retained: bool = False
-    ) -> None:
-        if isinstance(reading, Unreadable):
-            return self.reject(f"{reading.reason}: {excerpt(reading.text)}")
-        if self._seen is not None:
-            self._note_fields(reading, now)
+    def take(self, block: Block, retained: bool = False) -> None:
+        self._missing.note(block)
+        if self.rows.samples + self.rejected + len(block) > SETTLING:
+            self._missing.warn()
         if self.settings.fields:
-            if not (picked := self._conditioner.pick(reading)):
-                return self.reject(f"it has {listed(reading)}, but none of {listed(self.settings.fields)}")
-            if not (reading := self._conditioner.valid(picked)):
-                return self.reject(f"ruled out by `valid` or `ignore`: {excerpt(str(picked))}")
-        if retained and self._is_old(reading):
-            return
+            block = conditioning.usable(block, self.settings.fields, self.reject)
+        for some in (block[at : at + 1] for at in range(len(block))) if retained else [block]:
+            if len(some) and not (retained and self._is_old(some)):
+                self._take_readings(some)
+
+    def _is_old(self, sample: Block) -> bool:
+        """A retained message counts only if it brings a field for the first time. Its values are held."""
+        rows, reading = self.rows, next(sample.readings())
+        if not rows.row:
+            return any(reading.keys() & earlier.keys() for earlier, _, _ in rows.waiting)
+        known = reading.keys() & rows.row.keys()
+        rows.row.update({name: reading[name] for name in known - self._rates.names})
+        return bool(known) or not (self.settings.fields or self.settings.topics)
+
+    def _take_readings(self, block: Block) -> None:
+        now = float(block.nows[-1])
+        if self._rates.names:
+            block = self._rates.apply(block)
+        for check in self.checks:
+            if not check.takes_rows:
+                self._run(check.take, block, self.rows.samples)
         if self._resampler:
-            self.advance(now, wall, -math.inf)
-        if self.silent:
-            self._announce_silence(False, wall, "readings are back")
-        self.silence.hear(now)
-        self.last_wall = wall
-        if self.settings.fields and not (reading := self._conditioner.rates(reading, now)):
-            return
-        if self._resampler:
-            self._resampler.add(reading, now)
-        elif self.table.add(reading, now, wall) or self._state == "silent":
+            for steps in self._resampler.take(block):
+                self._take_rows(self.rows.take(steps))
+        else:
+            rated = block[~np.isnan(block.values).all(axis=1)] if self._rates.names else block
+            self._take_rows(self.rows.take(rated))
+        if self.rows.row or self._state == "silent":
             self._announce_state(now)
 
-    @property
-    def takes_blocks(self) -> bool:
-        """Whether it has settled so far that `take` would do no more with a reading than `take_block`."""
-        unsettled = self._seen is not None or self.silent or self._state == "silent"
-        return bool(self.table.watch) and not (unsettled or self._resampler or self._conditioner.has_rates)
+    def _take_rows(self, rows: Rows) -> None:
+        for block, first in rows:
+            for check in self.checks:
+                if check.takes_rows:
+                    self._run(check.take, block, first)
 
-    def take_block(
-        self, columns: Columns, nows: Sequence[float], walls: Sequence[float], enough: Callable[[], bool]
-    ) -> None:
-        """Take readings a few intervals at a time, until it is `enough`. None, if any needs `take`."""
-        table, columns = self.table, self._conditioner.pick(columns)
-        if not (table.watch and table.fits(columns) and self._conditioner.all_valid(columns)):
-            return
-        start = 0
-        while start < len(nows) and not (start and enough()):
-            # A new state is announced at the end of the very next interval.
-            step = table.watch.at_once if self.state == self._state else table.watch.missing
-            stop = min(len(nows), start + step)
-            self.silence.hear_all(nows[start:stop])
-            now, self.last_wall = nows[stop - 1], walls[stop - 1]
-            if table.add_block(columns, start, nows[start:stop], walls[start:stop]):
-                self._announce_state(now)
-            start = stop
-
-    def _is_old(self, reading: Reading) -> bool:
-        """A retained message counts only if it brings a field for the first time. Its values are held."""
-        table = self.table
-        if table.watch:
-            known = {name for name in reading if name in table.row}
-            table.row.update({name: reading[name] for name in known if not self._is_counter(name)})
-            return bool(known) or not (self.settings.fields or self.settings.topics)
-        held = (sample for sample, _, _ in table.held)
-        return any(reading.keys() & sample.keys() for sample in held)
-
-    def _is_counter(self, name: str) -> bool:
-        return name in self.settings.fields and self.settings.fields[name].rate
-
-    def advance(self, now: float, wall: float | None, proven: float) -> bool:
-        """Let time pass. True if the sensor is overdue, but its source was last `proven` alive too early."""
-        deadline = math.inf if wall is None else self.silence.deadline
-        if self._resampler and wall is not None:
-            for sample, end in self._resampler.due(min(now, deadline)):
-                self.table.add(sample, end, wall - (now - end))
-        if self._seen and self._first is not None and now - self._first > WAIT_FOR_FIELDS:
-            self.check_fields(final=False)
-        if now > deadline and wall is not None and not self.silent:
-            if proven <= deadline:
-                return True
-            if self._resampler:
-                self._resampler.stop()
-            summary = f"no readings for {spoken(self.silence.limit)}"
-            self._announce_silence(True, wall - (now - deadline), summary)
+    def advance(self, now: float, wall: float, proven: float) -> bool:
+        """Let time pass. True if a check is overdue, but the source was last `proven` alive too early."""
+        if self._resampler:
+            for steps in self._resampler.advance(min(now, self.silence.deadline), wall - now):
+                self._take_rows(self.rows.take(steps))
+        self._missing.advance(now)
+        for check in self.checks:
+            if check.deadline < min(now, proven):
+                self._run(check.advance, now, wall, self.rows.samples)
+        if self._resampler and self.silence.silent:
+            self._resampler.stop()
         self._announce_state(now)
-        return False
+        return any(check.deadline < now for check in self.checks)
 
-    def reject(self, why: str) -> None:
-        self.rejected += 1
+    def finish(self) -> None:
+        """No more will come, so check what still waits."""
+        self._take_rows(self.rows.settle())
+        self._missing.warn()
+
+    def _run(self, step: Callable[..., Iterable[Finding | Score]], *arguments: object) -> None:
+        """A bug in one check keeps nothing from the others."""
+        try:
+            for found in step(*arguments):
+                if isinstance(found, Score):
+                    self._emit(found)
+                elif alert := self.alerts.make(found, self.change.detector.psi if self.rows.row else None):
+                    self.last_alert = {
+                        "time": timestamp(alert.time),
+                        "kind": alert.kind,
+                        "summary": alert.summary,
+                    }
+                    self._emit(alert)
+        except (UserError, OSError):
+            raise  # from a tool: a recording that is too long to keep, or an output that has closed
+        except Exception:
+            self.fault(1)
+
+    def skip(self, what: Unreadable) -> None:
+        self.reject(f"{what.reason}: {excerpt(what.text)}")
+
+    def reject(self, why: str, count: int = 1) -> None:
+        self.rejected += count
         if self._complaints.allows():
             log.warning("%s: skipped a message (%d so far): %s", self.name, self.rejected, why)
 
-    def _note_fields(self, reading: Reading, now: float) -> None:
-        if self._seen is not None and len(self._seen) < MAX_FIELDS:
-            self._seen.update(dict.fromkeys(reading))
-        self._first = now if self._first is None else self._first
-        if self.table.samples + self.rejected >= SETTLING:
-            self.check_fields(final=True)
-
-    def check_fields(self, final: bool) -> None:
-        """Warn, once, of configured fields that have not come. Joined topics each have their own pace."""
-        if not self._seen or (self.settings.topics and not final):
-            return
-        seen, self._seen = self._seen, None
-        spellings = {name.casefold() for name in seen}
-        named = self.settings.fields or self.settings.topics
-        if missing := [name for name in named if name.casefold() not in spellings]:
-            log.warning("%s: %s", self.name, missing_fields(missing, seen))
-
-    def _announce_silence(self, silent: bool, wall: float | None, what: str) -> None:
-        self.silent = silent
-        if not silent and wall is not None and self.last_wall is not None and self.silence.since is not None:
-            what += f" after {spoken(max(0.0, wall - self.last_wall))}"
-        samples, detector, watch = self.table.samples, self.settings.detector, self.table.watch
-        start, stop = Position(samples, self.last_wall), Position(samples, wall)
-        kind, psi = "silent" if silent else "resumed", watch.detector.psi if watch else None
-        summary = f"{self.name}: {what}"
-        self.emit(
-            Alert(kind, self.name, wall, start, stop, start, summary, psi, detector.window, detector.alpha)
-        )
+    def fault(self, count: int) -> None:
+        """To be called while handling the exception that cost so many samples."""
+        self.rejected += count
+        if self._faults.allows():
+            log.exception("%s: skipped a message after an internal error; please report this", self.name)
 
     def _announce_state(self, now: float) -> None:
         if (state := self.state) != self._state:
             learned, self._state = (self._state, state) == ("learning", "watching"), state
-            self.emit(StateChange(self.name, self.health(), now, learned))
-
-    @property
-    def progress(self) -> float:
-        return self.table.watch.detector.progress if self.table.watch else 0.0
+            self._emit(StateChange(self.name, self.health(), now, learned))
 
     @property
     def state(self) -> str:
         if not self.connected:
             return "disconnected"
-        return "silent" if self.silent else "learning" if self.progress < 1 else "watching"
+        return (
+            "silent"
+            if self.silence.silent
+            else "learning"
+            if self.change.detector.progress < 1
+            else "watching"
+        )
 
     def health(self) -> Health:
-        table, rejected = self.table, self.rejected + self.table.strays
+        rows, progress = self.rows, round(self.change.detector.progress, 2)
         return Health(
-            self.state, round(self.progress, 2), table.samples, rejected, self.dropped, tuple(table.row)
+            self.state, progress, rows.samples, self.rejected + rows.strays, self.dropped, tuple(rows.row)
         )

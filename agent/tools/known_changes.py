@@ -9,8 +9,8 @@ import numpy as np
 
 from agent.errors import UserError
 from agent.formats import times
-from agent.messages import timestamp
-from agent.tools.row_recorder import RowRecorder
+from agent.formats.times import timestamp
+from agent.tools.row_recorder import Segment
 
 MAX_BYTES = 1_000_000
 
@@ -20,13 +20,13 @@ _ELAPSED = re.compile(rf"({_NUMBER.pattern}) ?(s|ms)")
 _COMPACT = re.compile(r"(20[0-9]{6})([0-9]{6})?")
 
 
-def known_changes(text: str, recorder: RowRecorder) -> list[int]:
-    """The sorted rows of `recorder` that `text` names.
+def known_changes(text: str, segment: Segment) -> list[int]:
+    """The sorted rows of `segment` that `text` names.
 
     `text` is a comma-separated list, or the path of a file with one entry a line. An entry is a sample
     number, as alerts count them, or a time, which stands for the earliest row at or after it.
     """
-    rows = {_row(entry, recorder, place) for place, entry in _entries(text)}
+    rows = {_row(entry, segment, place) for place, entry in _entries(text)}
     if not rows:
         raise UserError(f'--changes: "{text}" names no change')
     return sorted(rows)
@@ -63,8 +63,8 @@ def _holds_commas(text: str) -> bool:
     return not re.search(r":[0-9]{2},[0-9]+$", text) and any(times.from_text(text, o) for o in times.ORDERS)
 
 
-def _row(entry: str, recorder: RowRecorder, place: str) -> int:
-    first, last = recorder.first, recorder.first + len(recorder.times) - 1
+def _row(entry: str, segment: Segment, place: str) -> int:
+    first, last = segment.first, segment.first + len(segment.times) - 1
     if _SAMPLE.fullmatch(entry) and first <= int(entry) <= last:
         return int(entry) - first
     if not (moments := _moments(entry)):
@@ -72,9 +72,9 @@ def _row(entry: str, recorder: RowRecorder, place: str) -> int:
             raise UserError(f"{place}: the recording has samples {first} to {last}, and no sample {entry}")
         kinds = "a file, a sample number or a time" if place == "--changes" else "a sample number or a time"
         raise UserError(f'{place}: "{entry[:80]}" is not {kinds} such as 2026-03-09T10:24:00')
-    if np.isnan(recorder.times).all():
+    if np.isnan(segment.times).all():
         raise UserError(f'{place}: "{entry}" is a time, but the recording has none; give sample numbers')
-    start, stop = float(np.nanmin(recorder.times)), float(np.nanmax(recorder.times))
+    start, stop = float(np.nanmin(segment.times)), float(np.nanmax(segment.times))
     inside = [moment for moment in moments if start <= moment <= stop]
     if not inside:
         span = f"{timestamp(start)} to {timestamp(stop)}"
@@ -82,7 +82,7 @@ def _row(entry: str, recorder: RowRecorder, place: str) -> int:
     if len(inside) > 1:
         raise UserError(f'{place}: "{entry}" may have the day or the month first; write the year first')
     return int(
-        np.where(recorder.times >= inside[0], recorder.times, np.inf).argmin()
+        np.where(segment.times >= inside[0], segment.times, np.inf).argmin()
     )  # times may run backwards
 
 

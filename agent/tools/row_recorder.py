@@ -1,37 +1,33 @@
-"""A watch that keeps every row, for the commands that need a recording whole. The daemon has none."""
+"""Keeps every row of a stream, for the commands that need a recording whole. The daemon has none."""
 
-import math
 from array import array
-from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from agent.checks.change import Watch
+from agent.alerts.alert import Alert
+from agent.alerts.maker import AlertMaker
+from agent.blocks import Block, Floats
+from agent.checks.change import finding
+from agent.checks.check import Check
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.events import Event
+from icid_lite import Interval
 
 MAX_VALUES = 50_000_000  # 400 MB
 
-Floats: TypeAlias = "np.ndarray[Any, np.dtype[np.float64]]"
 
+@dataclass
+class Segment:
+    """The rows of one stream from its sample `first` on, for as long as it has the same fields."""
 
-class RowRecorder(Watch):
-    """The rows of one stream from its sample `first` on, as its detector gets them."""
-
-    def __init__(
-        self,
-        name: str,
-        fields: tuple[str, ...],
-        settings: StreamSettings,
-        emit: Callable[[Event], None],
-        first: int = 0,
-        scored: bool = False,
-    ) -> None:
-        super().__init__(name, fields, settings, emit, first)
-        self.settings, self._scored = settings, scored
-        self._values, self._walls = array("d"), array("d")
+    name: str
+    fields: tuple[str, ...]
+    settings: StreamSettings
+    first: int = 0
+    psi: int = 0  # that it was scored with
+    _values: "array[float]" = field(default_factory=lambda: array("d"))
+    _walls: "array[float]" = field(default_factory=lambda: array("d"))
 
     @property
     def rows(self) -> Floats:
@@ -43,16 +39,37 @@ class RowRecorder(Watch):
         """(n,): UTC epoch seconds, NaN where the recording has none."""
         return np.frombuffer(self._walls)
 
-    def add(self, row: Iterable[float], now: float, wall: float | None) -> bool:
-        if len(self._values) > MAX_VALUES:
-            raise UserError(f"{self.name}: more than {MAX_VALUES:,} values; cut the file, or name --fields")
-        values = tuple(row)
-        self._values.extend(values)
-        self._walls.append(math.nan if wall is None else wall)
-        if self._scored:
-            return super().add(values, now, wall)
-        self.samples += 1
-        return False
+    @property
+    def samples(self) -> range:
+        return range(self.first, self.first + len(self._walls))
 
-    def _time(self, sample: int) -> float:
-        return self._walls[sample - self.first]
+    def extend(self, rows: Floats, times: Floats) -> None:
+        if len(self._values) + rows.size > MAX_VALUES:
+            raise UserError(f"{self.name}: more than {MAX_VALUES:,} values; cut the file, or name --fields")
+        self._values.frombytes(rows.tobytes())
+        self._walls.frombytes(times.tobytes())
+
+    def alert(self, maker: AlertMaker, interval: Interval, row: int) -> Alert | None:
+        """For a change that was found in these rows afterwards. A cooldown goes by the time of `row`."""
+        found = finding(
+            interval, self.fields, self.samples, lambda n: self._walls[n - self.first], self._walls[row]
+        )
+        return maker.make(found, self.psi or None)
+
+
+class RowRecorder(Check):
+    """Takes rows as a check does, and finds nothing."""
+
+    name = "recorder"
+
+    def __init__(self, stream: str, settings: StreamSettings, segments: list[Segment]) -> None:
+        super().__init__(stream, settings)
+        self._segments = segments
+        self.latest: Segment | None = None
+
+    def take(self, block: Block, first: int) -> tuple[()]:
+        if self.latest is None or self.latest.fields != block.fields:
+            self.latest = Segment(self.stream, block.fields, self.settings, first)
+            self._segments.append(self.latest)
+        self.latest.extend(block.values, block.walls)
+        return ()

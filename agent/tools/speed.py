@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agent.checks.findings import Score
 from agent.config import DetectorSettings, FieldSettings, StreamSettings
-from agent.events import Event, Score
+from agent.streams.decoding import LONGEST_RUN
+from agent.streams.events import Event
 from agent.streams.router import Router
 from icid_lite import Detector, cost
 
@@ -17,7 +19,7 @@ MESSAGES = 1000  # that the simulated stream draws from
 
 @dataclass(frozen=True)
 class Speed:
-    """Samples per second of CPU time: scored only, and read from JSON messages too."""
+    """Samples per second of CPU time: scored only, and read from bursts of JSON messages too."""
 
     scored: float
     whole: float
@@ -44,11 +46,15 @@ def measure(settings: DetectorSettings, fields: int, seconds: float) -> Speed:
     router.configure("bench", {"bench": stream}, time.monotonic())
     router.set_available(None, True, time.monotonic())
 
-    def interval() -> None:
-        for pick in rng.integers(MESSAGES, size=window).tolist():
-            router.message("bench", payloads[pick], False, time.monotonic(), time.time())
+    [route], at_once = router.routes_for("bench"), max(1, LONGEST_RUN // window)
 
-    whole = _rate(interval, warm_up, seconds / 2)
+    def burst() -> None:
+        picked = [payloads[pick] for pick in rng.integers(MESSAGES, size=at_once * window).tolist()]
+        router.take(
+            route, [route.batch(picked, [time.monotonic()] * len(picked), [time.time()] * len(picked))]
+        )
+
+    whole = at_once * _rate(burst, -(-warm_up // at_once), seconds / 2)
     if not scores:
         raise RuntimeError("the simulated stream was never scored")
     return Speed(window * scored, window * whole)

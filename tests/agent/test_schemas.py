@@ -7,14 +7,13 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from agent import messages
+from agent.alerts.alert import Alert, encode, to_message
 from agent.config import load
 from agent.config.schema import config_schema
 from agent.errors import UserError
-from agent.events import Alert
 from agent.streams.router import Router
 from icid_lite._results import How
-from tests.rig import pump
+from tests.rig import feeding, pump
 from tests.rig.process import ROOT
 from tests.rig.readings import as_csv, with_step
 
@@ -116,8 +115,8 @@ def alerts(tmp_path_factory):
     readings = with_step()
     for now, reading in [*enumerate(readings), (9999, readings[-1])]:
         router.advance(now, 1.8e9 + now, now)
-        router.message(pump.TOPIC, json.dumps(reading).encode(), False, now, 1.8e9 + now)
-    return [json.loads(messages.alert("shed", e).payload) for e in events if isinstance(e, Alert)]
+        feeding.send(router, pump.TOPIC, json.dumps(reading).encode(), False, now, 1.8e9 + now)
+    return [json.loads(encode(to_message(e))) for e in events if isinstance(e, Alert)]
 
 
 def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts):

@@ -202,7 +202,7 @@ def test_a_damaged_alert_is_set_aside_and_the_others_are_sent(make_broker, termi
 def test_a_newer_format_is_refused_untouched(make_broker, tmp_path):
     agent = Agent(tmp_path, {"mqtt": make_broker().address, "streams": {"pump": pump.stream()}})
     agent.state_dir.mkdir()
-    (agent.state_dir / "format").write_text("2\n")
+    (agent.state_dir / "format").write_text("99\n")
     (agent.state_dir / "agent.json").write_text(json.dumps(["from the future"]))
     before = files(agent)
     try:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.events import Alert
+from agent.alerts.alert import Alert
 from icid_lite import Detector
 from tests import signals
 from tests.agent.store.test_state_folder import Run

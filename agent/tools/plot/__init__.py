@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 from agent.errors import UserError
-from agent.events import Event
-from agent.tools.row_recorder import RowRecorder
+from agent.streams.events import Event
+from agent.tools.row_recorder import Segment
 
 _SUFFIXES = (".png", ".svg")
 
@@ -35,12 +35,12 @@ def check(path: str) -> None:
         ) from None
 
 
-def draw(path: str, recorders: list[RowRecorder], events: list[Event], with_map: bool) -> None:
-    """Write the picture of these recorders, and of the scores and alerts among `events`."""
+def draw(path: str, segments: list[Segment], events: list[Event], with_map: bool) -> None:
+    """Write the picture of these segments, and of the scores and alerts among `events`."""
     from agent.tools.plot.picture import render
     from agent.tools.plot.story import stories
 
-    image = render(stories(recorders, events), Path(path).suffix.lower()[1:], with_map)
+    image = render(stories(segments, events), Path(path).suffix.lower()[1:], with_map)
     try:
         Path(path).write_bytes(image)
     except OSError as error:

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from agent.blocks import Floats
 from agent.logs import log
 from agent.tools.plot.page import FAINT, LEFT, LINE, RIGHT, Page, wrap
 from agent.tools.plot.story import Story
 from agent.tools.plot.timeline import Timeline
-from agent.tools.row_recorder import Floats, RowRecorder
+from agent.tools.row_recorder import Segment
 from icid_lite import map_intervals
 
 DISTINCT = 10  # colours that can be told apart
@@ -17,8 +18,8 @@ WIDTH, HEIGHT = 6.4, 3.8
 
 
 def mappable(story: Story) -> bool:
-    recorder = _longest(story)
-    enough = len(recorder.times) >= 3 * recorder.settings.detector.window
+    segment = _longest(story)
+    enough = len(segment.times) >= 3 * segment.settings.detector.window
     if not enough:
         log.warning("%s: too few samples for a map; try a smaller --window", story.name)
     return enough
@@ -36,11 +37,11 @@ def colour_strip(page: Page, story: Story, timeline: Timeline) -> Axes:
 
 
 def map_panel(page: Page, story: Story) -> None:
-    recorder = _longest(story)
-    window = recorder.settings.detector.window
-    starts, points = map_intervals(recorder.rows, window, story.psi, recorder.settings.detector.seed)
+    segment = _longest(story)
+    window = segment.settings.detector.window
+    starts, points = map_intervals(segment.rows, window, story.psi, segment.settings.detector.seed)
     edges, colours = _stretches(story)
-    stretch = edges[1:-1].searchsorted(recorder.first + starts + window / 2)
+    stretch = edges[1:-1].searchsorted(segment.first + starts + window / 2)
 
     page.y += 0.35
     page.write(LEFT, page.y - 0.06, "map of intervals", weight="bold")
@@ -70,14 +71,14 @@ def map_panel(page: Page, story: Story) -> None:
     page.y += 0.1
 
 
-def _longest(story: Story) -> RowRecorder:
+def _longest(story: Story) -> Segment:
     """Intervals with different fields cannot be compared."""
-    return max(story.recorders, key=lambda recorder: len(recorder.times))
+    return max(story.segments, key=lambda segment: len(segment.times))
 
 
 def _stretches(story: Story) -> tuple[Floats, Floats]:
     """The sample numbers that bound each colour, and the colours as (stretches, 4)."""
-    first, last = story.recorders[0].first, story.recorders[-1].first + len(story.recorders[-1].times)
+    first, last = story.segments[0].first, story.segments[-1].first + len(story.segments[-1].times)
     if len(story.changes) < DISTINCT:
         edges = np.array([first, *(change.at.sample for change in story.changes), last], float)
         return edges, colormaps["tab10"](np.arange(len(edges) - 1))

@@ -4,7 +4,7 @@ import math
 
 from matplotlib.collections import LineCollection
 
-from agent.events import Alert
+from agent.alerts.alert import Alert
 from agent.tools.plot.page import CHANGE, FAINT, LEFT, LINE, RIGHT, Page, width_of, wrap
 from agent.tools.plot.story import Story
 from agent.tools.plot.timeline import Timeline

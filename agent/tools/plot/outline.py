@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.tools.row_recorder import Floats
+from agent.blocks import Floats
 
 COLUMNS = 700
 MOST_POINTS = 4 * COLUMNS  # up to here every sample is drawn

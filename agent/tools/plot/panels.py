@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from agent.events import Alert
+from agent.alerts.alert import Alert
+from agent.blocks import Floats
 from agent.tools.plot.outline import COLUMNS, MOST_POINTS, outline, scale
 from agent.tools.plot.page import (
     BAND,
@@ -27,7 +28,6 @@ from agent.tools.plot.page import (
 )
 from agent.tools.plot.story import Story
 from agent.tools.plot.timeline import Timeline
-from agent.tools.row_recorder import Floats
 
 HEADING = 0.27
 FEW = 25  # with more changes than this, finer marks would only be clutter
@@ -39,8 +39,10 @@ _ROUND_DATES = ["", "%Y", "%-d %b", "%-d %b", "%H:%M", "%H:%M:%S"]
 
 def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height: float) -> None:
     values = story.values(name)
-    moved = [c for c in story.changes if any(name in (f.name, f.partner) for f in c.fields)]
-    levels = [s.median for c in moved for f in c.fields if f.name == name for s in (f.before, f.after)]
+    moved = [c for c in story.changes if name in c.named]
+    levels = [
+        s.median for c in moved for m in c.moves if c.fields[m.field] == name for s in (m.before, m.after)
+    ]
     low, high = scale(values, levels)
     off = (values < low) | (values > high)
     note = ""
@@ -53,7 +55,7 @@ def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height:
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ticks = [low] if low == high else [t for t in axes.get_yticks() if low - margin <= t <= high + margin]
     axes.set_yticks(ticks, tick_labels(ticks))
-    _shade_changes(axes, story, timeline, moved or [c for c in story.changes if not c.fields])
+    _shade_changes(axes, story, timeline, moved or [c for c in story.changes if not c.moves])
     at = timeline.place([change.at.sample for change in moved])
     if len(at) <= FEW:
         axes.vlines(at, low - margin, high + margin, color=CHANGE, linewidth=0.6, zorder=1.5)
@@ -76,7 +78,7 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
     scores = np.array([score.score for score in story.scores], float)
     thresholds = np.array([score.threshold for score in story.scores], float)  # None becomes NaN
     judged = ~np.isnan(thresholds)
-    relative = story.recorders[-1].settings.detector.rule == "calibrated" and len(set(thresholds[judged])) > 1
+    relative = story.segments[-1].settings.detector.rule == "calibrated" and len(set(thresholds[judged])) > 1
     note = "● alert" if story.changes else ""
     axes = _panel(page, timeline, 1.25, "score ÷ threshold" if relative else "score", note, CHANGE)
     _shade_changes(axes, story, timeline, [])

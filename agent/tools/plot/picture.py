@@ -45,7 +45,7 @@ def _title(page: Page, story: Story, samples: int, shown: int) -> None:
         changes = "too short to judge"
     page.y += 0.2
     page.write(LEFT, page.y, f"{shorten(story.name, 4.0)}: {changes}", size=13, weight="bold")
-    settings = story.recorders[-1].settings.detector
+    settings = story.segments[-1].settings.detector
     alpha = story.changes[-1].alpha if story.changes else settings.alpha
     facts = f"{counted(samples, 'sample')}, window {settings.window}, alpha {alpha:g}"
     page.write(RIGHT, page.y, facts, ha="right", color=FAINT)

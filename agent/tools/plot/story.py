@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agent.events import Alert, Event, Score
-from agent.logs import log
-from agent.streams.row_builder import listed
-from agent.tools.row_recorder import Floats, RowRecorder
+from agent.alerts.alert import Alert
+from agent.blocks import Floats
+from agent.checks.findings import Score
+from agent.logs import listed, log
+from agent.streams.events import Event
+from agent.tools.row_recorder import Segment
 
 MOST_STREAMS = 6
 MOST_FIELDS = 12
@@ -16,61 +18,59 @@ MOST_FIELDS = 12
 
 @dataclass
 class Story:
-    """One stream. Its recorders are joined end to end; a field that joined late is NaN until then."""
+    """One stream. Its segments are joined end to end; a field that joined late is NaN until then."""
 
-    recorders: list[RowRecorder] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
     scores: list[Score] = field(default_factory=list)
     changes: list[Alert] = field(default_factory=list)
     silences: list[Alert] = field(default_factory=list)
 
     @property
     def name(self) -> str:
-        return self.recorders[0].name
+        return self.segments[0].name
 
     @property
     def fields(self) -> list[str]:
-        return list(dict.fromkeys(name for recorder in self.recorders for name in recorder.fields))
+        return list(dict.fromkeys(name for segment in self.segments for name in segment.fields))
 
     @property
     def psi(self) -> int:
-        """Offline, the recorder's own detector has not run, and only an alert knows what was chosen."""
-        return (self.changes[-1].psi if self.changes else None) or self.recorders[-1].detector.psi
+        return self.segments[-1].psi
 
     def samples(self) -> Floats:
-        return np.concatenate(
-            [recorder.first + np.arange(len(recorder.times), dtype=float) for recorder in self.recorders]
-        )
+        return np.arange(self.segments[0].first, self.segments[-1].samples.stop, dtype=float)
 
     def times(self) -> Floats:
-        return np.concatenate([recorder.times for recorder in self.recorders])
+        return np.concatenate([segment.times for segment in self.segments])
 
     def values(self, name: str) -> Floats:
         return np.concatenate(
             [
-                recorder.rows[:, recorder.fields.index(name)]
-                if name in recorder.fields
-                else np.full(len(recorder.times), np.nan)
-                for recorder in self.recorders
+                segment.rows[:, segment.fields.index(name)]
+                if name in segment.fields
+                else np.full(len(segment.times), np.nan)
+                for segment in self.segments
             ]
         )
 
     def shown_fields(self) -> list[str]:
         """Those that led the most changes, in the recording's order."""
-        weight: defaultdict[str | None, float] = defaultdict(float)
+        weight: defaultdict[str, float] = defaultdict(float)
         for change in self.changes:
-            for rank, moved in enumerate(change.fields, 1):
-                weight[moved.name] += 1 / rank**2
-                weight[moved.partner] += 1 / (rank + 1) ** 2
+            for rank, move in enumerate(change.moves, 1):
+                weight[change.fields[move.field]] += 1 / rank**2
+                if move.partner is not None:
+                    weight[change.fields[move.partner]] += 1 / (rank + 1) ** 2
         chosen = sorted(self.fields, key=lambda name: -weight[name])[:MOST_FIELDS]
         return [name for name in self.fields if name in chosen]
 
 
-def stories(recorders: list[RowRecorder], events: list[Event]) -> list[Story]:
+def stories(segments: list[Segment], events: list[Event]) -> list[Story]:
     """The streams with the most changes, in the recording's order."""
     found: defaultdict[str, Story] = defaultdict(Story)
-    for recorder in recorders:
-        if len(recorder.times):
-            found[recorder.name].recorders.append(recorder)
+    for segment in segments:
+        if len(segment.times):
+            found[segment.name].segments.append(segment)
     for event in events:
         if story := found.get(event.stream):
             if isinstance(event, Score):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.tools.row_recorder import Floats
+from agent.blocks import Floats
 
 DAY = 86400.0
 # A step is a gap if it is this many usual steps long, and wide enough to see.

@@ -14,10 +14,9 @@ from agent.errors import Failure
 from agent.formats import Decoder, LineSplitter, Reading, Unreadable
 from agent.inputs.worker import Outage
 from agent.logs import log
-from agent.messages import wildcard_skips
 from agent.tools import recordings
 from agent.tools.sniff.source import Subscription
-from agent.topics import is_wildcard
+from agent.topics import is_wildcard, wildcard_skips
 
 if TYPE_CHECKING:
     import serial

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from agent.alerts.alert import Alert
 from agent.config import DetectorSettings, StreamSettings, most_fields
 from agent.config.settings import WINDOW
 from agent.errors import UserError
-from agent.events import Alert
 from agent.tools import progress
-from agent.tools.row_recorder import RowRecorder
+from agent.tools.row_recorder import Segment
 from agent.tools.tuning.choice import USUAL, Choice, Known, for_known, for_quiet, unaided
 from agent.tools.tuning.pace import Pace, pace
 from agent.tools.tuning.rhythm import rhythm
@@ -22,9 +22,9 @@ _OTHER_PSI = (8, 32)
 
 @dataclass(frozen=True)
 class Advice:
-    """`settings` are the recorder's own with the advice taken, and `alerts` what those raise on it."""
+    """`settings` are the segment's own with the advice taken, and `alerts` what those raise on it."""
 
-    recorder: RowRecorder
+    segment: Segment
     pace: Pace
     constant: tuple[str, ...]
     proposed: Window
@@ -36,35 +36,35 @@ class Advice:
     alerts: list[Alert]
 
 
-def advise(recorder: RowRecorder, changes: Sequence[int] = (), quiet: bool = False) -> Advice:
-    """`changes` are rows of the recorder. Raises UserError if it holds nothing to tune by."""
-    samples = len(recorder.rows)
+def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -> Advice:
+    """`changes` are rows of the segment. Raises UserError if it holds nothing to tune by."""
+    samples = len(segment.rows)
     if samples < LEAST * FEWEST:
-        raise UserError(f"{recorder.name}: {samples} samples are too few; record at least {LEAST * FEWEST}")
-    rhythms = [rhythm(column) for column in recorder.rows.T]
-    constant = tuple(name for name, each in zip(recorder.fields, rhythms, strict=True) if not each.memory)
-    if constant == recorder.fields:
+        raise UserError(f"{segment.name}: {samples} samples are too few; record at least {LEAST * FEWEST}")
+    rhythms = [rhythm(column) for column in segment.rows.T]
+    constant = tuple(name for name, each in zip(segment.fields, rhythms, strict=True) if not each.memory)
+    if constant == segment.fields:
         raise UserError(
-            f"{recorder.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
+            f"{segment.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
             "the defaults will alert when it moves and stays moved"
         )
-    timing = pace(recorder.times)
-    proposed = _affordable(between(window_for(recorder.fields, rhythms, samples, timing), changes), recorder)
-    only_new = recorder.settings.alert_on == "new" or (proposed.switching and not changes)
-    known = Known([recorder.first + row for row in changes], 2 * proposed.samples) if changes else None
-    with progress.bar(f"tuning {recorder.name}", samples) as advance:
-        first = trial(recorder, _detector(recorder, proposed.samples), advance)
+    timing = pace(segment.times)
+    proposed = _affordable(between(window_for(segment.fields, rhythms, samples, timing), changes), segment)
+    only_new = segment.settings.alert_on == "new" or (proposed.switching and not changes)
+    known = Known([segment.first + row for row in changes], 2 * proposed.samples) if changes else None
+    with progress.bar(f"tuning {segment.name}", samples) as advance:
+        first = trial(segment, _detector(segment, proposed.samples), advance)
     # With nothing known, there is nothing to tell other settings apart by.
-    others = _others(recorder, first.detector, bool(known)) if known or (quiet and not only_new) else []
-    plan, tried = _within_budget(recorder, first, others, only_new), [first.detector]
+    others = _others(segment, first.detector, bool(known)) if known or (quiet and not only_new) else []
+    plan, tried = _within_budget(segment, first, others, only_new), [first.detector]
 
-    with progress.bar(f"comparing {recorder.name}", samples * (len(plan) + only_new)) as advance:
+    with progress.bar(f"comparing {segment.name}", samples * (len(plan) + only_new)) as advance:
 
         def trials() -> Iterator[Trial]:
             yield first
             for detector in plan:
                 tried.append(detector)
-                yield trial(recorder, detector, advance)
+                yield trial(segment, detector, advance)
 
         if known:
             choice = for_known(trials(), known)
@@ -74,26 +74,24 @@ def advise(recorder: RowRecorder, changes: Sequence[int] = (), quiet: bool = Fal
         else:
             choice = for_quiet(trials()) if quiet else unaided(first)
         chosen = replace(choice.trial.detector, alpha=choice.alpha)
-        settings = replace(recorder.settings, detector=chosen, alert_on="new" if only_new else "all")
-        alerts = plain_run(recorder, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
+        settings = replace(segment.settings, detector=chosen, alert_on="new" if only_new else "all")
+        alerts = plain_run(segment, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
     untried = len(others) - len(plan) if len(tried) > len(plan) else 0
-    return Advice(
-        recorder, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts
-    )
+    return Advice(segment, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts)
 
 
-def _detector(recorder: RowRecorder, window: int) -> DetectorSettings:
-    own = recorder.settings.detector
+def _detector(segment: Segment, window: int) -> DetectorSettings:
+    own = segment.settings.detector
     return DetectorSettings(window, partitions=own.partitions, seed=own.seed)
 
 
-def _fits(recorder: RowRecorder, detector: DetectorSettings) -> bool:
-    return detector.window <= WINDOW.high and most_fields(detector) >= len(recorder.fields)
+def _fits(segment: Segment, detector: DetectorSettings) -> bool:
+    return detector.window <= WINDOW.high and most_fields(detector) >= len(segment.fields)
 
 
-def _affordable(window: Window, recorder: RowRecorder) -> Window:
+def _affordable(window: Window, segment: Segment) -> Window:
     size = window.samples
-    while size >= 2 * WINDOW.low and not _fits(recorder, _detector(recorder, size)):
+    while size >= 2 * WINDOW.low and not _fits(segment, _detector(segment, size)):
         size //= 2
     if size == window.samples:
         return window
@@ -101,22 +99,22 @@ def _affordable(window: Window, recorder: RowRecorder) -> Window:
     return replace(window, samples=size, reason=window.reason + cut)
 
 
-def _others(recorder: RowRecorder, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:
+def _others(segment: Segment, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:
     """The settings to try next, likeliest first."""
     scaled = (max(LEAST, round(first.window * factor)) for factor in _FACTORS)
     sizes = [size for size in dict.fromkeys([DetectorSettings.window, *scaled]) if size != first.window]
-    others = [_detector(recorder, size) for size in sizes if size * FEWEST <= len(recorder.rows)]
+    others = [_detector(segment, size) for size in sizes if size * FEWEST <= len(segment.rows)]
     if with_psi:
         others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
-    return [each for each in others if _fits(recorder, each)]
+    return [each for each in others if _fits(segment, each)]
 
 
 def _within_budget(
-    recorder: RowRecorder, first: Trial, others: list[DetectorSettings], rerun: bool
+    segment: Segment, first: Trial, others: list[DetectorSettings], rerun: bool
 ) -> list[DetectorSettings]:
-    plan, left = [], BUDGET - effort(recorder, first.detector, first) * (1 + rerun)
+    plan, left = [], BUDGET - effort(segment, first.detector, first) * (1 + rerun)
     for detector in others:
-        if (cost := effort(recorder, detector, first)) <= left:
+        if (cost := effort(segment, detector, first)) <= left:
             plan.append(detector)
             left -= cost
     return plan

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.checks.silence import spoken
-from agent.tools.row_recorder import Floats
+from agent.alerts.words import spoken
+from agent.blocks import Floats
 
 GAP = 10  # usual steps
 

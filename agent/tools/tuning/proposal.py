@@ -33,13 +33,13 @@ def entry(name: str, advice: Advice, found_on: str | None) -> Iterator[str]:
         yield f"    topic: {quoted(topic)}"
     else:
         yield f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
-    if not settings.topics and all(_accepts(Text().parse, field) for field in advice.recorder.fields):
-        yield f"    fields: [{', '.join(map(quoted, advice.recorder.fields))}]"
+    if not settings.topics and all(_accepts(Text().parse, field) for field in advice.segment.fields):
+        yield f"    fields: [{', '.join(map(quoted, advice.segment.fields))}]"
     if settings.every:
         yield f"    every: {spell_duration(settings.every)}"
     keys = [f"window: {detector.window}", f"psi: {detector.psi}", f"alpha: {detector.alpha:g}"]
     # What the advice rests on is named if the user's config says otherwise, or the defaults do.
-    keys += ["rule: calibrated"] * (advice.recorder.settings.detector.rule != "calibrated")
+    keys += ["rule: calibrated"] * (advice.segment.settings.detector.rule != "calibrated")
     for key in ("partitions", "seed"):
         if getattr(detector, key) != getattr(DetectorSettings, key):
             keys.append(f"{key}: {getattr(detector, key)}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.tools.row_recorder import Floats
+from agent.blocks import Floats
 
 STRETCHES = (512, 2048, 8192, 32768)
 CYCLES = 4  # that a stretch must hold to show a period

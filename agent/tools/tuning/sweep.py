@@ -7,8 +7,8 @@ alerts, and only the intervals that might alert are judged again, from the scout
 
 from collections.abc import Callable, Sequence
 
+from agent.blocks import Floats
 from agent.config import DetectorSettings
-from agent.tools.row_recorder import Floats
 from icid_lite import SPACING, Detector, Interval
 
 _NEVER = 1e12

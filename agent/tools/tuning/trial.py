@@ -1,13 +1,12 @@
 """One window and ψ tried on a recording: the alerts that it raises at each α."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from agent.checks.change import Watch
+from agent.alerts.alert import Alert
+from agent.alerts.maker import AlertMaker
 from agent.config import DetectorSettings, StreamSettings
-from agent.events import Alert, Event
-from agent.tools.row_recorder import RowRecorder
+from agent.tools.row_recorder import Segment
 from agent.tools.tuning.sweep import sweep
 from icid_lite import Detector, Interval
 
@@ -28,36 +27,31 @@ class Trial:
         return len(self.alerts[alpha])
 
 
-def trial(recorder: RowRecorder, detector: DetectorSettings, advance: Advance) -> Trial:
-    settings = replace(recorder.settings, detector=detector, alert_on="all")
-    changes = sweep(recorder.rows, detector, ALPHAS, advance)
-    alerts = {alpha: _gated(recorder, settings, changes[alpha]) for alpha in ALPHAS}
+def trial(segment: Segment, detector: DetectorSettings, advance: Advance) -> Trial:
+    settings = replace(segment.settings, detector=detector, alert_on="all")
+    changes = sweep(segment.rows, detector, ALPHAS, advance)
+    alerts = {alpha: _filtered(segment, settings, changes[alpha]) for alpha in ALPHAS}
     return Trial(detector, alerts, len(changes[ALPHAS[0]]))
 
 
-def plain_run(recorder: RowRecorder, settings: StreamSettings, advance: Advance) -> list[Alert]:
+def plain_run(segment: Segment, settings: StreamSettings, advance: Advance) -> list[Alert]:
     """The alerts at one α. Unlike a trial, it knows which behaviour was seen before."""
     detector, window = Detector(**vars(settings.detector)), settings.detector.window
     changes: list[Interval] = []
-    for start in range(0, len(recorder.rows), window):
-        changes += [each for each in detector.feed(recorder.rows[start : start + window]) if each.change]
+    for start in range(0, len(segment.rows), window):
+        changes += [each for each in detector.feed(segment.rows[start : start + window]) if each.change]
         advance(window)
-    return _gated(recorder, settings, changes)
+    return _filtered(segment, settings, changes)
 
 
-def effort(recorder: RowRecorder, detector: DetectorSettings, first: Trial) -> float:
+def effort(segment: Segment, detector: DetectorSettings, first: Trial) -> float:
     """About the seconds of a trial on a desktop. A formula, so that every machine gives the same advice."""
-    samples, fields = recorder.rows.shape
+    samples, fields = segment.rows.shape
     cells = 1.7 if detector.psi == 32 else 1.0
     changes = first.changes * max(1.0, first.detector.window / detector.window)
     return float(samples * (4e-4 / detector.window + 6e-6 * fields * cells) + changes * 2e-3 * (1 + fields))
 
 
-def _gated(recorder: RowRecorder, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
-    events: list[Event] = []
-    watch = Watch(recorder.name, recorder.fields, settings, events.append, recorder.first)
-    for interval in changes:
-        if interval.change:
-            time = float(recorder.times[interval.stop - 1])
-            watch.report(interval, interval.change, watch.detector.psi, None if math.isnan(time) else time)
-    return [event for event in events if isinstance(event, Alert)]
+def _filtered(segment: Segment, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
+    maker = AlertMaker("", segment.name, settings)
+    return [alert for each in changes if (alert := segment.alert(maker, each, each.stop - 1))]

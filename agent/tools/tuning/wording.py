@@ -4,8 +4,8 @@ import math
 import textwrap
 from collections.abc import Iterator
 
-from agent.messages import timestamp
-from agent.streams.row_builder import listed
+from agent.formats.times import timestamp
+from agent.logs import listed
 from agent.tools.tuning.advice import Advice
 from agent.tools.tuning.pace import duration
 from agent.tools.tuning.trial import ALPHAS
@@ -28,10 +28,10 @@ def _wrapped(text: str, label: str = "") -> list[str]:
 
 
 def _recording(advice: Advice) -> Iterator[str]:
-    recorder, pace = advice.recorder, advice.pace
-    text = f"{recorder.name}: {pace.span(len(recorder.rows))} of {listed(recorder.fields)}."
-    if recorder.first:
-        text += f" They start at sample {recorder.first}, where a field joined."
+    segment, pace = advice.segment, advice.pace
+    text = f"{segment.name}: {pace.span(len(segment.rows))} of {listed(segment.fields)}."
+    if segment.first:
+        text += f" They start at sample {segment.first}, where a field joined."
     if advice.constant:
         text += f" Never moved: {listed(advice.constant)}."
     if pace.gaps:
@@ -39,9 +39,9 @@ def _recording(advice: Advice) -> Iterator[str]:
             f" Gaps in time: {pace.gaps}, the longest {duration(pace.longest_gap)}. The samples on either "
             "side count as neighbours, so a gap can look like a change."
         )
-        if not recorder.settings.every:
+        if not segment.settings.every:
             text += " If the sensor reports only when its value moves, set `every` and tune again with -c."
-    if (windows := len(recorder.rows) // advice.settings.detector.window) < _FEW_WINDOWS:
+    if (windows := len(segment.rows) // advice.settings.detector.window) < _FEW_WINDOWS:
         text += f" That is only {windows} windows, so take this advice as a first guess."
     if advice.untried:
         text += (
@@ -84,7 +84,7 @@ def _reasons(advice: Advice) -> Iterator[str]:
 
 def _table(advice: Advice) -> Iterator[str]:
     trial, known, step = advice.choice.trial, advice.known, advice.pace.step
-    days = len(advice.recorder.rows) * (step or 0) / 86400
+    days = len(advice.segment.rows) * (step or 0) / 86400
     columns = {"alpha": [f"{alpha:g}" for alpha in ALPHAS], "alerts": [str(trial.count(a)) for a in ALPHAS]}
     if days >= 1:
         columns["a day"] = [f"{trial.count(alpha) / days:.2f}" for alpha in ALPHAS]
@@ -99,12 +99,12 @@ def _table(advice: Advice) -> Iterator[str]:
 
 
 def _alerts(advice: Advice) -> Iterator[str]:
-    count, recorder = len(advice.alerts), advice.recorder
+    count, segment = len(advice.alerts), advice.segment
     more = f", the first {ALERTS_SHOWN} being" if count > ALERTS_SHOWN else ""
     raised = f"{count} alert{'s' * (count > 1)}{more}:" if count else "no alert."
     yield f"With these settings the recording raises {raised}"
     for alert in advice.alerts[:ALERTS_SHOWN]:
-        time = float(recorder.times[alert.at.sample - recorder.first])
+        time = float(segment.times[alert.at.sample - segment.first])
         place = f"sample {alert.at.sample}" + ("" if math.isnan(time) else f", {timestamp(time)}")
-        what = alert.summary.removeprefix(f"{recorder.name}: ")
+        what = alert.summary.removeprefix(f"{segment.name}: ")
         yield from textwrap.wrap(f"{place}: {what}", WIDTH, initial_indent="  ", subsequent_indent="    ")

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from agent import messages
+from agent.alerts.alert import Alert, from_message, to_message
+from agent.blocks import Block
 from agent.config import DetectorSettings, FieldSettings, StreamSettings, parse_setting
-from agent.events import Alert, StateChange
+from agent.streams.events import StateChange
 from agent.streams.router import Router
-from agent.streams.stream import Stream, identity
+from agent.streams.saved import identity
+from agent.streams.stream import Stream
 from icid_lite import Change, Interval, Level, Move
+from tests.rig import feeding
 
 WINDOW = 40
 SETTINGS = StreamSettings(topic="t", detector=DetectorSettings(window=WINDOW))
@@ -29,7 +32,9 @@ class Alarmist:
         self.alpha, self.stop = alpha, 0
 
     def feed(self, rows):
-        start, self.stop = self.stop, self.stop + len(rows)
+        self.stop += len(rows)
+        if (start := self.stop - WINDOW) % WINDOW:
+            return []
         began = max(0, start - 7 * WINDOW)
         return [
             Interval(start, self.stop, 0.9, 0.5, Change(began, self.stop, began, (1, 0), MOVES, start > 0))
@@ -38,22 +43,23 @@ class Alarmist:
 
 @pytest.fixture
 def alerts(monkeypatch):
-    monkeypatch.setattr("icid_lite.Detector", Alarmist)
+    monkeypatch.setattr("agent.checks.change.Detector", Alarmist)
 
     def run(intervals=1, clock=lambda n: (n, n), retune=None, **settings):
         events = []
-        stream = Stream("pump", replace(SETTINGS, **settings), events.append)
+        stream = Stream("shed", "pump", replace(SETTINGS, **settings), events.append)
         for n in range(intervals * WINDOW):
             if retune and n == WINDOW:
-                stream.retune(replace(SETTINGS, **retune))
-            stream.take({"current": 3.0, "pressure": 2.0}, *clock(n))
+                stream.retune("shed", replace(SETTINGS, **retune))
+            now, wall = clock(n)
+            stream.take(Block.of_readings([{"current": 3.0, "pressure": 2.0}], [now], [wall]))
         return [event for event in events if isinstance(event, Alert)]
 
     return run
 
 
 def test_an_alert_says_what_moved(alerts):
-    first, second = (json.loads(messages.alert("shed", alert).payload) for alert in alerts(2))
+    first, second = map(to_message, alerts(2))
     assert first["summary"] == "pump: pressure fell from 2.1 to 1.4; current became noisier"
     assert first["fields"][0] == {
         "name": "pressure",
@@ -63,6 +69,11 @@ def test_an_alert_says_what_moved(alerts):
         "partner": None,
     }
     assert (first["seen_before"], second["seen_before"]) == (False, True)
+
+
+def test_an_alert_that_was_stored_gives_the_same_message(alerts):
+    [message] = map(to_message, alerts(clock=lambda n: (n, 1.8e9 + n / 3)))
+    assert to_message(from_message(json.loads(json.dumps(message)))) == message
 
 
 def test_times_reach_eight_intervals_back(alerts):
@@ -79,7 +90,7 @@ def test_alert_on_new_drops_what_was_seen_before(alerts):
 )
 def test_min_change_keeps_only_fields_that_moved_far_enough(alerts, current, pressure, listed):
     found = alerts(fields={"current": FieldSettings(current), "pressure": FieldSettings(pressure)})
-    assert [[field.name for field in alert.fields] for alert in found] == listed
+    assert [alert.named for alert in found] == listed
 
 
 def test_a_cooldown_runs_from_the_last_alert_sent_whatever_the_wall_clock_does(alerts):
@@ -115,7 +126,7 @@ def test_the_end_of_learning_is_reported_at_once_and_once():
     router.set_available(None, True, 0)
     states = []
     for n in range(100 * WINDOW):
-        router.message("t", b"%d" % (n % 7), False, n, n)
+        feeding.send(router, "t", b"%d" % (n % 7), False, n, n)
         states.append(router.streams["pump"].health().state)
     changes = [(e.now, e.health.state) for e in events if isinstance(e, StateChange)]
     assert changes == [(31, "learning"), (states.index("watching"), "watching")]

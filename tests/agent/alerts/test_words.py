@@ -5,12 +5,20 @@ from typing import get_args
 import pytest
 
 from agent.alerts.words import numbers, summarise
-from agent.events import Level, MovedField
+from agent.checks.findings import Finding
+from icid_lite import Level, Move
 from icid_lite._results import How
+
+FIELDS = ("pressure", "current", "flow", "{x}", *"xyabcd")
 
 
 def moved(name, how, old=2.1034, new=1.3981, partner=None):
-    return MovedField(name, Level(old, 0.5), Level(new, 0.5), how, partner)
+    other = partner and FIELDS.index(partner)
+    return Move(FIELDS.index(name), how, Level(old, 0.5), Level(new, 0.5), other)
+
+
+def change(moves):
+    return Finding(kind="change", time=0, now=0, start=None, stop=None, at=None, fields=FIELDS, moves=moves)
 
 
 @pytest.mark.parametrize(
@@ -31,11 +39,11 @@ def moved(name, how, old=2.1034, new=1.3981, partner=None):
     ],
 )
 def test_a_summary_says_what_happened(fields, text):
-    assert summarise("pump", fields) == f"pump: {text}"
+    assert summarise("pump", change(fields)) == f"pump: {text}"
 
 
 def test_every_kind_of_move_has_its_own_words():
-    assert len({summarise("s", [moved("{x}", how, partner="y")]) for how in get_args(How)}) == len(
+    assert len({summarise("s", change([moved("{x}", how, partner="y")])) for how in get_args(How)}) == len(
         get_args(How)
     )
 

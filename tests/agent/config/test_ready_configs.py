@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+from agent.alerts.alert import Alert
 from agent.config import Config, load
 from agent.config.kinds import Named, Scalar, Section
 from agent.config.settings import TlsSettings, settings_of
 from agent.config.tls import context
-from agent.events import Alert
 from agent.streams.router import Router
-from tests.rig import devices, pump
+from tests.rig import devices, feeding, pump
 from tests.rig.certificates import Authority
 from tests.rig.devices import DAY, HOUR
 from tests.rig.process import ROOT
@@ -32,12 +32,12 @@ def play(name, messages):
     router.set_available(None, True, 0)
     for now, topic, payload in messages:
         router.advance(now, now, now)
-        router.message(topic, payload.encode(), False, now, now)
+        feeding.send(router, topic, payload.encode(), False, now, now)
     return [event for event in events if isinstance(event, Alert)], set(router.streams)
 
 
 def findings(alerts):
-    return sorted((alert.stream, *((f.name, f.how) for f in alert.fields)) for alert in alerts)
+    return sorted((alert.stream, *((alert.fields[m.field], m.how) for m in alert.moves)) for alert in alerts)
 
 
 def as_written(name):
@@ -64,7 +64,7 @@ def test_a_fridge_is_quiet_while_it_cycles_and_alerts_on_a_fault(seed, fault):
     fault_at = 5 * DAY + seed * 1700
     alerts, _ = play("tasmota-fridge.yaml", devices.tasmota_fridge(seed, 6 * DAY, fault, fault_at))
     assert fault_at < alerts[0].time <= fault_at + 8 * HOUR
-    assert alerts[0].fields[0].name == "ENERGY.Power"
+    assert alerts[0].named[0] == "ENERGY.Power"
 
 
 def test_zigbee2mqtt():

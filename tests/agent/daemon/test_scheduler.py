@@ -7,15 +7,18 @@ import time
 import pytest
 import yaml
 
-from agent.checks.change import Watch
+from agent.alerts.alert import Alert
+from agent.checks.change import ChangeCheck
+from agent.checks.findings import Score
 from agent.config import load
 from agent.daemon.scheduler import InputScheduler
-from agent.events import Alert, Score
 from agent.formats import Decoder
 from agent.inputs.inbox import Availability, Chunk, Inbox
 from agent.store import record
 from agent.streams import saved
+from agent.streams.events import StateChange
 from agent.streams.router import Router
+from tests.rig import feeding
 
 SHAPES = [
     "{a}",
@@ -84,16 +87,21 @@ class Pipeline:
             if isinstance(item, Chunk):
                 for line in router.lines(item.port, item.data):
                     for route in router.routes_on(item.port):
-                        router.deliver(route, router.decode(route, line), item.now, item.wall, False)
+                        router.take(route, [route.batch([line], [item.now], [item.wall])])
             else:
-                router.message(*item)
+                feeding.send(router, *item)
 
     def outcome(self, now):
         return {
             name: (
-                [event for event in self.events if event.stream == name],
+                [
+                    event
+                    for event in self.events
+                    if event.stream == name and not isinstance(event, StateChange)
+                ],
                 record.encode(saved.export(stream, now)),
-                vars(stream.silence),
+                stream.silence.deadline,
+                stream.health(),
             )
             for name, stream in self.router.streams.items()
         }
@@ -113,8 +121,10 @@ def texts(rng, count, shape):
 
 
 def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_path, monkeypatch):
-    in_blocks, add_block = [], Watch.add_block
-    monkeypatch.setattr(Watch, "add_block", lambda s, *a: in_blocks.append(len(a[2])) or add_block(s, *a))
+    in_blocks, take = [], ChangeCheck.take
+    monkeypatch.setattr(
+        ChangeCheck, "take", lambda s, rows, n: in_blocks.append(len(rows)) or take(s, rows, n)
+    )
     alerts = 0
     for seed in range(16):
         rng = random.Random(seed)
@@ -153,9 +163,11 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
             now += rng.choice([0, 0, 2])
             for side in (fast, slow):
                 side.router.advance(now, 1.8e9 + now, now)
-            assert fast.outcome(now) == slow.outcome(now), seed
+            for name, outcome in slow.outcome(now).items():
+                for ours, theirs in zip(fast.outcome(now)[name], outcome, strict=True):
+                    assert ours == theirs, (seed, name)
         alerts += sum(isinstance(event, Alert) and event.kind == "change" for event in fast.events)
-    assert sum(in_blocks) > 5000 and max(in_blocks) > 100 and alerts > 16
+    assert sum(n for n in in_blocks if n > 32) > 5000 and max(in_blocks) > 100 and alerts > 16
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -197,7 +209,7 @@ def test_streams_choose_psi_one_to_a_turn_and_after_all_others_are_served(tmp_pa
     for turn in range(1, 16):
         pipeline.inbox.lay(messages("other", 7))
         pipeline.scheduler.work(math.inf, 0.0)
-        assert (len(choices), pipeline.router.streams["other"].table.samples) == (turn, 7 * turn)
+        assert (len(choices), pipeline.router.streams["other"].rows.samples) == (turn, 7 * turn)
     pipeline.work([])
     assert len(choices) == 15
     assert sum(isinstance(event, Score) and event.stop == 27 * 20 for event in pipeline.events) == 5
@@ -232,5 +244,5 @@ def test_what_waits_across_a_reload_goes_to_the_streams_that_are_left(held_up):
     held_up.configure({"b": held_up.streams["b"]})
     held_up.events.clear()
     held_up.work([])
-    assert held_up.router.streams["b"].table.samples == 499
+    assert held_up.router.streams["b"].rows.samples == 499
     assert {event.stream for event in held_up.events} == {"b"}

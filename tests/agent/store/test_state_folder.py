@@ -8,15 +8,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agent.config import load
+from agent.alerts.alert import Alert, to_message
+from agent.alerts.maker import AlertMaker
+from agent.checks.findings import Finding, Position
+from agent.config import StreamSettings, load
 from agent.errors import Failure, UserError
-from agent.events import Alert, StateChange
-from agent.messages import Message
 from agent.store import outbox, record
 from agent.store.broker_state import BrokerState
+from agent.store.checkpoints import Checkpoints
+from agent.store.folder import FORMAT
 from agent.store.state import State
-from agent.streams.route import filters
+from agent.streams.events import StateChange
 from agent.streams.router import Router
+from agent.streams.sources import filters
+from tests.rig import feeding
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 CONFIG = FORMAT_1.with_suffix(".yaml")
@@ -27,8 +32,9 @@ class Run:
 
     def __init__(self, folder, config=CONFIG, boot=0.0):
         self.state, self.events, self.boot = State(folder), [], boot
-        self.router = Router(self.events.append, self.state.checkpoints.recall)
-        found = self.state.checkpoints.found_streams()
+        self.checkpoints = Checkpoints(self.state.folder)
+        self.router = Router(self.events.append, self.checkpoints.recall)
+        found = self.checkpoints.found_streams()
         streams = load(config).streams
         self.filters = filters(streams.values())
         self.router.configure("shed", streams, boot)
@@ -40,19 +46,20 @@ class Run:
         for i in range(first, last):
             a, b = np.random.default_rng(i).normal(size=2) + np.array([9 * (i >= step_at), 0])
             if i == 0:
-                self.router.message("pump", b"volts,amps", False, self.boot, 0.0)
+                feeding.send(self.router, "pump", b"volts,amps", False, self.boot, 0.0)
             for topic, payload in (("pump", f"{a},{b}"), ("rooms/hall", f'{{"t": {a}}}'), ("boiler", f"{a}")):
-                self.router.message(topic, payload.encode(), False, self.boot + i - first, 1.8e9 + i)
+                feeding.send(self.router, topic, payload.encode(), False, self.boot + i - first, 1.8e9 + i)
         return self
 
     def stop(self):
         ledger = BrokerState(self.filters, alerts_lost=self.state.outbox.lost)
-        self.state.tend(self.router.streams, ledger, self.boot, last=True)
+        self.state.tend(ledger, self.boot, last=True)
+        self.checkpoints.write_all(self.router.streams, self.boot)
         self.state.folder.close()
         return [event for event in self.events if not isinstance(event, StateChange)]
 
     def samples(self):
-        return {name: stream.table.samples for name, stream in self.router.streams.items()}
+        return {name: stream.rows.samples for name, stream in self.router.streams.items()}
 
 
 @pytest.mark.parametrize("stop_at", [7, 32, 95, 213, 225])
@@ -68,21 +75,29 @@ def test_the_stored_folder_of_format_1_opens_whole(tmp_path, caplog):
     assert run.samples() == {"pump": 305, "boiler": 305, "rooms.hall": 305}
     assert {stream.state for stream in run.router.streams.values()} == {"watching"}
     assert run.state.on_broker == BrokerState(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
-    assert json.loads(run.state.outbox.after(0)[1].payload)["stream"] == "pump"
+    assert to_message(run.state.outbox.after("mqtt", 0)[1]) == json.loads(
+        json.loads(next(FORMAT_1.glob("outbox/*")).read_text())["payload"]
+    )
+    assert (tmp_path / "state/format").read_text() == f"{FORMAT}\n"
     # Stored after a step up at sample 200. Knowing the step back takes the header, history and regimes.
     alerts = [event for event in run.feed(305, 360).stop() if isinstance(event, Alert)]
-    found = {(alert.stream, alert.fields[0].name, alert.at.sample, alert.seen_before) for alert in alerts}
+    found = {(alert.stream, alert.named[0], alert.at.sample, alert.seen_before) for alert in alerts}
     assert found >= {("pump", "volts", 305, True), ("rooms.hall", "t", 305, True)}
     assert "corrupt" not in caplog.text
 
 
-def test_other_settings_reset_only_their_stream(tmp_path):
+def test_other_settings_reset_only_the_check_that_depends_on_them(tmp_path):
     Run(tmp_path).feed(0, 100).stop()
     changed = tmp_path / "changed.yaml"
     changed.write_text(
         CONFIG.read_text().replace("rule: paper", "rule: paper, seed: 1").replace("alpha: 3", "alpha: 4")
     )
-    assert Run(tmp_path, changed).samples() == {"pump": 100, "boiler": 0, "rooms.hall": 100}
+    run = Run(tmp_path, changed)
+    progress = {name: stream.health().progress for name, stream in run.router.streams.items()}
+    assert progress == {"pump": 1, "boiler": 0, "rooms.hall": 1}
+    assert run.router.streams["boiler"].silence.limit == 15
+    scores = [event.stop for event in run.feed(100, 200).stop() if event.stream == "boiler"]
+    assert scores == list(range(120, 201, 10))
 
 
 def test_any_damaged_file_is_set_aside_and_the_rest_is_used(tmp_path, caplog):
@@ -110,10 +125,10 @@ def test_a_flipped_bit_anywhere_in_a_checkpoint_is_noticed():
 
 
 def test_a_newer_format_is_refused_untouched(tmp_path):
-    (tmp_path / "format").write_text("2\n")
+    (tmp_path / "format").write_text(f"{FORMAT + 1}\n")
     with pytest.raises(UserError, match="newer icid-agent"):
         State(tmp_path)
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("format", "2\n")]
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("format", f"{FORMAT + 1}\n")]
 
 
 def test_a_folder_serves_one_agent_at_a_time(tmp_path):
@@ -125,14 +140,16 @@ def test_a_folder_serves_one_agent_at_a_time(tmp_path):
 
 
 def alert(number):
-    return Message("icid/shed/pump/alert", str(number))
+    at = Position(number, None)
+    finding = Finding(kind="silent", time=None, now=0, start=at, stop=at, at=at, lasted=60)
+    return AlertMaker("shed", "pump", StreamSettings()).make(finding, None)
 
 
-def waiting(box):
+def waiting(box, output="mqtt"):
     number, payloads = -1, []
-    while entry := box.after(number):
+    while entry := box.after(output, number):
         number = entry[0]
-        payloads.append(int(entry[1].payload))
+        payloads.append(entry[1].at.sample)
     return payloads
 
 
@@ -140,7 +157,7 @@ def test_a_full_outbox_drops_the_oldest_and_counts_it_across_restarts(tmp_path, 
     monkeypatch.setattr(outbox, "MAX_ALERTS", 3)
     run = Run(tmp_path)
     for number in range(5):
-        run.state.outbox.add(alert(number))
+        run.state.outbox.add(alert(number), ["mqtt"])
     run.stop()
     again = State(tmp_path).outbox
     assert (waiting(again), again.lost) == ([2, 3, 4], 2)
@@ -149,8 +166,19 @@ def test_a_full_outbox_drops_the_oldest_and_counts_it_across_restarts(tmp_path, 
 def test_alerts_that_the_disk_refused_are_sent_and_saved_later(tmp_path):
     run = Run(tmp_path)
     (tmp_path / "outbox").write_text("in the way")
-    run.state.outbox.add(alert(1))
+    run.state.outbox.add(alert(1), ["mqtt"])
     assert (waiting(run.state.outbox), run.state.folder.error) == ([1], "File exists")
     (tmp_path / "outbox").unlink()
     run.stop()
     assert waiting(State(tmp_path).outbox) == [1]
+
+
+def test_each_output_keeps_its_own_place_across_a_restart(tmp_path):
+    run = Run(tmp_path)
+    for number in (1, 2, 3):
+        run.state.outbox.add(alert(number), ["mqtt", "phone"])
+    for output, number in (("mqtt", 1), ("mqtt", 2), ("phone", 1)):
+        run.state.outbox.delivered(output, number)
+    run.stop()
+    again = State(tmp_path).outbox
+    assert (waiting(again), waiting(again, "phone"), len(again)) == ([3], [2, 3], 2)

@@ -6,11 +6,14 @@ import logging
 import numpy as np
 import pytest
 
-from agent.checks.change import Watch
+from agent.alerts.alert import Alert
+from agent.checks.change import ChangeCheck
+from agent.checks.findings import Score
 from agent.config import load
-from agent.events import Alert, Score
 from agent.streams.naming import child_name
 from agent.streams.router import Router
+from icid_lite import Detector
+from tests.rig import feeding
 
 EPOCH = 1_800_000_000
 
@@ -28,7 +31,7 @@ class Bench:
     def send(self, payload, topic="t", after=1.0, retained=False):
         self.wait(after)
         text = payload if isinstance(payload, str) else json.dumps(payload)
-        self.router.message(topic, text.encode(), retained, self.now, EPOCH + self.now)
+        feeding.send(self.router, topic, text.encode(), retained, self.now, EPOCH + self.now)
 
     def wait(self, seconds):
         self.now += seconds
@@ -52,9 +55,9 @@ def bench(tmp_path, monkeypatch, caplog):
 
     def make(**stream):
         made = Bench(tmp_path / "c.yaml", stream if "topics" in stream else {"topic": "t", **stream})
-        add = Watch.add
+        take = ChangeCheck.take
         monkeypatch.setattr(
-            Watch, "add", lambda w, row, *times: made.rows.append([*row]) or add(w, row, *times)
+            ChangeCheck, "take", lambda c, rows, n: made.rows.extend(rows.values.tolist()) or take(c, rows, n)
         )
         return made
 
@@ -94,7 +97,7 @@ def test_a_field_that_joins_later_is_watched_and_sample_numbers_go_on(bench):
     b = bench(fields=["a", "b"])
     for i, x in enumerate(noise(255)):
         b.send({"a": x} if i < 55 else {"a": x, "b": x + 9 * (i >= 180)})
-    assert [(alert.at.sample, alert.fields[0].name) for alert in b.alerts] == [(180, "b")]
+    assert [(alert.at.sample, alert.named[0]) for alert in b.alerts] == [(180, "b")]
     assert [event.stop for event in b.events if isinstance(event, Score)][-1] == 255
 
 
@@ -221,3 +224,25 @@ def test_an_error_in_one_stream_does_not_stop_another(bench, caplog):
     b.send(1, "b")
     assert (b.health("s.a").rejected, b.health("s.b").samples) == (1, 1)
     assert "internal error" in caplog.text
+
+
+def test_a_field_that_was_absent_is_held_and_marked(bench, monkeypatch):
+    b, marks = bench(), []
+    monkeypatch.setattr(ChangeCheck, "take", lambda _, rows, first: marks.append(rows) or ())
+    for x in noise(32):
+        b.send({"a": x, "b": 7})
+    b.send({"a": 1})
+    assert (marks[0].held, marks[1].values.tolist(), marks[1].held.tolist()) == (
+        None,
+        [[1, 7]],
+        [[False, True]],
+    )
+
+
+def test_an_error_in_one_interval_costs_neither_the_rest_of_its_block_nor_another_check(bench, monkeypatch):
+    b, judge = bench(silent_after="10s"), Detector._judge
+    monkeypatch.setattr(Detector, "_judge", lambda d, *a: 1 / 0 if d._seen == 60 else judge(d, *a))
+    b.send("\n".join(map(str, noise(200))))
+    b.wait(11)
+    assert [event.stop for event in b.events if isinstance(event, Score)][-14:] == list(range(70, 201, 10))
+    assert (b.health().samples, b.health().rejected, b.kinds) == (200, 1, ["silent"])

@@ -7,7 +7,7 @@ import yaml
 
 from agent.config import StreamSettings
 from agent.tools import progress
-from agent.tools.row_recorder import RowRecorder
+from agent.tools.row_recorder import Segment
 from agent.tools.tuning.advice import advise
 from tests.rig.process import run_command
 from tests.signals import fridge
@@ -131,12 +131,11 @@ def test_what_cannot_be_tuned_is_refused_with_its_cause(record, values, flags, c
 
 
 def test_the_progress_bar_runs_to_its_end(monkeypatch, capsys):
-    recorder = RowRecorder("pump", ("flow",), StreamSettings(), print)
-    for value in noise(1000):
-        recorder.add([value], 0, None)
+    segment = Segment("pump", ("flow",), StreamSettings())
+    segment.extend(np.array(noise(1000)), np.full(1000, np.nan))
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
-    advise(recorder)
+    advise(segment)
     assert re.search(r"tuning pump \[.*  5%.*100%", capsys.readouterr().err)

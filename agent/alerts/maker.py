@@ -1,0 +1,31 @@
+"""Turns the findings of one stream into alerts."""
+
+import hashlib
+
+from agent.alerts.alert import Alert
+from agent.alerts.filter import AlertFilter
+from agent.alerts.words import summarise
+from agent.checks.findings import Finding
+from agent.config import StreamSettings
+
+
+class AlertMaker:
+    def __init__(self, agent: str, stream: str, settings: StreamSettings) -> None:
+        self.agent, self._stream, self.settings = agent, stream, settings
+        self.filter = AlertFilter(stream)
+
+    def make(self, found: Finding, psi: int | None) -> Alert | None:
+        if (finding := self.filter.admit(found, self.settings)) is None:
+            return None
+        # Live times are exact to the microsecond, so ids do not repeat even where sample numbers do.
+        unique = self.agent, self._stream, finding.kind, finding.stop.sample, finding.time, finding.score
+        return Alert(
+            **vars(finding),
+            id=hashlib.sha256("/".join(map(str, unique)).encode()).hexdigest()[:24],
+            agent=self.agent,
+            stream=self._stream,
+            summary=summarise(self._stream, finding),
+            psi=psi,
+            window=self.settings.detector.window,
+            alpha=self.settings.detector.alpha,
+        )

@@ -1,0 +1,49 @@
+"""What checks report. A time is in UTC epoch seconds, or None for a recording that has none."""
+
+import math
+from dataclasses import dataclass, field
+
+from icid_lite import Move
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    stream: str
+    start: int
+    stop: int
+    score: float
+    threshold: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    sample: int
+    time: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """Something happened between `start` and `stop`, most likely `at`, and became known at `time`."""
+
+    kind: str
+    time: float | None
+    now: float = field(compare=False)  # `time` on the clock for durations
+    start: Position
+    stop: Position
+    at: Position
+    lasted: float | None = None  # seconds
+    score: float | None = None
+    threshold: float | None = None
+    fields: tuple[str, ...] = ()  # the names of the columns that `moves` count in
+    moves: tuple[Move, ...] = ()
+    seen_before: bool = False
+
+    @property
+    def named(self) -> list[str]:
+        """The fields that moved, the clearest first, and their partners."""
+        return [self.fields[n] for move in self.moves for n in (move.field, move.partner) if n is not None]
+
+
+def known(time: float) -> float | None:
+    """A block's wall time, as findings hold it."""
+    return None if math.isnan(time) else float(time)

@@ -1,0 +1,12 @@
+"""The interface of an output, as the daemon's loop sees it."""
+
+from typing import Protocol
+
+from agent.inputs.worker import Worker
+
+
+class Output(Protocol):
+    """Its thread takes alerts with `Outbox.after`, and calls `Outbox.delivered` for each, under `name`."""
+
+    name: str
+    thread: Worker  # whose wakeup is set when an alert waits

@@ -1,0 +1,112 @@
+"""Plays a capture of topics, or an export that has a row for each state."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, groupby, islice
+from operator import itemgetter
+
+from agent.alerts.alert import Alert
+from agent.blocks import Block
+from agent.config import StreamSettings
+from agent.config.settings import MAX_STREAMS
+from agent.streams.decoding import LONGEST_RUN
+from agent.streams.events import Event
+from agent.streams.route import Route
+from agent.streams.router import MAX_TOPICS, Router
+from agent.streams.stream import Stream
+from agent.tools.playback.stream import Clock, PlayedStream
+from agent.tools.recordings import Messages, Skipped
+
+Part = Block | Messages | Skipped
+Message = tuple[str, bytes, float]  # topic, payload, time
+
+
+class Capture:
+    """Routes each message as the daemon would. Each topic has a clock: exports list one after another."""
+
+    def __init__(
+        self,
+        agent: str,
+        streams: dict[str, StreamSettings],
+        emit: Callable[[Event], None],
+        make_stream: Callable[..., PlayedStream],
+    ) -> None:
+        self._emit, self._alerts, self._clocks = emit, list[Alert](), dict[str, Clock]()
+        self._router = Router(self._on_event, make_stream=make_stream)
+        self._router.configure(agent, streams, 0.0)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, Alert):
+            self._alerts.append(event)
+        else:
+            self._emit(event)
+
+    def play(self, runs: Iterable[Iterable[Message]]) -> list[Stream]:
+        for run in runs:
+            self._play_run(run)
+        for stream in self._router.streams.values():
+            stream.finish()
+        self._play_run([])
+        return list(self._router.streams.values())
+
+    def _play_run(self, run: Iterable[Message]) -> None:
+        """Each stream takes its share at one go. The alerts then get the order of the messages again."""
+        shares: dict[str, list[tuple[Route, bytes, float, float, int]]] = {}
+        for number, (topic, payload, time) in enumerate(run):
+            if routes := self._router.routes_for(topic):
+                clock = self._clocks.get(topic) or Clock()
+                if len(self._clocks) < MAX_TOPICS:
+                    self._clocks[topic] = clock
+                now, wall = clock.read(time)
+                for route in routes:
+                    if route.stream:
+                        shares.setdefault(route.name, []).append((route, payload, now, wall, number))
+                    else:  # streams must be found in the order of the messages
+                        self._router.take(route, [route.batch([payload], [now], [wall])])
+        for share in shares.values():
+            columns = (zip(*some, strict=True) for _, some in groupby(share, lambda each: id(each[0])))
+            route, _, now, wall, _ = share[-1]
+            self._router.take(route, [routes[0].batch(*rest[:3]) for routes, *rest in columns])
+            assert isinstance(route.stream, PlayedStream)
+            route.stream.pass_time(now, wall)
+
+        def message_of(alert: Alert) -> int:
+            share = shares.get(alert.stream)
+            return (
+                share[bisect_left(share, alert.now, hi=len(share) - 1, key=itemgetter(2))][-1] if share else 0
+            )
+
+        for alert in sorted(self._alerts, key=message_of):
+            self._emit(alert)
+        self._alerts.clear()
+
+
+def messages_of(parts: Iterable[Part]) -> Iterator[Message]:
+    for part in parts:
+        if isinstance(part, Messages):
+            yield from zip(part.topics, part.payloads, part.times, strict=True)
+
+
+def streams_of_capture(
+    name: str, settings: StreamSettings, read: Callable[[], Iterator[Part]] | None
+) -> dict[str, StreamSettings]:
+    """A stream per topic, named after it. Or one joined stream, if the fields asked for are topics."""
+    settings, fields = replace(settings, serial=None), settings.fields.keys()
+    if read and fields and {topic for topic, _, _ in messages_of(read()) if topic in fields} == fields:
+        return {name: replace(settings, topics={field: field for field in fields})}
+    return {"": replace(settings, topic="#", max_streams=MAX_STREAMS)}
+
+
+def in_time_order(read: Callable[[], Iterator[Part]], topics: set[str]) -> Iterator[list[Message]]:
+    """A file's messages, with `topics` interleaved by time. It is read once per topic, in flat memory."""
+
+    def only(topic: str) -> Iterator[tuple[float, int, Message]]:
+        return (
+            (m[2] if m[2] == m[2] else 0.0, n, m) for n, m in enumerate(messages_of(read())) if m[0] == topic
+        )
+
+    joined = (message for _, _, message in heapq.merge(*map(only, topics)))
+    messages = chain(joined, (message for message in messages_of(read()) if message[0] not in topics))
+    return iter(lambda: list(islice(messages, LONGEST_RUN)), [])

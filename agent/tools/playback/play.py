@@ -1,0 +1,79 @@
+"""Plays a recording: a table as one stream, and a capture as its topics lead."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+
+from agent.blocks import Block
+from agent.config import StreamSettings
+from agent.errors import UserError
+from agent.formats.times import Order
+from agent.logs import listed
+from agent.streams.events import Event
+from agent.streams.stream import Stream
+from agent.tools import recordings
+from agent.tools.playback.capture import (
+    Capture,
+    Message,
+    Part,
+    in_time_order,
+    messages_of,
+    streams_of_capture,
+)
+from agent.tools.playback.stream import Clock, PlayedStream
+from agent.tools.recordings import Messages, Skipped
+from agent.tools.row_recorder import Segment
+
+# Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
+MAX_PREAMBLE = 100
+
+
+def play(
+    path: str,
+    dates: Order | None,
+    agent: str,
+    streams: dict[str, StreamSettings],
+    emit: Callable[[Event], None],
+    segments: list[Segment] | None = None,
+    scored: bool = True,
+) -> list[Stream]:
+    """Play a file, or stdin for "-", and return the streams that got samples. Their rows join `segments`."""
+    name, settings = next(iter(streams.items()))
+    make_stream = partial(PlayedStream, segments=segments, scored=scored)
+    read = partial(recordings.read, path, settings if len(streams) == 1 else None, dates=dates)
+    parts, head = read(progress=True), []
+    for part in islice(parts, MAX_PREAMBLE):
+        head.append(part)
+        if not isinstance(part, Skipped):
+            break
+    if head and isinstance(head[-1], Messages):
+        if not any(s.topic or s.topics for s in streams.values()):
+            streams = streams_of_capture(name, settings, read if path != "-" else None)
+        runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in chain(head, parts))
+        if path != "-" and (joined := {t for s in streams.values() for t in s.topics.values()}):
+            runs = in_time_order(read, joined)
+        played = Capture(agent, streams, emit, make_stream).play(runs)
+    elif len(streams) > 1:
+        raise UserError(f"say with --stream which of these the recording is: {listed(streams)}")
+    else:
+        played = [_play_table(chain(head, parts), make_stream(agent, name, settings, emit))]
+    if not (fed := [stream for stream in played if stream.rows.samples]):
+        wanted = [name for s in streams.values() for name in s.fields or filter(None, [s.topic])]
+        raise UserError(f"{path}: found no samples{f' of {listed(wanted)}' if wanted else ''}")
+    return fed
+
+
+def _play_table(parts: Iterable[Part], stream: PlayedStream) -> Stream:
+    clock = Clock()
+    for part in parts:
+        if isinstance(part, Skipped):
+            stream.skip(part.what)
+        elif isinstance(part, Block):
+            times = np.fromiter(chain.from_iterable(map(clock.read, part.walls.tolist())), float)
+            stream.take(replace(part, nows=times[::2], walls=times[1::2]))
+            stream.pass_time(*times[-2:].tolist())  # the last rows may have been rejected
+    stream.finish()
+    return stream

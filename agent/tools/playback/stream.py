@@ -1,0 +1,73 @@
+"""A stream that plays a recording, whose own times stand in for both clocks."""
+
+import math
+from collections.abc import Callable
+
+from agent.blocks import Block
+from agent.config import StreamSettings
+from agent.errors import UserError
+from agent.logs import log
+from agent.streams.events import Event
+from agent.streams.stream import Stream
+from agent.tools.row_recorder import RowRecorder, Segment
+
+# A clock that is set back goes back once. So many more steps back than forward mean a reversed file.
+BACKWARDS = 10
+
+
+class Clock:
+    """Never runs backwards, as a recording's times do when summer time ends. Without times, it counts."""
+
+    def __init__(self) -> None:
+        self._now = self._offset = 0.0
+        self._wall = math.nan
+        self._steps_back = 0
+
+    def read(self, time: float) -> tuple[float, float]:
+        if time != time:
+            self._now += math.isnan(self._wall)
+            return self._now, self._wall
+        if (time < self._wall or self._steps_back) and self._steps_back < BACKWARDS:
+            self._steps_back += (time < self._wall) - (time > self._wall)
+            if self._steps_back == BACKWARDS:
+                log.warning("times run backwards, so rises will show as falls; sort the file oldest first")
+        if time < self._wall:
+            self._offset = self._now - time
+        self._now, self._wall = time + self._offset, time
+        return self._now, time
+
+
+class PlayedStream(Stream):
+    """A stream for which time passes between the samples of a block too, as it does between live ones."""
+
+    def __init__(
+        self,
+        agent: str,
+        name: str,
+        settings: StreamSettings,
+        emit: Callable[[Event], None],
+        segments: list[Segment] | None = None,
+        scored: bool = True,
+    ) -> None:
+        super().__init__(agent, name, settings, emit)
+        self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
+        self.checks = self.checks if scored else [self.silence]
+        self.checks += [] if segments is None else [self._recorder]
+
+    def pass_time(self, now: float, wall: float) -> None:
+        if not math.isnan(wall):
+            self.advance(now, wall, now)
+        elif self.settings.every:
+            raise UserError(f"{self.name}: `every` needs a recording with times, and this one has none")
+
+    def _take_readings(self, block: Block) -> None:
+        while len(block):
+            self.pass_time(float(block.nows[0]), float(block.walls[0]))
+            count = self.silence.in_time(block.nows) if not math.isnan(block.walls[-1]) else len(block)
+            super()._take_readings(block[:count])
+            block = block[count:]
+
+    def finish(self) -> None:
+        super().finish()
+        if self._recorder.latest:
+            self._recorder.latest.psi = self.change.detector.psi
