@@ -8,6 +8,7 @@ import re
 from functools import lru_cache
 
 from agent.formats import times
+from agent.formats.cells import DECIMAL_COMMA, column_names, split, with_point
 from agent.formats.values import (
     EXCERPT,
     MAX_FIELDS,
@@ -28,7 +29,6 @@ from agent.formats.values import (
 TRUST = 8
 
 _QUOTED = re.compile(r'"[^"]*"')
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _NAME = re.compile(r"(?=.*?[^\W\d])[^\x00-\x1f!?={}]*[^\x00-\x1f!?={}.:]")
 _STATUS = re.compile(
     r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
@@ -43,7 +43,7 @@ _COUNTED = re.compile(r"[0-9] ?(?:device|sensor|network|probe|retr|attempt|error
 
 def parse(text: str, context: Context) -> list[Reading] | None:
     """One reading for a row, none for a header."""
-    separator, cells = split(text, context)
+    separator, cells = _row(text, context)
     named = list(zip(_names(len(cells), context), cells, strict=True))
     states = sum(switch(name, cell, context) is not None for name, cell in named)
     numbers = states + sum(number(cell) is not None for cell in cells)
@@ -87,23 +87,14 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     return [reading]
 
 
-def split(text: str, context: Context) -> tuple[str, list[str]]:
+def _row(text: str, context: Context) -> tuple[str, list[str]]:
     """The separator and the cells of a line, with decimal commas made points."""
     unquoted = _QUOTED.sub("", text) if '"' in text else text
     separator = next((mark for mark in "\t;|," if mark in unquoted), " ")
     width = len(context.header or ())
-    if number(text) is not None or (width == 1 and _DECIMAL_COMMA.fullmatch(text)):
+    if number(text) is not None or (width == 1 and DECIMAL_COMMA.fullmatch(text)):
         return ",", [text.replace(",", ".")]
-    if '"' in text:
-        import csv  # few devices quote, and the daemon is smaller without it
-
-        try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            raise Refused("broken quotes") from None
-    else:
-        cells = text.split(None if separator == " " else separator, MAX_FIELDS + 2)
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in split(text, separator, MAX_FIELDS + 2)]
     if separator == " " and len(cells) > 1 and times.DATE.match(cells[0]) and times.CLOCK.match(cells[1]):
         cells[:2] = [f"{cells[0]} {cells[1]}"] if width != len(cells) else cells[:2]
     while len(cells) > max(width, 1) and not cells[-1]:
@@ -111,7 +102,7 @@ def split(text: str, context: Context) -> tuple[str, list[str]]:
     if len(cells) > MAX_FIELDS + 1:  # one more may be the time
         raise Refused(f"more than {MAX_FIELDS} fields")
     if "," in text and (separator != "," or '"' in text):
-        cells = [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
+        cells = [with_point(cell) for cell in cells]
     return separator, cells
 
 
@@ -124,13 +115,7 @@ def as_header(cells: list[str]) -> tuple[str, ...] | None:
         cell and (len(cell) > MAX_NAME or not _NAME.fullmatch(cell) or not _is_word(cell)) for cell in cells
     ):
         return None
-    names: dict[str, None] = {}
-    for index, cell in enumerate(cells, 1):
-        name = cell or f"c{index}"
-        while name in names:
-            name = f"{name}_{index}"
-        names[name] = None
-    return tuple(names)
+    return column_names(cells)
 
 
 def is_status(text: str) -> bool:
@@ -199,4 +184,4 @@ def _names(width: int, context: Context) -> tuple[str, ...]:
 
 @lru_cache(maxsize=16)
 def _unnamed(width: int) -> tuple[str, ...]:
-    return ("value",) if width == 1 else tuple(f"c{index}" for index in range(1, width + 1))
+    return ("value",) if width == 1 else column_names([""] * width)

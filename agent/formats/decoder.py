@@ -6,9 +6,9 @@ The short cuts only ever return what the table of formats would.
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from agent.formats import bulk_parse, columns, influx, json_text, logs, pairs
+from agent.formats import bulk_parse, columns, influx, json_text, logs, pairs, times
 from agent.formats.json_text import scan
 from agent.formats.multiline_json import MultilineJson
 from agent.formats.pattern import parse as parse_pattern
@@ -27,9 +27,6 @@ from agent.formats.values import (
     Unreadable,
 )
 
-if TYPE_CHECKING:
-    from agent.config import StreamSettings
-
 Parse = Callable[[str, Context], list[Reading] | None]
 
 # Tried in order. A format returns None for a text that is not its own.
@@ -44,7 +41,6 @@ _ALL = tuple(FORMATS.values())
 _ROW_BYTES = b"0123456789+-.eE,;\t "
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _LINE_END = re.compile(r"[\r\n]+")
-_SMALLEST_EPOCH = 1e9
 
 
 class Decoder:
@@ -142,7 +138,7 @@ class Decoder:
                     if len(cells) == len(names) and (context.separator == "\t" or 9 not in payload):
                         row = dict(zip(names, map(float, cells)))  # noqa: B905 (`strict` is slow)
                         total = sum(row.values())
-                        if total - total == 0 and row.get("c1", 0.0) < _SMALLEST_EPOCH:
+                        if total - total == 0 and row.get("c1", 0.0) < times.EARLIEST:
                             return [row]
             elif context.labels and (reading := pairs.again(payload.decode(), context.labels)):
                 return [reading]
@@ -226,7 +222,24 @@ class Decoder:
         ]
 
 
-def decoder_for(settings: "StreamSettings", *, recording: bool = False) -> Decoder:
+class DecoderSettings(Protocol):
+    """What a stream's settings say about its format."""
+
+    @property
+    def fields(self) -> Iterable[str]: ...
+    @property
+    def topics(self) -> Mapping[str, str]: ...
+    @property
+    def format(self) -> str: ...
+    @property
+    def columns(self) -> Iterable[str]: ...
+    @property
+    def pattern(self) -> str | None: ...
+    @property
+    def select(self) -> Mapping[str, str]: ...
+
+
+def decoder_for(settings: DecoderSettings, *, recording: bool = False) -> Decoder:
     """A decoder for one source of this stream."""
     return Decoder(
         switches=(*settings.fields, *settings.topics, *(["value"] if settings.topics else [])),

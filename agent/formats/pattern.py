@@ -2,12 +2,11 @@
 
 import re
 
+from agent.formats.cells import with_point
 from agent.formats.values import Context, Reading, Refused, put_text
 
 # `re` looks for signals only every few thousand steps, and one step may run along the whole line.
 MAX_CHARACTERS = 8192
-
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]++,[0-9]++")
 
 
 def parse(pattern: re.Pattern[str], text: str, context: Context) -> list[Reading]:
@@ -19,8 +18,6 @@ def parse(pattern: re.Pattern[str], text: str, context: Context) -> list[Reading
         raise Refused("does not match the pattern")
     reading: Reading = {}
     for name, found in match.groupdict("").items():
-        found = found.strip()
-        put_text(
-            reading, name, found.replace(",", ".") if _DECIMAL_COMMA.fullmatch(found) else found, context
-        )
+        cell = found.strip()
+        put_text(reading, name, cell if "e" in cell.lower() else with_point(cell), context)
     return [reading]

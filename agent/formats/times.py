@@ -1,6 +1,7 @@
 """Recognises time stamps, by name and by value, so that they never become fields."""
 
 import re
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Literal
 
@@ -37,7 +38,8 @@ _SPELLED = re.compile(
 _PARTS = re.compile(r"([0-9]+)(?:st|nd|rd|th)?|([a-z]+)")
 
 # The years 2001 to 2100. Narrow, so that the unit follows from the size.
-_EARLIEST, _LATEST = 1e9, 4.1e9
+EARLIEST, LATEST = 1e9, 4.1e9
+PER_SECOND = (1.0, 1e3, 1e6, 1e9)
 
 
 def names_a_time(name: str) -> bool:
@@ -50,11 +52,21 @@ def may_name_a_time(name: str) -> bool:
     return _MAYBE.search(name) is not None
 
 
+def timestamp(time: float | None) -> str | None:
+    """Epoch seconds as `2026-01-05T10:00:00Z`. None for no time, NaN, or a time beyond the calendar."""
+    if time is None:
+        return None
+    try:  # not `fromtimestamp`, which ends in 2038 on a 32-bit system
+        return (datetime(1970, 1, 1) + timedelta(seconds=time)).isoformat(timespec="seconds") + "Z"
+    except (OverflowError, ValueError):
+        return None
+
+
 def from_epoch(value: float) -> float | None:
     """Epoch seconds from epoch seconds, milliseconds, microseconds or nanoseconds."""
-    if value >= _EARLIEST:
-        for per_second in (1.0, 1e3, 1e6, 1e9):
-            if _EARLIEST <= value / per_second < _LATEST:
+    if value >= EARLIEST:
+        for per_second in PER_SECOND:
+            if EARLIEST <= value / per_second < LATEST:
                 return value / per_second
     return None
 
@@ -83,8 +95,6 @@ def from_text(text: str, order: Order | None = None) -> float | None:
 
 @lru_cache(maxsize=64)
 def _midnight(date: str, order: Order | None) -> float | None:
-    from datetime import UTC, datetime  # only recordings get here; the daemon starts without it
-
     if date.isdigit():
         date = f"{date[:4]}-{date[4:6]}-{date[6:]}"
     parts = [digits or word for digits, word in _PARTS.findall(date)]

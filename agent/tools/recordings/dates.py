@@ -44,12 +44,7 @@ class Dates:
         """The text with its dates respelled, so that a decoder needs no order to read them."""
 
         def respell(match: re.Match[str]) -> str:
-            from datetime import datetime, timedelta
-
-            moment = self.read(match[0], line)
-            if moment is None:
-                return match[0]
-            return (datetime(1970, 1, 1) + timedelta(seconds=moment)).isoformat(timespec="seconds")
+            return (times.timestamp(self.read(match[0], line)) or match[0]).removesuffix("Z")
 
         return YEAR_LAST.sub(respell, text)
 
