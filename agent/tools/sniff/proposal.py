@@ -1,7 +1,7 @@
 """A config for what was surveyed. `check` accepts it whatever the names, and it holds no password."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import PurePath
 
 from agent import topics
@@ -24,7 +24,7 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
         yield from _recorded(source, [tally for tally in tallies if tally.watched()] or tallies)
     elif isinstance(source, SerialSettings):
         port = re.sub(r"(?s)://.*@", "://", stable_name(source.port))  # a URL keeps its options
-        yield f"  {quoted(_name('' if '://' in port else PurePath(port).name))}:"
+        yield f"  {quoted(plain_name('' if '://' in port else PurePath(port).name))}:"
         yield f"    serial: {{port: {quoted(port)}, baud: {source.baud}}}"
         yield from _settings(tallies[0])
     else:
@@ -51,7 +51,7 @@ def _escaped(character: str) -> str:
     return f"\\u{ord(character):04x}" if ord(character) <= 0xFFFF else f"\\U{ord(character):08x}"
 
 
-def _accepts(kind: Scalar, text: str) -> bool:
+def accepts(kind: Scalar, text: str) -> bool:
     try:
         kind.parse(text)
     except ValueError:
@@ -59,12 +59,35 @@ def _accepts(kind: Scalar, text: str) -> bool:
     return True
 
 
-def _name(text: str) -> str:
+def plain_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:_NAME_LENGTH].strip("-") or "sensor"
 
 
+def unused_name(name: str, stem: str, taken: set[str]) -> str:
+    """`name`, or `stem` with a number if that is `taken`. It is added there."""
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{stem}-{number}"
+    taken.add(name)
+    return name
+
+
+def topic_line(name: str, topic: str | None, note: str = "") -> str:
+    if topic and accepts(Topic(), topic):
+        return f"    topic: {quoted(topic)}{note}"
+    return f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
+
+
+def fields_line(names: Collection[str]) -> Iterator[str]:
+    if all(accepts(Text(), name) for name in names):  # else the daemon's own choice can still hold them
+        yield f"    fields: [{', '.join(map(quoted, names))}]"
+
+
 def _topic_name(topic: str) -> str:
-    return _name(next((level for level in reversed(topic.split("/")) if level.lower() not in _GENERIC), ""))
+    return plain_name(
+        next((level for level in reversed(topic.split("/")) if level.lower() not in _GENERIC), "")
+    )
 
 
 def _broker(source: Subscription) -> Iterator[str]:
@@ -102,25 +125,16 @@ def _wildcard(pattern: str, tallies: list[Tally]) -> Iterator[str]:
 def _recorded(source: File, tallies: list[Tally]) -> Iterator[str]:
     taken: set[str] = set()
     for tally in tallies:
-        name = stem = _topic_name(tally.topic) if tally.topic else _name(PurePath(source.path).stem)
-        number = 1
-        while name in taken:
-            number += 1
-            name = f"{stem}-{number}"
-        taken.add(name)
+        stem = _topic_name(tally.topic) if tally.topic else plain_name(PurePath(source.path).stem)
+        name = unused_name(stem, stem, taken)
         yield f"  {quoted(name)}:"
-        if tally.topic and _accepts(Topic(), tally.topic):
-            yield f"    topic: {quoted(tally.topic)}  # as recorded; for `run`, it must be the live topic"
-        else:
-            yield f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
+        yield topic_line(name, tally.topic, "  # as recorded; for `run`, it must be the live topic")
         yield from _settings(tally)
 
 
 def _settings(tally: Tally) -> Iterator[str]:
     # Where there is only housekeeping, that is what the user came for, and it is watched only if named.
-    names = tally.watched() or list(tally.fields)
-    if all(_accepts(Text(), name) for name in names):  # else the daemon's own choice can still hold them
-        yield f"    fields: [{', '.join(map(quoted, names))}]"
+    yield from fields_line(tally.watched() or tally.fields)
     if step := tally.step():
         yield _every(step)
 

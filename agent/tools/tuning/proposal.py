@@ -1,23 +1,17 @@
 """A stream's advice as YAML under `streams:`. `check` accepts it whatever the names."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from agent.config import DetectorSettings
-from agent.config.kinds import Name, Text, Topic, spell_duration, without_login
-from agent.tools.sniff.proposal import quoted
+from agent.config.kinds import Name, spell_duration, without_login
+from agent.tools.sniff.proposal import accepts, fields_line, plain_name, quoted, topic_line, unused_name
 from agent.tools.tuning.advice import Advice
 
 
 def stream_name(name: str, taken: set[str]) -> str:
     """A name that a config may hold and `taken` does not. It is added there."""
-    stem = name if _accepts(Name().parse, name) else re.sub(r"[^A-Za-z0-9_]+", "-", name)[:40].strip("-")
-    name, number = stem or "sensor", 1
-    while name in taken:
-        number += 1
-        name = f"{stem[:20] or 'sensor'}-{number}"
-    taken.add(name)
-    return name
+    name = name if accepts(Name(), name) else plain_name(name)
+    return unused_name(name, name[:20], taken)
 
 
 def entry(name: str, advice: Advice, found_on: str | None) -> Iterator[str]:
@@ -29,12 +23,10 @@ def entry(name: str, advice: Advice, found_on: str | None) -> Iterator[str]:
     elif settings.topics:
         joined = (f"{quoted(field)}: {quoted(topic)}" for field, topic in settings.topics.items())
         yield f"    topics: {{{', '.join(joined)}}}"
-    elif (topic := found_on or settings.topic) and _accepts(Topic().parse, topic):
-        yield f"    topic: {quoted(topic)}"
     else:
-        yield f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
-    if not settings.topics and all(_accepts(Text().parse, field) for field in advice.segment.fields):
-        yield f"    fields: [{', '.join(map(quoted, advice.segment.fields))}]"
+        yield topic_line(name, found_on or settings.topic)
+    if not settings.topics:
+        yield from fields_line(advice.segment.fields)
     if settings.every:
         yield f"    every: {spell_duration(settings.every)}"
     keys = [f"window: {detector.window}", f"psi: {detector.psi}", f"alpha: {detector.alpha:g}"]
@@ -46,11 +38,3 @@ def entry(name: str, advice: Advice, found_on: str | None) -> Iterator[str]:
     yield f"    detector: {{{', '.join(keys)}}}"
     if settings.alert_on == "new":
         yield "    alert_on: new"
-
-
-def _accepts(parse: Callable[[str], object], text: str) -> bool:
-    try:
-        parse(text)
-    except ValueError:
-        return False
-    return True
