@@ -10,14 +10,11 @@ from typing import Any
 
 from agent.config import DetectorSettings, MqttSettings, parse_setting
 from agent.errors import Failure, UserError
-from agent.formats import Unreadable
 from agent.logs import Throttle, excerpt, log
-from agent.tools import recordings
 from agent.tools.demo import broker, pump
 from agent.tools.demo.daemon import running_daemon
 from agent.tools.demo.player import play
 from agent.tools.demo.subscriber import Subscriber
-from agent.tools.recordings.files import place
 
 # Readings that are looked at before anything starts, so that a mistake is reported at once.
 _PREVIEW = 1000
@@ -49,8 +46,8 @@ def main(args: argparse.Namespace) -> int:
         readings = _checked(pump.readings(window), fields, source)
         log.info("The simulated pump will spring a leak at sample %d.", pump.leak_at(window))
     else:
-        stream, source = "recording", place(args.file)
-        readings = _checked(_recorded(args.file), fields, source)
+        stream, source = "recording", "stdin" if args.file == "-" else args.file
+        readings = _checked(_recorded(args.file, source), fields, source)
 
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)  # Unwinds as Ctrl-C does, stopping the children.
@@ -97,16 +94,18 @@ def _parse(section: type[Any], key: str, text: str, flag: str) -> Any:
         raise UserError(f"{flag}: {error}") from None
 
 
-def _recorded(path: str) -> Iterator[Mapping[str, float]]:
+def _recorded(path: str, source: str) -> Iterator[Mapping[str, float]]:
+    from agent.tools import recordings  # loads NumPy, which the simulated pump can do without
+
     complaints = Throttle()
-    for record in recordings.read(path):
-        if isinstance(record.values, bytes):
-            raise UserError(f"{place(path)}: the demo plays one sensor, and this has topics; use `replay`")
-        if not isinstance(record.values, Unreadable):
-            yield record.values
+    for part in recordings.read(path):
+        if isinstance(part, recordings.Messages):
+            raise UserError(f"{source}: the demo plays one sensor, and this has topics; use `replay`")
+        if isinstance(part, recordings.Block):
+            yield from part.readings()
         elif complaints.allows():
-            what = record.values
-            log.warning("%s:%d: skipped, %s: %s", place(path), record.line, what.reason, excerpt(what.text))
+            what = part.what
+            log.warning("%s:%d: skipped, %s: %s", source, part.line, what.reason, excerpt(what.text))
 
 
 def _checked(readings: Iterator[Mapping[str, float]], fields: list[str], source: str) -> Readings:

@@ -12,9 +12,7 @@ from agent.config.kinds import Duration
 from agent.errors import Failure, UserError
 from agent.formats import Unreadable
 from agent.logs import log, printable
-from agent.tools.sniff import listen, proposal, report
-from agent.tools.sniff.source import File, Source, Subscription, parse, ports
-from agent.tools.sniff.survey import Survey
+from agent.tools.sniff.source import File, parse, ports
 
 SECONDS = 5.0
 
@@ -54,15 +52,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     if args.source is None:
         return _list_ports()
+    # These load NumPy, which `--help` and the list of ports can do without.
+    from agent.tools.sniff import listen, proposal, report
+    from agent.tools.sniff.survey import Survey
+
     broker = load(args.config, need_streams=False).mqtt if args.config else MqttSettings()
     source = parse(args.source, args.baud, broker)
     survey = Survey(cut=isinstance(source, SerialSettings))
     # Ctrl-C ends the listening, and what came until then is still shown.
     with suppress(KeyboardInterrupt), _interrupt_after(args.seconds if isinstance(source, File) else None):
-        for heard in _listen(source, args.seconds or SECONDS, survey):
+        for heard in listen.hear(source, args.seconds or SECONDS, survey.add_bytes):
             survey.add(heard)
-            if args.json and not isinstance(heard.values, Unreadable):
-                print(json.dumps(heard.values), flush=True)
+            if args.json and not isinstance(heard.what, Unreadable):
+                print("\n".join(map(json.dumps, heard.what.readings())), flush=True)
     found = survey.samples > 0 and not survey.is_noise
     if args.json:
         if not found:
@@ -75,14 +77,6 @@ def main(args: argparse.Namespace) -> int:
         raise (UserError if isinstance(source, File) else Failure)(report.why_nothing(source, survey))
     print("\n".join(proposal.lines(source, survey)))
     return 0
-
-
-def _listen(source: Source, seconds: float, survey: Survey) -> Iterator[listen.Heard]:
-    if isinstance(source, File):
-        return listen.file(source.path)
-    if isinstance(source, Subscription):
-        return listen.topic(source, seconds)
-    return listen.port(source, seconds, survey.add_block)
 
 
 @contextmanager

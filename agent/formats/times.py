@@ -126,14 +126,3 @@ def _midnight(date: str, order: Order | None) -> float | None:
         ).timestamp()
     except (ValueError, OverflowError):
         return None
-
-
-def timestamp(time: float | None) -> str | None:
-    from datetime import datetime, timedelta
-
-    if time is None:
-        return None
-    try:  # not `fromtimestamp`, which ends in 2038 on a 32-bit system
-        return (datetime(1970, 1, 1) + timedelta(seconds=time)).isoformat(timespec="seconds") + "Z"
-    except (OverflowError, ValueError):
-        return None

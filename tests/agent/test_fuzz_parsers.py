@@ -19,6 +19,7 @@ from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable, times
 from agent.formats.json_text import is_unfinished, outline
 from agent.tools import recordings
 from agent.tools.sniff import source
+from tests.rig.recorded import rows_of
 
 ROUNDS = int(os.environ.get("ICID_FUZZ_ROUNDS", "300"))
 HERE = Path(__file__).parent
@@ -120,9 +121,9 @@ def test_a_recording_is_read_or_refused(rng, tmp_path):
     for _ in range(ROUNDS):
         (path := tmp_path / "r").write_bytes(encoded(rng, damaged(rng, FILES)))
         with suppress(UserError):
-            for record in recordings.read(str(path), StreamSettings(**settings(rng))):
-                assert_sound(record.values)
-                assert record.time is None or math.isfinite(record.time)
+            for what, time, _ in rows_of(recordings.read(str(path), StreamSettings(**settings(rng)))):
+                assert_sound(what)
+                assert time is None or math.isfinite(time)
 
 
 def test_a_config_is_loaded_or_refused_with_its_place(rng, tmp_path):

@@ -1,6 +1,7 @@
 """Reads what people save, through the decoder that reads what devices send."""
 
-from agent.tools.recordings.files import Record
-from agent.tools.recordings.records import read
+from agent.blocks import Block
+from agent.tools.recordings.parts import Messages, Part, Skipped
+from agent.tools.recordings.reader import read
 
-__all__ = ["Record", "read"]
+__all__ = ["Block", "Messages", "Part", "Skipped", "read"]

@@ -8,7 +8,8 @@ from agent.formats import MAX_MESSAGE, TIME, Decoder, Unreadable, times
 from agent.formats.values import EXCERPT, number
 from agent.tools.recordings import cells
 from agent.tools.recordings.dates import Dates
-from agent.tools.recordings.files import Line, Record, text_of
+from agent.tools.recordings.files import Line, text_of
+from agent.tools.recordings.parts import Message, Part, Skipped, as_messages, gather
 
 _LEADING_TIME = re.compile(
     rb"\[?([0-9]{10,19}(?:\.[0-9]+)?|(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}[T _])?"
@@ -36,42 +37,50 @@ def count(head: list[Line]) -> int:
     return sure + (likely if likely >= _FEW else 0)
 
 
-def records(lines: Iterable[Line], dates: Dates) -> Iterator[Record]:
-    """One record for each message, with its payload as it was sent."""
-    for at, line in _whole(lines):
+def parts(batches: Iterable[list[Line]], dates: Dates) -> Iterator[Part]:
+    """The messages, each with its payload as it was sent."""
+    for lines in _whole(batches):
+        yield from gather(_messages(lines, dates), as_messages)
+
+
+def _messages(lines: list[Line], dates: Dates) -> Iterator[Message | Skipped]:
+    for at, line in lines:
         if isinstance(line, Unreadable):
-            yield Record(line, None, None, at)
+            yield Skipped(line, at)
         elif message := _message(line):
             stamp, topic, payload = message
             time = (times.from_epoch(number(stamp) or 0.0) or dates.read(stamp, at)) if stamp else None
             if time is None and _MAY_HOLD_A_TIME.search(payload):
                 results = Decoder(recording=True).decode(dates.year_first(text_of(payload), at).encode())
                 time = next((r[TIME] for r in results if isinstance(r, dict) and TIME in r), None)
-            yield Record(b"" if payload == b"(null)" else payload, time, text_of(topic), at)
+            yield text_of(topic), b"" if payload == b"(null)" else payload, time
         elif line.strip():
-            yield Record(Unreadable("not a topic and a payload", line[:EXCERPT]), None, None, at)
+            yield Skipped(Unreadable("not a topic and a payload", line[:EXCERPT]), at)
 
 
-def _whole(lines: Iterable[Line]) -> Iterator[Line]:
+def _whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:
     """Joins the lines of an indented JSON payload."""
     start, held, depth = 0, bytearray(), 0
-    for at, line in lines:
-        if held:
-            if isinstance(line, bytes) and line[:1] in b' \t"}]' and len(held) < MAX_MESSAGE:
+    for lines in batches:
+        ready: list[Line] = []
+        for at, line in lines:
+            if held and isinstance(line, bytes) and line[:1] in b' \t"}]' and len(held) < MAX_MESSAGE:
                 held += b"\n" + line
                 depth += line.count(b"{") - line.count(b"}")
                 if line[:1] in (b"}", b"]") and depth <= 0:
-                    yield start, bytes(held)
+                    ready.append((start, bytes(held)))
                     held.clear()
                 continue
-            yield start, bytes(held)
-            held.clear()
-        if isinstance(line, bytes) and line.endswith((b" {", b" [")):
-            start, held, depth = at, bytearray(line), line.count(b"{") - line.count(b"}")
-        else:
-            yield at, line
+            if held:
+                ready.append((start, bytes(held)))
+                held.clear()
+            if isinstance(line, bytes) and line.endswith((b" {", b" [")):
+                start, held, depth = at, bytearray(line), line.count(b"{") - line.count(b"}")
+            else:
+                ready.append((at, line))
+        yield ready
     if held:
-        yield start, bytes(held)
+        yield [(start, bytes(held))]
 
 
 def _message(line: bytes) -> tuple[str, bytes, bytes] | None:

@@ -1,12 +1,11 @@
-"""Cuts the lines of a table into cells, and reads numbers as people and spreadsheets spell them."""
+"""What a saved table adds to a device's cells: quotes that span lines, and numbers as people spell them."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from agent.formats import Unreadable, times
-from agent.formats.values import COLOUR, MISSING, SWITCH, UNIT, number
+from agent.formats import Unreadable, cells, times
+from agent.formats.values import COLOUR, MISSING, SWITCH, UNIT, Refused, number
 from agent.tools.recordings.files import Line, text_of
 
 SINGLE = "\n"  # the separator of a table with one column: no line holds it
@@ -21,53 +20,62 @@ _SPELLINGS = {
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
 _CLOCK = re.compile(rf"{times.CLOCK.pattern}(?:\s?[ap]\.?m\.?)?", re.IGNORECASE)
 
-Row = tuple[int, list[str] | Unreadable]
 
-
-def rows(lines: Iterable[Line], separator: str) -> Iterator[Row]:
-    """The cells of each row, under the number of its first line. A quoted cell may span lines."""
+def whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:
+    """A line for each row, under the number of its first. A quoted cell may span lines."""
     held: list[tuple[int, bytes]] = []
-    for at, line in lines:
-        if isinstance(line, Unreadable):
-            yield at, line
-        elif held:
+    for lines in batches:
+        if not held and 34 not in b"".join([line for _, line in lines if isinstance(line, bytes)]):
+            yield lines
+            continue
+        ready: list[Line] = []
+        for at, line in lines:
+            if isinstance(line, Unreadable) or not (
+                held or (line.count(b'"') % 2 and _OPEN_QUOTE.search(line))
+            ):
+                ready.append((at, line))
+                continue
             held.append((at, line))
-            if line.count(b'"') % 2 and not _OPEN_QUOTE.search(line.lstrip(b'"')):
-                yield held[0][0], split(text_of(b" ".join(part for _, part in held)), separator)
+            if len(held) > 1 and line.count(b'"') % 2 and not _OPEN_QUOTE.search(line.lstrip(b'"')):
+                ready.append((held[0][0], b" ".join(part for _, part in held)))
                 held = []
             elif len(held) > _MAX_CELL_LINES:
-                yield from _apart(held, separator)
+                ready += _apart(held)
                 held = []
-        elif 34 in line and line.count(b'"') % 2 and _OPEN_QUOTE.search(line):
-            held = [(at, line)]
-        else:
-            yield at, split(text_of(line), separator)
-    yield from _apart(held, separator)
+        yield ready
+    yield _apart(held)
 
 
-def _apart(held: list[tuple[int, bytes]], separator: str) -> Iterator[Row]:
-    for at, line in held:
-        text = text_of(line)
-        yield at, Unreadable("broken quotes", text[:80]) if text.count('"') % 2 else split(text, separator)
+def _apart(held: list[tuple[int, bytes]]) -> list[Line]:
+    return [(at, Unreadable("broken quotes", text_of(x)[:80]) if x.count(b'"') % 2 else x) for at, x in held]
 
 
-def split(text: str, separator: str) -> list[str]:
-    """The cells of one line, not yet trimmed."""
+def rows(batches: Iterable[list[Line]], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the cells of each row that can be read."""
+    return ((at, split(x, separator)) for lines in whole(batches) for at, x in lines if isinstance(x, bytes))
+
+
+def split(line: bytes, separator: str) -> list[str]:
+    """The cells of one row, not yet trimmed."""
+    text = text_of(line)
     if "\x1b" in text:
         text = COLOUR.sub("", text)
     if '"' in text:
-        if separator == SINGLE:
-            return [text.strip().strip('"')]
         try:
-            return next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
+            return (
+                [text.strip().strip('"')] if separator == SINGLE else cells.split(text.strip(" "), separator)
+            )
+        except Refused:
             return [text]
-    if separator != " ":
-        return text.split(separator)
-    cells = text.removeprefix("# ").split()
-    if len(cells) > 2 and _CLOCK.fullmatch(cells[1]) and is_date(cells[0]):
-        cells[:2] = [f"{cells[0]} {cells[1]}"]
-    return cells
+    row = cells.split(text.removeprefix("# ") if separator == " " else text, separator)
+    if separator == " " and len(row) > 2 and is_clock(row[1]) and is_date(row[0]):
+        row[:2] = [f"{row[0]} {row[1]}"]
+    return row
+
+
+def for_float(text: str, mark: str | None) -> str:
+    """Respelled so that `float` takes only plain numbers: not `1_0`, nor a point that may part thousands."""
+    return (text.replace(".", "x").replace(",", ".") if mark == "," else text).replace("_", "x")
 
 
 def amounts(cell: str) -> dict[str, float]:
@@ -94,9 +102,9 @@ def amounts(cell: str) -> dict[str, float]:
     return found
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(texts: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
-    for cell in cells:
+    for cell in texts:
         if ("," in cell or "." in cell) and len(found := amounts(cell)) == 1:
             return next(iter(found))
     return None

@@ -4,12 +4,11 @@ import codecs
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
-from typing import NamedTuple
 
 from agent.errors import UserError
-from agent.formats import LineSplitter, Reading, Unreadable
+from agent.formats import LineSplitter, Unreadable
 
 _BLOCK = 32 * 1024
 _MARKS = {
@@ -26,20 +25,6 @@ _NOT_TEXT = {
 Line = tuple[int, bytes | Unreadable]  # counted from 1
 
 
-class Record(NamedTuple):
-    """One sample or message of a recording, or a line that holds none."""
-
-    values: Reading | Unreadable | bytes  # bytes: a message on `topic`, still to be decoded
-    time: float | None  # UTC epoch seconds
-    topic: str | None
-    line: int  # counted from 1
-
-
-def place(path: str) -> str:
-    """What an error calls this recording."""
-    return "stdin" if path == "-" else path
-
-
 def text_of(line: bytes) -> str:
     """UTF-8, or else Windows-1252."""
     try:
@@ -48,11 +33,16 @@ def text_of(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
+def in_runs(batches: Iterable[list[Line]], most: int) -> Iterator[list[Line]]:
+    """The same lines, in batches of 1 to `most`."""
+    return (lines[first : first + most] for lines in batches for first in range(0, len(lines), most))
+
+
 class Source:
     """A recording's bytes. A file, also one on stdin, has a `size` and can be read again; a pipe not."""
 
     def __init__(self, path: str) -> None:
-        self.place = place(path)
+        self.place = "stdin" if path == "-" else path  # what an error calls it
         self.size: int | None = None
         self._path = path
         self._start = 0

@@ -58,9 +58,8 @@ def find(head: list[Line]) -> Layout | None:
 def _under(separator: str, head: list[Line]) -> Layout | None:
     rows = [
         (at, trimmed, [cells.kind(cell) for cell in trimmed])
-        for at, row in cells.rows(head, separator)
-        if isinstance(row, list)
-        and (separator == cells.SINGLE or len(row) > 1)
+        for at, row in cells.rows([head], separator)
+        if (separator == cells.SINGLE or len(row) > 1)
         and len(row) <= MAX_FIELDS + 1
         and any(trimmed := [cell.strip() for cell in row])
     ]

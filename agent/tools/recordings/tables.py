@@ -1,15 +1,21 @@
-"""Turns the rows of a table into records. Home Assistant's history export gives messages instead."""
+"""Turns the rows of a table into blocks. Home Assistant's history export gives messages instead."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
+
+from agent.blocks import Block, Floats
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import Reading, Unreadable, times
+from agent.formats import Unreadable, times
+from agent.formats.cells import column_names
 from agent.formats.values import EXCERPT, SWITCH
-from agent.tools.recordings import cells
-from agent.tools.recordings.files import Line, Record
+from agent.tools.recordings import cells, plain_columns
+from agent.tools.recordings.files import Line, in_runs
 from agent.tools.recordings.layout import Layout
+from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS, Message, Part, Skipped, as_messages, gather
 from agent.tools.recordings.time_column import TimeColumn
 
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|mean|min(?:imum)?|max(?:imum)?):?", re.I)
@@ -24,7 +30,7 @@ class Table:
         settings: StreamSettings,
         place: str,
         order: times.Order | None,
-        ahead: Callable[[], Iterable[Line]],
+        ahead: Callable[[], Iterable[list[Line]]],
     ) -> None:
         self._layout, self._place, self._ahead = layout, place, ahead
         self._switches = frozenset(settings.fields)
@@ -46,84 +52,100 @@ class Table:
         usual = "," if "," in own else "." if "." in own else None
         self._marks = [mark or usual for mark in own]
 
-    def records(self, lines: Iterable[Line]) -> Iterator[Record]:
-        """One record for each row that is not empty."""
-        layout, width, time_of = self._layout, self._width, self._time.read
-        numeric = [index for index in self._fields if layout.kinds[index] == "number"]
-        others = [index for index in self._fields if index not in numeric]
-        plain = [(self._names[index], index) for index in numeric if self._marks[index] != ","]
-        commas = [(self._names[index], index) for index in numeric if self._marks[index] == ","]
-        quick = bool(numeric) and self._entity is None and not self._select
-        in_order = not (plain and commas)
-        for line, row in cells.rows(lines, layout.separator):
-            if line < layout.start:
-                continue
-            if isinstance(row, Unreadable):
-                yield Record(row, None, None, line)
-                continue
-            # The short cut gives only what `_record` would.
-            if quick and len(row) == width and not (others and any(row[index] for index in others)):
-                reading, total = {}, 0.0
-                try:
-                    for name, index in plain:
-                        total += (value := float(row[index]))
-                        reading[name] = value
-                    for name, index in commas:  # a point is made to fail: it may part thousands
-                        total += (value := float(row[index].replace(".", "x").replace(",", ".")))
-                        reading[name] = value
-                except ValueError:
-                    pass
-                else:
-                    time = time_of(row, line) if time_of else None
-                    if total - total == 0 and (time is not None or not self._time.columns or row[0] < "A"):
-                        if not in_order:
-                            reading = {self._names[index]: reading[self._names[index]] for index in numeric}
-                        yield Record(reading, time, None, line)
-                        continue
-            if record := self._record([cell.strip() for cell in row], line):
-                yield record
+    def parts(self, batches: Iterable[list[Line]]) -> Iterator[Part]:
+        """A sample, a message or a skipped line for each row that is not empty."""
+        start = self._layout.start
+        body = ([line for line in lines if line[0] >= start and line[1]] for lines in cells.whole(batches))
+        for lines in in_runs(body, min(MOST_ROWS, MOST_CELLS // self._width)):
+            if self._entity is None:
+                yield from self._samples(lines)
+            else:
+                yield from gather(self._messages(lines, self._entity), as_messages)
 
-    def _record(self, row: list[str], line: int) -> Record | None:
-        def refuse(reason: str) -> Record:
-            return Record(Unreadable(reason, self._layout.separator.join(row)[:EXCERPT]), None, None, line)
+    def _samples(self, lines: list[Line]) -> Iterator[Part]:
+        values, walls = self._plain(lines)
+        skipped, error = [], None
+        for at in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
+            line, text = lines[at]
+            try:
+                if isinstance(row := self._row(line, text), list):
+                    walls[at] = self._time.read(row, line) if self._time.read else None
+                    sample = [self._value(row[index], index, line) for index in self._fields]
+                    if sample.count(None) < len(sample):
+                        values[at] = sample  # None becomes NaN
+                    else:
+                        skipped.append(self._skipped("no numeric field", row, line))
+                elif row:
+                    skipped.append(row)
+            except UserError as caught:
+                values[at:], error = math.nan, caught
+                break
+        present = ~np.isnan(values)
+        if (kept := present.any(axis=1)).any():
+            order = [i for i in present.argmax(axis=0).argsort(kind="stable").tolist() if present[:, i].any()]
+            fields = tuple(self._names[self._fields[i]] for i in order)
+            yield Block(fields, values[kept][:, order], walls := walls[kept], walls)
+        yield from skipped
+        if error:
+            raise error
 
+    def _plain(self, lines: list[Line]) -> tuple[Floats, Floats]:
+        """What the cell reader would give for each plain row. The values of every other row are NaN."""
+        values = np.full((len(lines), len(self._fields)), math.nan)
+        columns = plain_columns.split(lines, self._layout.separator, self._width)
+        walls = self._time.read_plain(columns)
+        plain = ~np.isnan(walls) if self._time.read else np.full(len(lines), True)
+        if self._select or not plain.any():
+            return values, walls
+        for at, index in enumerate(self._fields):
+            values[:, at] = plain_columns.numbers(columns[index], self._marks[index])
+        for index in set(range(self._width)) - {*self._fields, self._time.column if self._time.read else -1}:
+            plain &= [cell[:1].isdigit() for cell in columns[index]]  # not `Total`, nor the header again
+        values[~plain | np.isinf(values).any(axis=1)] = math.nan
+        return values, walls
+
+    def _row(self, line: int, text: bytes | Unreadable) -> list[str] | Skipped | None:
+        """A row's cells, trimmed and as many as the table has. None for a row that is passed over."""
+        if isinstance(text, Unreadable):
+            return Skipped(text, line)
+        row = [cell.strip() for cell in cells.split(text, self._layout.separator)]
         if not any(row) or row == self._layout.header:
             return None
-        if any(row[self._width :]) or any(
-            kind not in ("missing", "word") for kind in self._layout.kinds[len(row) :]
-        ):
-            return refuse(f"{len(row)} columns where the table has {self._width}")
+        if any(row[self._width :]) or not {"missing", "word"}.issuperset(self._layout.kinds[len(row) :]):
+            return self._skipped(f"{len(row)} columns where the table has {self._width}", row, line)
         row += [""] * (self._width - len(row))
         if _SUMMARY.fullmatch(row[0]) and not _SUMMARY.fullmatch(self._layout.sample[0][0]):
-            return refuse("a summary row")
-        if not all(_same(row[index], wanted) for index, wanted in self._select):
-            return None
-        time = self._time.read(row, line) if self._time.read else None
-        if self._entity is not None:
-            if not row[self._entity]:
-                return refuse("no entity_id")
-            state = row[self._state]
-            if (value := self._number(state, self._state, line)) is not None:
-                state = repr(value).removesuffix(".0")
-            return Record(state.encode(), time, row[self._entity].lower(), line)
-        reading: Reading = {}
-        for index in self._fields:
-            name, value = self._names[index], self._number(row[index], index, line)
-            if value is None and name in self._switches:
-                value = SWITCH.get(row[index].lower())
-            if value is not None:
-                reading[name] = value
-        return Record(reading, time, None, line) if reading else refuse("no numeric field")
+            return self._skipped("a summary row", row, line)
+        return None if self._select and not all(_same(row[i], wanted) for i, wanted in self._select) else row
+
+    def _skipped(self, reason: str, row: list[str], line: int) -> Skipped:
+        return Skipped(Unreadable(reason, self._layout.separator.join(row)[:EXCERPT]), line)
+
+    def _messages(self, lines: list[Line], entity: int) -> Iterator[Message | Skipped]:
+        for line, text in lines:
+            if isinstance(row := self._row(line, text), list):
+                time = self._time.read(row, line) if self._time.read else None
+                if not row[entity]:
+                    yield self._skipped("no entity_id", row, line)
+                    continue
+                value = self._number(row[self._state], self._state, line)
+                state = row[self._state] if value is None else repr(value).removesuffix(".0")
+                yield row[entity].lower(), state.encode(), time
+            elif row:
+                yield row
+
+    def _value(self, cell: str, index: int, line: int) -> float | None:
+        value = self._number(cell, index, line)
+        return SWITCH.get(cell.lower()) if value is None and self._names[index] in self._switches else value
 
     def _number(self, cell: str, index: int, line: int) -> float | None:
         if not cell or cell[0].isalpha():
             return None
-        if self._marks[index] != "," and "_" not in cell:
-            try:
-                value = float(cell)
-                return value if value - value == 0 else None
-            except ValueError:
-                pass
+        try:
+            value = float(cells.for_float(cell, self._marks[index]))
+            return value if value - value == 0 else None
+        except ValueError:
+            pass
         found = cells.amounts(cell)
         if len(set(found.values())) < 2:
             return next(iter(found.values()), None)
@@ -140,7 +162,7 @@ class Table:
 
     def _rows_ahead(self) -> Iterator[list[str]]:
         for line, row in cells.rows(self._ahead(), self._layout.separator):
-            if line >= self._layout.start and isinstance(row, list) and len(row) >= self._width:
+            if line >= self._layout.start and len(row) >= self._width:
                 yield row
 
 
@@ -156,18 +178,13 @@ def _counts(texts: list[str]) -> bool:
     return any(texts == [str(first + step) for step in range(len(texts))] for first in (0, 1))
 
 
-def _names(layout: Layout, settings: StreamSettings) -> list[str]:
+def _names(layout: Layout, settings: StreamSettings) -> tuple[str, ...]:
     """A name for each column, spelled as in the settings if only case or spacing differ."""
     width = len(layout.kinds)
     given = list(settings.columns or layout.header or (["value"] if width == 1 else [""]))
     given[0] = given[0].lstrip("# ")
     wanted = {_key(name): name for name in settings.fields if name not in given}
-    names: dict[str, None] = {}
-    for index, name in enumerate((given + [""] * width)[:width], 1):
-        name = " ".join(name.split()) or f"c{index}"
-        if name not in settings.fields:
-            name = wanted.get(_key(name), name)
-        while name in names:
-            name = f"{name}_{index}"
-        names[name] = None
-    return list(names)
+    header = [" ".join(name.split()) for name in (given + [""] * width)[:width]]
+    return column_names(
+        header, lambda name: name if name in settings.fields else wanted.get(_key(name), name)
+    )

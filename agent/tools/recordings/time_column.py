@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
 
+import numpy as np
+
+from agent.blocks import Floats
 from agent.formats import times
-from agent.tools.recordings import cells
+from agent.tools.recordings import cells, plain_columns
 from agent.tools.recordings.dates import Dates
 from agent.tools.recordings.layout import Layout
 
@@ -19,25 +21,27 @@ _SERIAL_1970 = 25569  # spreadsheets count days from 1899-12-30
 _SERIALS = (32874, 73051)  # 1990 to 2100
 _DAY = 86400
 
+Read = Callable[[list[str], int], float | None]
+
 
 class TimeColumn:
-    """`columns` are no fields. `read(row, line)` gives a row's time, if the table has any."""
+    """`columns` are no fields. `read(row, line)` gives a row's time from `column`, if the table has any."""
 
     def __init__(
         self,
-        names: list[str],
+        names: tuple[str, ...],
         layout: Layout,
         place: str,
         order: times.Order | None,
         ahead: Callable[[], Iterable[list[str]]],
     ) -> None:
-        self.read: Callable[[list[str], int], float | None] | None = None
+        self.read: Read | None = None
         self.columns = {i for i, name in enumerate(names) if times.names_a_time(name)}
         self._dates = Dates(place, order, lambda: map(self._stamp, ahead()))
-        self._column, self._clock, self._unit = 0, -1, 1.0
+        self.column, self._clock, self._unit = 0, -1, 1.0
         kinds = layout.kinds[: len(names)]
         clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
-        ways: list[tuple[int, bool, int, Callable[[list[str], int], float | None]]] = []
+        ways: list[tuple[int, bool, int, Read | None]] = []
         for index, kind in enumerate(kinds):
             texts = [row[index] for row in layout.sample if cells.kind(row[index]) == kind]
             if way := self._way(names[index], kind, texts):
@@ -45,15 +49,27 @@ class TimeColumn:
                 ways.append((way[0], not times.names_a_time(names[index]), index, way[1]))
         self.columns.update(clocks)
         if ways:
-            _, _, self._column, self.read = min(ways)
-            if clocks and not any(":" in row[self._column] for row in layout.sample):
-                self._clock = min(clocks, key=lambda index: abs(index - self._column - 0.5))
-            if (elapsed := _ELAPSED.fullmatch(names[self._column])) and elapsed["unit"]:
+            _, _, self.column, self.read = min(ways)
+            if clocks and not any(":" in row[self.column] for row in layout.sample):
+                self._clock = min(clocks, key=lambda index: abs(index - self.column - 0.5))
+            if (elapsed := _ELAPSED.fullmatch(names[self.column])) and elapsed["unit"]:
                 self._unit = 1e-3 if elapsed["unit"][0] in "mM" else 1.0
 
-    def _way(
-        self, name: str, kind: str, texts: list[str]
-    ) -> tuple[int, Callable[[list[str], int], float | None]] | None:
+    def read_plain(self, columns: list[plain_columns.Column]) -> Floats:
+        """What `read` gives for each row whose time is ISO, epoch or elapsed, and NaN for the others."""
+        column = columns[self.column]
+        if self.read == self._written:
+            if self._clock >= 0:
+                column = [
+                    f"{a.strip()} {b.strip()}" for a, b in zip(column, columns[self._clock], strict=True)
+                ]
+            return plain_columns.iso_times(column)
+        if self.read == self._elapsed:
+            seconds = plain_columns.numbers(column, ".") * self._unit
+            return np.where((seconds >= 0) & (seconds < times.EARLIEST), seconds, np.nan)
+        return plain_columns.epochs(column) if self.read == self._epoch else np.full(len(column), np.nan)
+
+    def _way(self, name: str, kind: str, texts: list[str]) -> tuple[int, Read | None] | None:
         """How a column tells the time, and the rank of that way among others."""
         if kind == "date":
             return 0, self._written
@@ -64,11 +80,11 @@ class TimeColumn:
         elapsed = _ELAPSED.fullmatch(name)
         if dated or elapsed or times.names_a_time(name) or times.may_name_a_time(name):
             if all(_compact(text) is not None for text in texts):
-                return 0, lambda row, line: _compact(row[self._column].strip(), self._time_of_day(row))
+                return 0, lambda row, line: _compact(row[self.column].strip(), self._time_of_day(row))
             if 2 * sum(times.from_epoch(value) is not None for value in values) > len(values):
                 return 0, self._epoch
         if elapsed and values == sorted(values):
-            return 2, self._elapsed if elapsed["unit"] else lambda row, line: None
+            return 2, self._elapsed if elapsed["unit"] else None
         # Under `time`, 45000.5 may as well be seconds; but nobody logs those to five places.
         fine = times.names_a_time(name) and any(re.search(r"[.,][0-9]{5}", text) for text in texts)
         if (dated or fine) and all(_SERIALS[0] <= value < _SERIALS[1] for value in values):
@@ -76,7 +92,7 @@ class TimeColumn:
         return None
 
     def _stamp(self, row: list[str]) -> str:
-        text = row[self._column].strip()
+        text = row[self.column].strip()
         return text if self._clock < 0 else f"{text} {row[self._clock].strip()}".strip()
 
     def _time_of_day(self, row: list[str]) -> float:
@@ -84,23 +100,17 @@ class TimeColumn:
 
     def _written(self, row: list[str], line: int) -> float | None:
         text = self._stamp(row)
-        if text[4:5] == "-":
-            try:
-                moment = datetime.fromisoformat(text)
-                return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-            except (ValueError, OverflowError):
-                pass
-        return self._dates.read(text, line)
+        return self._dates.read(text, line) if (time := plain_columns.iso_time(text)) is None else time
 
     def _epoch(self, row: list[str], line: int) -> float | None:
-        return times.from_epoch(_number(row[self._column]) or 0.0)
+        return times.from_epoch(_number(row[self.column]) or 0.0)
 
     def _elapsed(self, row: list[str], line: int) -> float | None:
-        value = _number(row[self._column])
-        return value * self._unit if value is not None and 0 <= value * self._unit < 1e9 else None
+        value = _number(row[self.column])
+        return value * self._unit if value is not None and 0 <= value * self._unit < times.EARLIEST else None
 
     def _serial(self, row: list[str], line: int) -> float | None:
-        text = row[self._column].strip()
+        text = row[self.column].strip()
         days = _number(text)
         if days is None or not _SERIALS[0] <= days < _SERIALS[1]:
             return None

@@ -1,58 +1,80 @@
-"""Hears a source for a while, through the decoder that the daemon uses."""
+"""Hears a source for a while, and decodes it as the daemon does."""
 
+import math
 import secrets
 import select
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
+from agent.blocks import Block
 from agent.config import SerialSettings
 from agent.config.kinds import without_login
 from agent.errors import Failure
-from agent.formats import Decoder, LineSplitter, Reading, Unreadable
+from agent.formats import Decoder, LineSplitter, Unreadable
 from agent.inputs.worker import Outage
 from agent.logs import log
+from agent.streams.decoding import Batch, decode
 from agent.tools import recordings
-from agent.tools.sniff.source import Subscription
+from agent.tools.sniff.source import File, Source, Subscription
 from agent.topics import is_wildcard, wildcard_skips
 
 if TYPE_CHECKING:
     import serial
 
-# Topics whose headers are remembered. Any further one has each message decoded by itself.
+# Topics whose headers are remembered. Any further one starts afresh with each run of messages.
 MAX_DECODERS = 4096
 ANSWER_WITHIN = 10.0  # seconds for a broker to accept the login and the subscription
 
 
 class Heard(NamedTuple):
-    values: Reading | Unreadable
-    time: float | None  # None where it says nothing about the pace, as for a retained message
+    what: Block | Unreadable  # a time is NaN where it says nothing about the pace, as for a retained message
     topic: str | None = None
 
 
 class _Decoders:
     def __init__(self) -> None:
         self._by_topic: dict[str | None, Decoder] = {}
+        self._sampled: set[str | None] = set()
 
-    def decode(self, payload: bytes, when: float | None, topic: str | None = None) -> Iterator[Heard]:
-        decoder = self._by_topic.get(topic) or Decoder()
+    def decode(
+        self, payloads: Sequence[bytes | Unreadable], times: Sequence[float], topic: str | None = None
+    ) -> Iterator[Heard]:
+        batch = Batch(self._by_topic.get(topic) or Decoder(), payloads, times, times)
         if len(self._by_topic) < MAX_DECODERS:
-            self._by_topic[topic] = decoder
-        return (Heard(values, when, topic) for values in decoder.decode(payload))
+            self._by_topic[topic] = batch.decoder
+        while batch.left:
+            # The first sample comes alone: it may be half a line, which must not set the order of the fields.
+            blocks, skipped = decode([batch], enough=lambda: topic not in self._sampled)
+            if blocks and topic in self._by_topic:
+                self._sampled.add(topic)
+            yield from (Heard(what, topic) for what in skipped)
+            yield from (Heard(block, topic) for block in blocks)
 
 
-def file(path: str) -> Iterator[Heard]:
+def hear(source: Source, seconds: float, on_bytes: Callable[[bytes], None]) -> Iterator[Heard]:
+    """A file is read to its end. `on_bytes` is shown all that a port sends."""
+    if isinstance(source, File):
+        return _file(source.path)
+    return _topic(source, seconds) if isinstance(source, Subscription) else _port(source, seconds, on_bytes)
+
+
+def _file(path: str) -> Iterator[Heard]:
     decoders = _Decoders()
-    for record in recordings.read(path):
-        if isinstance(record.values, bytes):
-            yield from decoders.decode(record.values, record.time, record.topic)
+    for part in recordings.read(path):
+        if isinstance(part, recordings.Messages):
+            end = 0
+            for topic, run in groupby(part.topics):
+                first, end = end, end + len(list(run))
+                yield from decoders.decode(part.payloads[first:end], part.times[first:end], topic)
         else:
-            yield Heard(record.values, record.time, record.topic)
+            yield Heard(part if isinstance(part, Block) else part.what)
 
 
-def port(settings: SerialSettings, seconds: float, on_block: Callable[[bytes], None]) -> Iterator[Heard]:
+def _port(settings: SerialSettings, seconds: float, on_bytes: Callable[[bytes], None]) -> Iterator[Heard]:
     from agent.inputs.serial_port import open_port
 
     name, splitter, decoders = without_login(settings.port), LineSplitter(), _Decoders()
@@ -65,17 +87,16 @@ def port(settings: SerialSettings, seconds: float, on_block: Callable[[bytes], N
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             try:
-                block = _block(opened, left)
+                data = _read(opened, left)
             except OSError:
                 log.warning("%s: lost the port", name)
                 return
-            on_block(block)
-            now = time.monotonic()
-            for line in splitter.feed(block):
-                yield from [Heard(line, now)] if isinstance(line, Unreadable) else decoders.decode(line, now)
+            on_bytes(data)
+            lines = splitter.feed(data)
+            yield from decoders.decode(lines, [time.monotonic()] * len(lines))
 
 
-def _block(opened: "serial.Serial", patience: float) -> bytes:
+def _read(opened: "serial.Serial", patience: float) -> bytes:
     from agent.inputs.serial_port import BLOCK
 
     try:
@@ -88,7 +109,7 @@ def _block(opened: "serial.Serial", patience: float) -> bytes:
     return opened.read(min(max(1, opened.in_waiting), BLOCK))
 
 
-def topic(source: Subscription, seconds: float) -> Iterator[Heard]:
+def _topic(source: Subscription, seconds: float) -> Iterator[Heard]:
     try:
         yield from _messages(source, seconds)
     except Outage as outage:
@@ -131,8 +152,8 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
             lost = client.loop(min(left, 1.0))
             for message in arrived:
                 if not (is_wildcard(source.topic) and wildcard_skips(source.topic, message.topic)):
-                    when = None if message.retain else time.monotonic()
-                    yield from decoders.decode(bytes(message.payload), when, message.topic)
+                    when = math.nan if message.retain else time.monotonic()
+                    yield from decoders.decode([bytes(message.payload)], [when], message.topic)
             arrived.clear()
             if lost:
                 log.warning("lost the broker")

@@ -4,8 +4,10 @@ import codecs
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 from statistics import fmean, median
 
+from agent.blocks import Block
 from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.streams import housekeeping
 from agent.streams.field_selector import LEAST_REPORTS
@@ -29,11 +31,14 @@ class Field:
     high: float = -math.inf
     first: list[float] = field(default_factory=list)
 
-    def add(self, value: float) -> None:
-        self.count += 1
-        self.low, self.high = min(self.low, value), max(self.high, value)
-        if len(self.first) < FIRST_VALUES:
-            self.first.append(value)
+    def add(self, values: list[float]) -> None:
+        self.count += len(values)
+        self.low, self.high = min(self.low, *values), max(self.high, *values)
+        self.first += values[: FIRST_VALUES - len(self.first)]
+
+
+def _present(values: list[float]) -> list[float]:
+    return [value for value in values if value == value]
 
 
 class Tally:
@@ -45,34 +50,26 @@ class Tally:
         self.fields: dict[str, Field] = {}
         self.reasons: dict[str, Unreadable] = {}  # the first example of each
         self._pauses: deque[float] = deque(maxlen=LAST_PAUSES)
-        self._last: float | None = None
+        self._last: list[float] = []  # the latest time, if there was one
         self._opening: list[Reading] = []
 
-    def add(self, values: Reading | Unreadable, time: float | None) -> None:
-        if isinstance(values, Unreadable):
-            self.skipped += 1
-            if len(self.reasons) < MAX_REASONS:
-                self.reasons.setdefault(values.reason, values)
-            return
-        self.samples += 1
-        if time is not None:
-            if self._last is not None:
-                self._pauses.append(abs(time - self._last))  # some exports put the newest first
-            self._last = time
-        self._count(values)
-        if self._cut and self.samples <= LEAST_REPORTS:
-            self._opening.append(values)
-            if self.samples == LEAST_REPORTS:  # enough to do without the first
-                self.fields = {}
-                for whole in self._opening[1:]:
-                    self._count(whole)
+    def skip(self, what: Unreadable) -> None:
+        self.skipped += 1
+        if len(self.reasons) < MAX_REASONS:
+            self.reasons.setdefault(what.reason, what)
 
-    def _count(self, values: Reading) -> None:
-        for name, value in values.items():
-            if name not in self.fields and len(self.fields) < MAX_FIELDS:
-                self.fields[name] = Field()
-            if name in self.fields:
-                self.fields[name].add(value)
+    def add(self, block: Block) -> None:
+        times = self._last + _present(block.walls.tolist())
+        self._pauses.extend(abs(b - a) for a, b in pairwise(times))  # some exports put the newest first
+        self._last = times[-1:]
+        self.samples += len(block)
+        if self._cut:
+            self._opening += block.readings()
+            if self.samples >= LEAST_REPORTS:  # enough to do without the first
+                self._cut, self.fields, block = False, {}, Block.of_readings(self._opening[1:], (), ())
+        for name, column in zip(block.fields, block.values.T.tolist(), strict=True):
+            if name in self.fields or len(self.fields) < MAX_FIELDS:
+                self.fields.setdefault(name, Field()).add(_present(column))
 
     def left_out(self) -> dict[str, str]:
         """The fields that are not worth watching, each with the reason."""
@@ -119,21 +116,24 @@ class Survey:
     def add(self, heard: Heard) -> None:
         if heard.topic not in self.tallies:
             if len(self.tallies) >= MAX_TOPICS and not self._make_room(heard):
-                self.beyond += 1
+                self.beyond += len(heard.what) if isinstance(heard.what, Block) else 1
                 return
             self.tallies[heard.topic] = Tally(heard.topic, self._cut)
-        self.tallies[heard.topic].add(heard.values, heard.time)
+        if isinstance(heard.what, Block):
+            self.tallies[heard.topic].add(heard.what)
+        else:
+            self.tallies[heard.topic].skip(heard.what)
 
     def _make_room(self, heard: Heard) -> bool:
         """A busy broker's retained status texts must not crowd out its sensors."""
-        if isinstance(heard.values, Unreadable):
+        if isinstance(heard.what, Unreadable):
             return False
         if idle := next((tally for tally in self.tallies.values() if not tally.samples), None):
             self.beyond += self.tallies.pop(idle.topic).skipped
         return idle is not None
 
-    def add_block(self, block: bytes) -> None:
-        text = self._text.decode(block)
+    def add_bytes(self, data: bytes) -> None:
+        text = self._text.decode(data)
         self.characters += len(text)
         self._garbled += sum(c == "\ufffd" or not (c.isprintable() or c in "\r\n\t") for c in text)
 

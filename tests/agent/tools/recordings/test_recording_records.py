@@ -1,4 +1,4 @@
-"""Files and stdin give records with their times and line numbers."""
+"""Files and stdin give blocks with their times, and skipped lines with their numbers."""
 
 import io
 import tracemalloc
@@ -6,8 +6,9 @@ import tracemalloc
 import pytest
 
 from agent.errors import UserError
-from agent.formats import Unreadable
-from agent.tools.recordings import Record, read
+from agent.tools.recordings import Skipped, read
+from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS
+from tests.rig.recorded import rows_of
 
 NOON = 1704110400.0  # 2024-01-01T12:00:00Z
 
@@ -43,21 +44,43 @@ def save(tmp_path):
     ],
 )
 def test_a_file_gives_its_values_and_time(save, text, values, time, encoding):
-    assert list(read(save(text, encoding))) == [Record(values, time, None, len(text.splitlines()))]
+    assert list(rows_of(read(save(text, encoding)))) == [(values, time, None)]
 
 
 def test_bad_lines_are_given_with_their_numbers(save):
-    records = read(save("Booting...\na,b\n1,2\n3\n4,5\n"))
-    assert [(r.line, type(r.values)) for r in records] == [
-        (3, dict),
-        (4, Unreadable),
-        (5, dict),
-    ]
+    block, skipped = read(save("Booting...\na,b\n1,2\n3\n4,5\n"))
+    assert block.values.tolist() == [[1, 2], [4, 5]]
+    assert (type(skipped), skipped.line) == (Skipped, 4)
+
+
+def test_a_block_has_its_fields_in_the_order_in_which_they_first_have_a_value(save):
+    [block] = read(save("a,b,c,d\n,,1,\n,,,\n2,3,4,\n"))
+    assert block.fields == ("c", "a", "b")
+    assert list(block.readings()) == [{"c": 1}, {"c": 4, "a": 2, "b": 3}]
+    assert block.nows is block.walls
+
+
+@pytest.mark.parametrize(("header", "row"), [("", "1\n"), ("a\n", "1\n"), ("", '{{"a{}":1}}\n')])
+def test_a_block_is_bounded(save, header, row):
+    blocks = list(read(save(header + "".join(map(row.format, range(10_000))))))
+    assert sum(map(len, blocks)) == 10_000
+    assert all(len(block) <= MOST_ROWS and block.values.size <= MOST_CELLS for block in blocks)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("date,a\n", "{},1\n"), ("", '{{"time":"{}","a":1}}\n'), ("", "{} 10:00:00 a/b 1\n")]
+)
+def test_the_rows_before_an_error_are_given_first(save, header, row):
+    dates = ["13/02/2024", "14/02/2024", "02/15/2024", "2024-02-16"]
+    rows = []
+    with pytest.raises(UserError, match="is not day-first"):
+        rows.extend(rows_of(read(save(header + "".join(map(row.format, dates))))))
+    assert len(rows) == 2
 
 
 def test_a_dash_is_stdin(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"1\n2")))
-    assert [r.values for r in read("-")] == [{"value": 1}, {"value": 2}]
+    assert [values for values, _, _ in rows_of(read("-"))] == [{"value": 1}, {"value": 2}]
 
 
 @pytest.mark.parametrize(("text", "cause"), [("", "is empty"), ("\n \n", "is empty"), ("a,b\n", "no rows")])
@@ -76,7 +99,7 @@ def test_a_file_is_not_held_in_memory(save):
     path = save(("1.5".ljust(999) + "\n") * 4000)
     tracemalloc.start()
     try:
-        assert sum(1 for _ in read(path)) == 4000
+        assert sum(map(len, read(path))) == 4000
         assert tracemalloc.get_traced_memory()[1] < 1_000_000
     finally:
         tracemalloc.stop()

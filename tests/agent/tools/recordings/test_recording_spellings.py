@@ -14,6 +14,7 @@ from agent.errors import UserError
 from agent.formats import Unreadable
 from agent.tools import progress
 from agent.tools.recordings import read
+from tests.rig.recorded import rows_of
 
 NOON = datetime(2024, 2, 13, 12, tzinfo=UTC).timestamp()
 CLEAN = "time,a,b\n2024-02-13 12:00:00,1234.5,-2\n"
@@ -23,7 +24,7 @@ CLEAN = "time,a,b\n2024-02-13 12:00:00,1234.5,-2\n"
 def load(tmp_path):
     def load(text, settings=None, encoding="utf-8", **options):
         (tmp_path / "r").write_bytes(text.encode(encoding))
-        return [record[:3] for record in read(str(tmp_path / "r"), settings, **options)]
+        return list(rows_of(read(str(tmp_path / "r"), settings, **options)))
 
     return load
 
@@ -153,10 +154,11 @@ def test_a_pipe_is_not_read_beyond_the_sample_asked_for(monkeypatch, lines):
             return waiting.pop(0)  # an IndexError where a live pipe would block
 
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(Pipe()))
-    records = read("-")
-    assert next(records).line == len(lines)
+    rows = rows_of(read("-"))
+    first = next(rows)
+    assert not waiting and not isinstance(first[0], Unreadable)
     waiting.append(lines[-1])
-    assert next(records).line == len(lines) + 1
+    assert next(rows) == first and not waiting
 
 
 def test_the_bar_is_drawn_on_a_terminal_only(monkeypatch, capsys):

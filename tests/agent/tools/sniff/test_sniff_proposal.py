@@ -1,10 +1,12 @@
 """What `sniff` makes of an address and of what it heard."""
 
 import itertools
+import math
 import random
 
 import pytest
 
+from agent.blocks import Block
 from agent.config import MqttSettings, SerialSettings, load
 from agent.errors import UserError
 from agent.formats import Unreadable
@@ -12,6 +14,11 @@ from agent.tools.sniff import proposal, report
 from agent.tools.sniff.listen import Heard
 from agent.tools.sniff.source import File, parse, ports, stable_name
 from agent.tools.sniff.survey import MAX_TOPICS, Survey
+
+
+def sample(reading, time, topic=None):
+    times = [math.nan if time is None else time]
+    return Heard(Block.of_readings([reading], times, times), topic)
 
 
 def surveyed(heard, cut=False):
@@ -72,7 +79,7 @@ def test_any_names_give_a_config_that_loads(proposed):
     named = 0
     for _ in range(200):
         name, *topics = ("".join(chance.choices(pieces, k=chance.randint(1, 4))) for _ in range(3))
-        streams = proposed(surveyed(Heard({name: 1.0}, None, topic) for topic in topics))
+        streams = proposed(surveyed(sample({name: 1.0}, None, topic) for topic in topics))
         assert len(streams) == len(set(topics))
         for stream in streams.values():
             assert list(stream.fields) in ([name], [])
@@ -81,8 +88,8 @@ def test_any_names_give_a_config_that_loads(proposed):
 
 
 def test_housekeeping_counters_and_strays_are_shown_but_not_proposed(proposed):
-    rows = [Heard({"amps": 3.0 + i % 3, "rssi": -60.0, "k": 100.0 * i}, i / 4) for i in range(40)]
-    survey = surveyed([*rows, Heard({"mps": 1.0}, None)])
+    rows = [sample({"amps": 3.0 + i % 3, "rssi": -60.0, "k": 100.0 * i}, i / 4) for i in range(40)]
+    survey = surveyed([*rows, sample({"mps": 1.0}, None)])
     assert list(proposed(survey)["pump"].fields) == ["amps"]
     shown = [" ".join(line.split()) for line in report.lines(survey)]
     assert {"41 samples, 4 a second", "amps 40 3 5", "k 40 0 3900 not watched: a clock or counter"} <= {
@@ -91,7 +98,7 @@ def test_housekeeping_counters_and_strays_are_shown_but_not_proposed(proposed):
 
 
 def test_the_half_line_at_a_ports_opening_is_in_no_range(proposed):
-    survey = surveyed((Heard({"value": value}, None) for value in (1.5, 21.5, 21.25, 21.75)), cut=True)
+    survey = surveyed((sample({"value": value}, None) for value in (1.5, 21.5, 21.25, 21.75)), cut=True)
     assert survey.tallies[None].fields["value"].low == 21.25
     [stream] = proposed(survey, SerialSettings("socket://me:hunter@127.0.0.1:7", 9600)).values()
     assert (stream.serial.port, stream.serial.baud) == ("socket://127.0.0.1:7", 9600)
@@ -108,13 +115,13 @@ def test_the_half_line_at_a_ports_opening_is_in_no_range(proposed):
     ],
 )
 def test_every_is_proposed_only_for_a_very_uneven_pace(proposed, pauses, every):
-    survey = surveyed(Heard({"t": 1.0}, time) for time in itertools.accumulate(pauses))
+    survey = surveyed(sample({"t": 1.0}, time) for time in itertools.accumulate(pauses))
     assert (proposed(survey)["pump"].every or None) == every
 
 
 def test_topics_are_bounded_and_sensors_come_before_status_texts(proposed):
-    texts = [Heard(Unreadable("words", "online"), None, f"status/{i}") for i in range(300)]
-    survey = surveyed(texts + [Heard({"t": 1.0}, None, f"room/{i}") for i in range(300)])
+    texts = [Heard(Unreadable("words", "online"), f"status/{i}") for i in range(300)]
+    survey = surveyed(texts + [sample({"t": 1.0}, None, f"room/{i}") for i in range(300)])
     assert (len(survey.tallies), survey.samples, survey.beyond) == (MAX_TOPICS, MAX_TOPICS, 600 - MAX_TOPICS)
     [stream] = proposed(survey, parse("mqtt://hub/#", 9600, MqttSettings())).values()
     assert (stream.topic, stream.fields) == ("#", {})

@@ -9,7 +9,8 @@ from agent.formats import TIME, Decoder, Unreadable, decoder_for, times
 from agent.tools.progress import bar
 from agent.tools.recordings import captures, layout
 from agent.tools.recordings.dates import YEAR_LAST, Dates
-from agent.tools.recordings.files import Line, Record, Source, text_of
+from agent.tools.recordings.files import Line, Source, in_runs, text_of
+from agent.tools.recordings.parts import MOST_ROWS, Part, Sample, Skipped, as_blocks, gather
 from agent.tools.recordings.tables import Table
 
 # Room for a logger's preamble and enough rows to outvote it.
@@ -23,19 +24,19 @@ def read(
     *,
     dates: times.Order | None = None,
     progress: bool = False,
-) -> Iterator[Record]:
-    """The records of a file, or of stdin for "-". Iterating raises UserError for a bad file.
+) -> Iterator[Part]:
+    """The parts of a file, or of stdin for "-". Iterating raises UserError for a bad file.
 
     `dates` says whether 01/02/2024 has the day or the month first, where the file does not show it.
     """
     source = Source(path)
     with bar(source.place, source.size if progress else None) as advance:
-        yield from _records(source, source.batches(advance), settings or StreamSettings(), dates)
+        yield from _parts(source, source.batches(advance), settings or StreamSettings(), dates)
 
 
-def _records(
+def _parts(
     source: Source, batches: Iterator[list[Line]], settings: StreamSettings, order: times.Order | None
-) -> Iterator[Record]:
+) -> Iterator[Part]:
     seen: list[Line] = []
     for batch in batches:
         seen += batch
@@ -45,19 +46,19 @@ def _records(
         if source.size is None and (layout.find(seen) or captures.count(seen) or _readings(seen, settings)):
             break
     head = seen[:_HEAD_LINES]
-    lines = chain(seen, chain.from_iterable(batches))
+    batches = in_runs(chain([seen], batches), MOST_ROWS)
 
-    def ahead() -> Iterable[Line]:
-        return seen if source.size is None else chain.from_iterable(source.batches())
+    def ahead() -> Iterable[list[Line]]:
+        return [seen] if source.size is None else source.batches()
 
-    dates = Dates(source.place, order, lambda: (text_of(x) for _, x in ahead() if isinstance(x, bytes)))
+    dates = Dates(source.place, order, lambda: _texts(chain.from_iterable(ahead())))
     tabular = not settings.pattern and settings.format in ("auto", "columns")
     table = layout.find(head) if tabular else None
     rows = len(table.sample) if table else 0
     messages = 0 if settings.pattern and not settings.topic else captures.count(head)
     outnumber = messages > rows or (messages == rows and not (table and table.header))
     if messages and outnumber and 2 * messages >= _readings(head, settings):
-        return captures.records(lines, dates)
+        return captures.parts(batches, dates)
     # Above a header, `Interval: 10` describes the table; JSON never does.
     start = table.start if table else 1
     body = [(at, x) for at, x in head if at >= start or (isinstance(x, bytes) and x.startswith(b"{"))]
@@ -70,9 +71,13 @@ def _records(
             )
         # Bare numbers are read as a device's, which may change their width at any line.
         if table.header or {"date", "number"} <= set(table.kinds):
-            return Table(table, settings, source.place, order, ahead).records(lines)
-    respell = any(isinstance(line, bytes) and YEAR_LAST.search(text_of(line)) for _, line in head)
-    return _printed(lines, decoder_for(settings, recording=True), dates if respell else None, source.place)
+            return Table(table, settings, source.place, order, ahead).parts(batches)
+    respell = any(map(YEAR_LAST.search, _texts(head)))
+    return _printed(batches, decoder_for(settings, recording=True), dates if respell else None, source.place)
+
+
+def _texts(lines: Iterable[Line]) -> Iterator[str]:
+    return (text_of(line) for _, line in lines if isinstance(line, bytes))
 
 
 def _readings(head: list[Line], settings: StreamSettings) -> int:
@@ -85,17 +90,22 @@ def _readings(head: list[Line], settings: StreamSettings) -> int:
     )
 
 
-def _printed(lines: Iterable[Line], decoder: Decoder, dates: Dates | None, place: str) -> Iterator[Record]:
+def _printed(
+    batches: Iterable[list[Line]], decoder: Decoder, dates: Dates | None, place: str
+) -> Iterator[Part]:
+    def samples(lines: list[Line]) -> Iterator[Sample | Skipped]:
+        for at, line in lines:
+            if dates and isinstance(line, bytes):
+                line = dates.year_first(text_of(line), at).encode()
+            for each in decoder.decode(line) if isinstance(line, bytes) else [line]:
+                yield Skipped(each, at) if isinstance(each, Unreadable) else (each, each.pop(TIME, None))
+
     empty = blank = True
-    for at, line in lines:
-        if isinstance(line, Unreadable):
+    for lines in batches:
+        blank = blank and not any(line.strip() for _, line in lines if isinstance(line, bytes))
+        for part in gather(samples(lines), as_blocks):
             empty = False
-            yield Record(line, None, None, at)
-            continue
-        blank = blank and not line.strip()
-        for values in decoder.decode(dates.year_first(text_of(line), at).encode() if dates else line):
-            empty = False
-            yield Record(values, None if isinstance(values, Unreadable) else values.pop(TIME, None), None, at)
+            yield part
     if empty:
         cause = "is empty" if blank else "has a header but no rows" if decoder.header else "holds no samples"
         raise UserError(f"{place}: the recording {cause}")
