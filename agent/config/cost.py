@@ -13,6 +13,7 @@ MAX_MEMORY = 128_000_000  # bytes; a quarter of the smallest boards' memory
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
 # Settings within these are sure to fit, so a usual config loads without NumPy.
 MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64
+_COSTLY_KEYS = ("window", "psi", "partitions")
 
 
 def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
@@ -39,20 +40,14 @@ def most_fields(detector: DetectorSettings) -> int:
 def refusal(stream: StreamSettings) -> str | None:
     """The cause and the cure, if this stream is past a limit, or its detector cannot be made."""
     detector, fields = stream.detector, named_fields(stream) or 1
-    if (detector.criterion != "entropy" or detector.reselect) and (detector.rule, detector.psi) != (
-        "paper",
-        "auto",
-    ):
+    chooses_psi = detector.rule == "paper" and detector.psi == "auto"
+    if (detector.criterion != "entropy" or detector.reselect) and not chooses_psi:
         return "criterion and reselect apply only with rule paper and psi auto; set those, or leave these out"
     if fields > MAX_FIELDS:
         return f"more than {MAX_FIELDS} fields; share them among several streams"
     if _is_modest(detector, fields) or not (excess := _excess(detector, fields)):
         return None
-    cures = [
-        f"{key} to {most}"
-        for key in ("window", "psi", "partitions")
-        if (most := _most(detector, key, fields))
-    ]
+    cures = [f"{key} to {most}" for key in _COSTLY_KEYS if (most := _most(detector, key, fields))]
     if most := most_fields(detector):
         cures.append(f"the number of fields to {most}")
     settings = f"window {detector.window}, psi {detector.psi} and partitions {detector.partitions}"
@@ -66,7 +61,7 @@ def spell_bytes(count: int) -> str:
 
 
 def _is_modest(detector: DetectorSettings, fields: int) -> bool:
-    pairs = ((getattr(detector, key), getattr(MODEST, key)) for key in ("window", "psi", "partitions"))
+    pairs = ((getattr(detector, key), getattr(MODEST, key)) for key in _COSTLY_KEYS)
     return fields <= MODEST_FIELDS and all(value == "auto" or value <= most for value, most in pairs)
 
 

@@ -1,28 +1,25 @@
-"""Settles the `mqtt` section: its rules across keys, the secrets it points to, and its TLS files.
+"""The secrets and TLS files that the `mqtt` section points to, and how it connects, in words.
 
 No message from here quotes a secret, or the value of a key in which one may be typed by mistake.
 """
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from agent.config.kinds import MAX_TEXT, Secret
-from agent.config.settings import Config, MqttSettings, TlsSettings
-from agent.config.tree import Mistake
+from agent.config.settings import MqttSettings, TlsSettings
+from agent.config.tree import BadSetting
 
 TLS_PORT = 8883
 FOLDER = "CREDENTIALS_DIRECTORY"
-_SOURCES = ("password", "password_file", "password_env", "password_credential")
-_TLS_FILES = ("ca", "cert", "key")
+PASSWORD_KEYS = ("password", "password_file", "password_env", "password_credential")
 
 
-class LoginError(Exception):
+class LoginError(BadSetting):
     """A key under `mqtt`, and what is wrong there."""
 
     def __init__(self, key: str, problem: str) -> None:
-        super().__init__(f"mqtt.{key}: {problem}")
-        self.path, self.problem = ("mqtt", *key.split(".")), problem
+        super().__init__(("mqtt", *key.split(".")), problem)
 
 
 class NoCredentials(LoginError):
@@ -30,47 +27,6 @@ class NoCredentials(LoginError):
 
     def __init__(self, key: str) -> None:
         super().__init__(key, f"${FOLDER} is not set; run under systemd, with LoadCredential= in the unit")
-
-
-def settle(config: Config, lines: dict[tuple[str, ...], int], strict: bool) -> Config:
-    """The config with its password read. Unless `strict`, a secret out of reach fails only a connection."""
-    mqtt = config.mqtt
-    if mqtt.tls and not mqtt.tls.enabled:
-        mqtt = replace(mqtt, tls=None)
-    if mqtt.tls and ("mqtt", "port") not in lines:
-        mqtt = replace(mqtt, port=TLS_PORT)
-    try:
-        _check(mqtt, has_path=("mqtt", "path") in lines)
-        try:
-            mqtt = replace(mqtt, password=password(mqtt))
-        except LoginError as error:
-            if strict and not isinstance(error, NoCredentials):
-                raise
-        if strict and mqtt.tls:
-            from agent.config.tls import context  # ssl is slow to import
-
-            context(mqtt.tls)
-    except NoCredentials:
-        pass
-    except LoginError as error:
-        line = lines.get(error.path) or lines.get(error.path[:2], 1)
-        raise Mistake(line, error.path, error.problem) from None
-    return replace(config, mqtt=mqtt)
-
-
-def _check(mqtt: MqttSettings, has_path: bool) -> None:
-    given = [key for key in _SOURCES if getattr(mqtt, key) is not None]
-    if len(given) > 1:
-        raise LoginError(given[1], f"`{given[0]}` gives the password too; keep one")
-    if given and mqtt.username is None:
-        raise LoginError(given[0], "MQTT sends no password without a user; add `username`")
-    if has_path and mqtt.transport != "websockets":
-        raise LoginError("path", "only WebSockets have a path; add `transport: websockets`")
-    if tls := mqtt.tls:
-        if not tls.cert and (tls.key or tls.key_password is not None):
-            raise LoginError("tls.key" if tls.key else "tls.key_password", "has no certificate; add `cert`")
-        if tls.ca and not tls.verify:
-            raise LoginError("tls.ca", "is not used with `verify: false`; keep one")
 
 
 def password(mqtt: MqttSettings) -> str | None:
@@ -123,7 +79,7 @@ def _plain(key: str, text: str) -> str:
 
 def describe(mqtt: MqttSettings) -> str:
     """How the agent connects, where that is not the default: a tail for the broker's address."""
-    notes = [f"password from {key}" for key in _SOURCES[1:] if getattr(mqtt, key)]
+    notes = [f"password from {key}" for key in PASSWORD_KEYS[1:] if getattr(mqtt, key)]
     if mqtt.tls:
         notes.append("TLS" if mqtt.tls.verify else "TLS without verification")
         notes += ["client certificate"] if mqtt.tls.cert else []
@@ -140,4 +96,4 @@ def describe(mqtt: MqttSettings) -> str:
 
 
 def tls_files(tls: TlsSettings) -> dict[str, Path]:
-    return {f"tls.{key}": path for key in _TLS_FILES if (path := getattr(tls, key))}
+    return {f"tls.{key}": path for key in ("ca", "cert", "key") if (path := getattr(tls, key))}

@@ -6,37 +6,35 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.config import cost, login, rules, tree
 from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Seconds, Secret, Section, Several
+from agent.config.rules import settle
 from agent.config.settings import (
     Config,
     DetectorSettings,
     FieldSettings,
     MqttSettings,
+    SerialSettings,
     StreamSettings,
     settings_of,
 )
-from agent.config.tree import Entry, Mistake, Node
+from agent.config.tree import MAX_BYTES, BadSetting, Entry, Key, Mistake, Node, parse
 from agent.errors import UserError
-
-Key = tuple[str, ...]
 
 
 def load(path: str | Path, *, need_streams: bool = True) -> Config:
     """Read a config file. A mistake raises UserError("file:line: dotted.key: cause; cure")."""
     try:
         with open(path, "rb") as file:
-            data = file.read(tree.MAX_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}; give the path of a readable config file") from None
     reader = _Reader(Path(path).absolute().parent)
     try:
-        config: Config = reader.read(Section(Config), Entry(1, tree.parse(data)), ())
-        config = rules.settle(login.settle(config, reader.lines, need_streams), reader.lines, need_streams)
-        for name, stream in config.streams.items():
-            if problem := cost.refusal(stream):
-                raise Mistake(reader.lines["streams", name], ("streams", name), problem)
-        return config
+        config = reader.read(Section(Config), Entry(1, parse(data)), ())
+        return settle(config, reader.lines, need_streams)
+    except BadSetting as bad:
+        line = reader.lines.get(bad.path) or reader.lines.get(bad.path[:2], 1)
+        raise UserError(f"{path}:{Mistake(line, bad.path, bad.problem)}") from None
     except Mistake as mistake:
         raise UserError(f"{path}:{mistake}") from None
 
@@ -53,12 +51,6 @@ def parse_setting(cls: type[Any], key: str, text: str) -> Any:
     return Path(value) if isinstance(kind, FilePath) else value
 
 
-def _closest(word: str, known: list[str]) -> list[str]:
-    import difflib  # which a daemon with a right config never needs
-
-    return difflib.get_close_matches(word, known, n=1)
-
-
 def _spellings(cls: type[Any]) -> dict[str, str]:
     return {each: name for name, setting in settings_of(cls).items() for each in (name, *setting.aliases)}
 
@@ -68,6 +60,8 @@ def _is_empty(node: Node) -> bool:
 
 
 def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
+    import difflib  # which a daemon with a right config never needs
+
     known = settings_of(cls)
     # In braces, a slip of punctuation makes a key of a value, and that value may be a password.
     if entry.node.missing and any(isinstance(setting.kind, Secret) for setting in known.values()):
@@ -82,16 +76,16 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
         "under a stream's name": StreamSettings,
     }
     elsewhere = [where for where, home in homes.items() if key in _spellings(home)]
-    if key in ("port", "baud", "bytesize", "parity", "stopbits") and cls is StreamSettings:
+    if key in _spellings(SerialSettings) and cls is StreamSettings:
         cure = 'move it under "serial"'
     elif key in _spellings(FieldSettings):
         cure = f"move it under a field's name, as in `fields: {{pressure: {{{key}: ...}}}}`"
     elif elsewhere:
         cure = f"move it {elsewhere[0]}"
-    elif close := _closest(key.lower(), list(_spellings(cls))):
+    elif close := difflib.get_close_matches(key.lower(), _spellings(cls), n=1):
         cure = f'did you mean "{close[0]}"?'
     else:
-        cure = f"use one of {', '.join(known)}" if known else "remove it"
+        cure = f"use one of {', '.join(known)}"
     return Mistake(entry.line, (*path, key), f"unknown key; {cure}")
 
 
@@ -149,8 +143,7 @@ class _Reader:
         elif kind.short and isinstance(node.value, str):
             entries = {kind.short: entry}
         else:
-            keys = ", ".join(settings_of(kind.cls))
-            cure = f"write `key: value` lines with the keys {keys}" if keys else "remove the value"
+            cure = f"write `key: value` lines with the keys {', '.join(settings_of(kind.cls))}"
             raise Mistake(entry.line, path, f"takes settings, not a value or list; {cure}")
         given: dict[str, Entry] = {}
         for key, each in entries.items():
@@ -194,10 +187,7 @@ class _Reader:
         for name, each in pairs:
             if name in values:
                 raise Mistake(each.line, (*path, name), "is listed twice; keep one")
-            try:
-                kind.names.parse(name)
-            except ValueError as error:
-                raise Mistake(each.line, (*path, name), str(error)) from None
+            self._scalar(kind.names, Entry(each.line, Node(each.line, name)), (*path, name))
             values[name] = self.read(kind.section, each, (*path, name))
         return values
 

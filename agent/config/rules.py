@@ -1,75 +1,102 @@
-"""The rules that span several keys, and the windows that only `every` can turn into samples."""
+"""The rules that span several keys, and the values that follow from other keys. Each raises BadSetting."""
 
+from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 
+from agent.config.cost import refusal
 from agent.config.kinds import Seconds, spell_duration
-from agent.config.settings import MAX_STREAMS, WINDOW, Config, DetectorSettings, StreamSettings
-from agent.config.tree import Mistake
-
-Key = tuple[str, ...]
-
-
-class _Broken(Exception):
-    """A dotted key, and what is wrong there."""
+from agent.config.login import PASSWORD_KEYS, TLS_PORT, LoginError, NoCredentials, password
+from agent.config.settings import MAX_STREAMS, WINDOW, Config, DetectorSettings, MqttSettings, StreamSettings
+from agent.config.tree import BadSetting, Key
 
 
-def settle(config: Config, lines: dict[Key, int], need_streams: bool) -> Config:
-    """The config with every window in samples. `lines` tells where each given key stands."""
-    try:
-        _check(config, need_streams)
-        streams = {name: _in_samples(each, ("streams", name)) for name, each in config.streams.items()}
-    except _Broken as broken:
-        path, problem = broken.args
-        raise Mistake(lines.get(path) or lines.get(path[:2], 1), path, problem) from None
+def settle(config: Config, given: Container[Key], need_streams: bool) -> Config:
+    """The config with its password read and every window in samples. `given` has the keys in the file."""
+    mqtt = _settle_login(config.mqtt, given, strict=need_streams)
+    _check_streams(config, need_streams)
+    streams = {name: _in_samples(each, ("streams", name)) for name, each in config.streams.items()}
+    for name, stream in streams.items():
+        if problem := refusal(stream):
+            raise BadSetting(("streams", name), problem)
     if isinstance(config.detector.window, Seconds):  # each stream has its own count by now
         config = replace(config, detector=replace(config.detector, window=DetectorSettings.window))
-    return replace(config, streams=streams)
+    return replace(config, mqtt=mqtt, streams=streams)
 
 
-def _check(config: Config, need_streams: bool) -> None:
-    if config.mqtt.password is not None and config.mqtt.username is None:
-        raise _Broken(("mqtt", "password"), "MQTT sends no password without a user; add `username`")
+def _settle_login(mqtt: MqttSettings, given: Container[Key], strict: bool) -> MqttSettings:
+    """Unless `strict`, a secret out of reach fails only a connection."""
+    if mqtt.tls and not mqtt.tls.enabled:
+        mqtt = replace(mqtt, tls=None)
+    if mqtt.tls and ("mqtt", "port") not in given:
+        mqtt = replace(mqtt, port=TLS_PORT)
+    _check_login(mqtt, has_path=("mqtt", "path") in given)
+    with suppress(NoCredentials if strict else LoginError):
+        mqtt = replace(mqtt, password=password(mqtt))
+    if strict and mqtt.tls:
+        from agent.config.tls import context  # ssl is slow to import
+
+        with suppress(NoCredentials):
+            context(mqtt.tls)
+    return mqtt
+
+
+def _check_login(mqtt: MqttSettings, has_path: bool) -> None:
+    given = [key for key in PASSWORD_KEYS if getattr(mqtt, key) is not None]
+    if len(given) > 1:
+        raise LoginError(given[1], f"`{given[0]}` gives the password too; keep one")
+    if given and mqtt.username is None:
+        raise LoginError(given[0], "MQTT sends no password without a user; add `username`")
+    if has_path and mqtt.transport != "websockets":
+        raise LoginError("path", "only WebSockets have a path; add `transport: websockets`")
+    if tls := mqtt.tls:
+        if not tls.cert and (tls.key or tls.key_password is not None):
+            raise LoginError("tls.key" if tls.key else "tls.key_password", "has no certificate; add `cert`")
+        if tls.ca and not tls.verify:
+            raise LoginError("tls.ca", "is not used with `verify: false`; keep one")
+
+
+def _check_streams(config: Config, need_streams: bool) -> None:
     if need_streams and not config.streams:
-        raise _Broken(("streams",), "nothing to watch; add a stream with `serial:` or `topic:`")
+        raise BadSetting(("streams",), "nothing to watch; add a stream with `serial:` or `topic:`")
     if len(config.streams) > MAX_STREAMS:
-        raise _Broken(("streams",), f"more than {MAX_STREAMS} streams; share them among several agents")
+        raise BadSetting(("streams",), f"more than {MAX_STREAMS} streams; share them among several agents")
     if isinstance(config.detector.window, Seconds) and not config.streams:
-        raise _Broken(
-            ("detector", "window"), "a duration needs a stream with `every`; give a count of samples"
-        )
+        problem = "a duration needs a stream with `every`; give a count of samples"
+        raise BadSetting(("detector", "window"), problem)
     first_on_port: dict[str, str] = {}
     for name, stream in config.streams.items():
         path = ("streams", name)
         sources = [f"`{key}`" for key in ("serial", "topic", "topics") if getattr(stream, key)]
         if len(sources) > 1:
-            raise _Broken(path, f"has two sources; keep either {sources[0]} or {sources[1]}")
+            raise BadSetting(path, f"has two sources; keep either {sources[0]} or {sources[1]}")
         if need_streams and not sources:
-            raise _Broken(path, "has no source; add `serial:`, `topic:` or `topics:`")
+            raise BadSetting(path, "has no source; add `serial:`, `topic:` or `topics:`")
         if stream.serial:
             first = first_on_port.setdefault(stream.serial.port, name)
             if config.streams[first].serial != stream.serial:
                 problem = f'shares its port with "{first}" but not its settings; make them equal'
-                raise _Broken((*path, "serial"), problem)
+                raise BadSetting((*path, "serial"), problem)
         _check_format(stream, path)
         _check_fields(stream, path)
 
 
 def _check_format(stream: StreamSettings, path: Key) -> None:
     if stream.pattern and (stream.columns or stream.format != "auto"):
-        raise _Broken((*path, "pattern"), "takes the place of `format` and `columns`; keep one")
+        raise BadSetting((*path, "pattern"), "takes the place of `format` and `columns`; keep one")
     if stream.columns and stream.format not in ("auto", "columns"):
-        raise _Broken((*path, "columns"), f"{stream.format} has no columns; remove `format` or `columns`")
+        raise BadSetting((*path, "columns"), f"{stream.format} has no columns; remove `format` or `columns`")
     if len(set(stream.columns)) < len(stream.columns):
-        raise _Broken((*path, "columns"), "a name is listed twice; give each column its own")
+        raise BadSetting((*path, "columns"), "a name is listed twice; give each column its own")
 
 
 def _check_fields(stream: StreamSettings, path: Key) -> None:
     for name, field in stream.fields.items():
         here = (*path, "fields", name)
         if name in stream.select:
-            raise _Broken(here, "is under `select`, so it never changes; remove it from `fields`")
+            raise BadSetting(here, "is under `select`, so it never changes; remove it from `fields`")
         if field.valid is not None and (len(field.valid) != 2 or field.valid[0] >= field.valid[1]):
-            raise _Broken((*here, "valid"), "not a range; write [low, high], with decimal points")
+            raise BadSetting((*here, "valid"), "not a range; write [low, high], with decimal points")
 
 
 def _in_samples(stream: StreamSettings, path: Key) -> StreamSettings:
@@ -78,9 +105,10 @@ def _in_samples(stream: StreamSettings, path: Key) -> StreamSettings:
         return stream
     here, span = (*path, "detector", "window"), spell_duration(window)
     if stream.every is None:
-        raise _Broken(here, f"{span} is a duration; add `every:` to this stream, or give a count of samples")
+        cure = "add `every:` to this stream, or give a count of samples"
+        raise BadSetting(here, f"{span} is a duration; {cure}")
     samples = round(window / stream.every)
     if not WINDOW.low <= samples <= WINDOW.high:
         problem = f"{span} holds {samples} steps of {spell_duration(stream.every)}"
-        raise _Broken(here, f"{problem}; change it or `every` to get {WINDOW.low} to {WINDOW.high}")
+        raise BadSetting(here, f"{problem}; change it or `every` to get {WINDOW.low} to {WINDOW.high}")
     return replace(stream, detector=replace(stream.detector, window=samples))

@@ -22,11 +22,21 @@ _NOT_UTF8 = "not UTF-8 text; save the file as UTF-8"
 _COMMENTED = re.compile(r"""(?:[^'"\ufffd]*\s)?#""")
 _LAYOUT = re.compile(r"(?m)^[ \xa0-]*+(?:[\w.-]++[ \xa0]*+:[ \xa0]*+)?")  # up to where the value starts
 
+Key = tuple[str, ...]  # the parts of a dotted key
+
+
+class BadSetting(Exception):
+    """Something wrong at a dotted key, on a line that the catcher looks up."""
+
+    def __init__(self, path: Key, problem: str) -> None:
+        super().__init__(f"{'.'.join(path)}: {problem}")
+        self.path, self.problem = path, problem
+
 
 class Mistake(Exception):
     """Something wrong at a line and a dotted key, in a file that the catcher names."""
 
-    def __init__(self, line: int, path: tuple[str, ...], problem: str) -> None:
+    def __init__(self, line: int, path: Key, problem: str) -> None:
         if "password" in path[:2] and path[0] != "streams":  # below it, keys are pieces of the password
             path = path[: path.index("password") + 1]
         path = tuple(key if len(key) <= 200 else key[:40] + "..." for key in path)
@@ -123,7 +133,7 @@ class _Builder:
                     raise Mistake(node.line, (), "a second YAML document; remove the --- above it")
         return root or Node(1, "", bare=True)
 
-    def _node(self, event: Any, path: tuple[str, ...], depth: int) -> Node:
+    def _node(self, event: Any, path: Key, depth: int) -> Node:
         line = event.start_mark.line + 1
         alias = isinstance(event, yaml.AliasEvent)
         # An anchor is known only once its node is complete, so no node can hold itself.
@@ -158,7 +168,7 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _mapping(self, path: tuple[str, ...], depth: int) -> dict[str, Entry]:
+    def _mapping(self, path: Key, depth: int) -> dict[str, Entry]:
         own: dict[str, Entry] = {}
         for event in self._children():
             key = self._node(event, path, depth)
