@@ -6,7 +6,6 @@ import ssl
 import time
 
 from agent.config import MqttSettings
-from agent.config.login import LoginError
 from agent.config.tls import context
 from agent.inputs.worker import Outage
 from agent.mqtt.websocket import WebSocket, upgrade
@@ -20,12 +19,10 @@ _WRONG_NAME = (62, 64)
 
 
 def open_socket(settings: MqttSettings) -> socket.socket | WebSocket:
-    """Raises Outage with the cause and the cure."""
+    """Raises Outage with the cause and the cure, or LoginError for a TLS file."""
     try:
         tls = context(settings.tls) if settings.tls else None
         link = socket.create_connection((settings.host, settings.port), CONNECT_WITHIN)
-    except LoginError as error:
-        raise Outage(str(error)) from None
     except (socket.gaierror, UnicodeError):
         raise Outage("cannot resolve the host name") from None
     except OSError as error:
@@ -58,6 +55,16 @@ def _secure(link: socket.socket, tls: ssl.SSLContext, settings: MqttSettings) ->
 def _authority(settings: MqttSettings) -> str:
     host = f"[{settings.host}]" if ":" in settings.host else settings.host.encode("idna").decode()
     return host if settings.port == (443 if settings.tls else 80) else f"{host}:{settings.port}"
+
+
+def no_answer(data: bytes, settings: MqttSettings) -> str:
+    """The cause and the cure, if the first byte from the broker does not begin an answer to the login."""
+    if data == b"H":
+        return "it answers in HTTP; set `transport: websockets`, or check `port`"
+    what = "its answer is not MQTT" if data else "it hung up before the login"
+    if not settings.tls:
+        return f"{what}; does this port need TLS or WebSockets? Check `port`, `tls` and `transport`"
+    return f"{what}; does it need a client certificate, or another one? Check `tls.cert` and `transport`"
 
 
 def tls_refusal(error: OSError, settings: MqttSettings) -> str | None:

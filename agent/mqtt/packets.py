@@ -1,4 +1,4 @@
-"""The MQTT packets that come and go by the thousand, many to a system call. paho handles all others.
+"""The MQTT packets that come and go by the thousand, many to a system call, and the framing of all.
 
 paho spends three reads on each message and a write on each score. Besides their own cost, each gives the
 interpreter to the thread that scores, and waits to have it back.
@@ -7,7 +7,7 @@ interpreter to the thread that scores, and waits to have it back.
 from collections.abc import Iterable
 from typing import TypeAlias
 
-PUBLISH, PUBACK = 0x30, 0x40
+CONNACK, PUBLISH, PUBACK = 0x20, 0x30, 0x40
 
 # Topic, payload, whether retained, and the packet id to acknowledge, or None at QoS 0.
 Incoming: TypeAlias = tuple[bytes, bytes, bool, int | None]
@@ -43,16 +43,46 @@ def leading_messages(data: bytes, start: int, five: bool) -> tuple[list[Incoming
     return messages, start
 
 
+def first_packet(data: bytearray, limit: int) -> tuple[int, int] | None:
+    """Where the first packet's body starts and ends, once all of it, or `limit` bytes of it, are here."""
+    length, start = _read_length(data, 1)
+    return (start, start + length) if start + min(length, limit) <= len(data) else None
+
+
+def without_properties(command: int, body: bytearray, five: bool) -> bytes:
+    """None is used, and paho hangs up on some that brokers pass on, which then come again for ever."""
+    if five and command & 0xF0 == PUBLISH:
+        start = 2 + int.from_bytes(body[:2]) + 2 * bool(command & 0x06)  # past the topic and the packet id
+        length, first = _read_length(body, start)
+        body[start : first + length] = b"\0"
+    return _packet(command, body)
+
+
 def publication(topic: str, payload: str, retain: bool, five: bool) -> bytes:
     """A PUBLISH at QoS 0."""
     name = topic.encode()
-    body = len(name).to_bytes(2) + name + b"\0" * five + payload.encode()
-    head, length = bytearray([PUBLISH | retain]), len(body)
+    return _packet(PUBLISH | retain, len(name).to_bytes(2) + name + b"\0" * five + payload.encode())
+
+
+def acknowledgements(packet_ids: Iterable[int]) -> bytes:
+    return b"".join(bytes([PUBACK, 2]) + number.to_bytes(2) for number in packet_ids)
+
+
+def _packet(command: int, body: bytes | bytearray) -> bytes:
+    head, length = bytearray([command]), len(body)
     while length > 127:
         head.append(length & 127 | 128)
         length >>= 7
     return bytes([*head, length]) + body
 
 
-def acknowledgements(packet_ids: Iterable[int]) -> bytes:
-    return b"".join(bytes([PUBACK, 2]) + number.to_bytes(2) for number in packet_ids)
+def _read_length(data: bytearray, start: int) -> tuple[int, int]:
+    """A Variable Byte Integer and where it ends, which is past the data if some of it is missing."""
+    length = 0
+    for index, byte in enumerate(data[start : start + 4]):
+        length |= (byte & 127) << 7 * index
+        if byte < 128:
+            return length, start + index + 1
+    if len(data) >= start + 4:
+        raise ConnectionError("not a valid MQTT packet")
+    return 0, len(data) + 1

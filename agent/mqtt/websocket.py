@@ -95,8 +95,8 @@ class WebSocket:
                     self._flush()
         self._head.clear()
 
-    def send(self, data: bytes) -> int:
-        """After an error that means "later", the caller offers the same bytes again, as paho does."""
+    def send(self, data: bytes | bytearray) -> int:
+        """After an error that means "later", the caller offers the same bytes again, and may add more."""
         if not self._taken:
             self._taken = min(len(data), MAX_FRAME)
             self._out += _frame(_BINARY, bytes(data[: self._taken]))
