@@ -8,7 +8,6 @@ from itertools import chain, groupby, islice
 from operator import itemgetter
 
 from agent.alerts.alert import Alert
-from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
 from agent.streams.decoding import LONGEST_RUN
@@ -17,9 +16,8 @@ from agent.streams.route import Route
 from agent.streams.router import MAX_TOPICS, Router
 from agent.streams.stream import Stream
 from agent.tools.playback.stream import Clock, PlayedStream
-from agent.tools.recordings import Messages, Skipped
+from agent.tools.recordings import Messages, Part
 
-Part = Block | Messages | Skipped
 Message = tuple[str, bytes, float]  # topic, payload, time
 
 

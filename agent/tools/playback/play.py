@@ -18,13 +18,12 @@ from agent.tools import recordings
 from agent.tools.playback.capture import (
     Capture,
     Message,
-    Part,
     in_time_order,
     messages_of,
     streams_of_capture,
 )
 from agent.tools.playback.stream import Clock, PlayedStream
-from agent.tools.recordings import Messages, Skipped
+from agent.tools.recordings import Messages, Part, Skipped
 from agent.tools.row_recorder import Segment
 
 # Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
