@@ -32,7 +32,10 @@ class ChangeCheck(Check):
     def identity(settings: StreamSettings) -> str:
         d = settings.detector
         choice = () if (d.criterion, d.reselect) == ("entropy", 0) else (d.criterion, d.reselect)
-        return ascii((*origin(settings), (d.window, d.psi, d.rule, d.partitions, d.seed, *choice)))
+        source, reading = origin(settings)
+        fields = sorted((name, field.rate) for name, field in settings.fields.items())
+        detector = d.window, d.psi, d.rule, d.partitions, d.seed, *choice
+        return ascii((source, fields, (*reading, settings.every), detector))
 
     @property
     def at_once(self) -> int:

@@ -37,7 +37,7 @@ class Check(ABC):
     @staticmethod
     def identity(settings: StreamSettings) -> str:
         """The settings that its learning depends on. State stored under another text is not restored."""
-        return ""
+        return source_identity(settings)
 
     @abstractmethod
     def take(self, block: Block, first: int) -> Iterable[Finding | Score]:
@@ -59,8 +59,11 @@ class Check(ABC):
         """Raises ValueError, KeyError or TypeError, and takes nothing, if the state is damaged."""
 
 
-def origin(s: StreamSettings) -> tuple[object, object, tuple[object, ...]]:
-    """For identities: a stream's source, its fields, and how it is read, of which the last is `every`."""
+def origin(s: StreamSettings) -> tuple[object, tuple[object, ...]]:
+    """A stream's source, and how it is read. Stored identities hold this, so it must stay the same."""
     source = s.serial.port if s.serial else s.topic or sorted(s.topics.items())
-    fields = sorted((name, each.rate) for name, each in s.fields.items())
-    return source, fields, (s.format, list(s.columns), s.pattern, sorted(s.select.items()), s.every)
+    return source, (s.format, list(s.columns), s.pattern, sorted(s.select.items()))
+
+
+def source_identity(settings: StreamSettings) -> str:
+    return ascii(origin(settings))

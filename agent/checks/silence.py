@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agent.blocks import Block, Floats
-from agent.checks.check import Check, Saved, origin
+from agent.checks.check import Check, Saved
 from agent.checks.findings import Finding, Position, known
 from agent.config import StreamSettings
 
@@ -36,11 +36,6 @@ class SilenceCheck(Check):
         self._heard = False
         self._readings = 0
         self._older = self._newer = (0.0, 0)  # when each spell began, and the readings up to then
-
-    @staticmethod
-    def identity(settings: StreamSettings) -> str:
-        source, _, reading = origin(settings)
-        return ascii((source, reading[:-1]))
 
     @property
     def limit(self) -> float:

@@ -47,9 +47,13 @@ class Lane:
     def decode(self, router: Router, enough: Callable[[], bool]) -> int:
         """Decode the next messages, and return the bytes that their samples take."""
         head = self.waiting[0]
-        alike = takewhile(
-            lambda w: w.retained == head.retained and router.latest(w.route) is w.route, self.waiting
-        )
+
+        def goes_with_head(other: Waiting) -> bool:
+            return other is head or (
+                other.retained == head.retained and router.latest(other.route) is other.route
+            )
+
+        alike = takewhile(goes_with_head, self.waiting)
         self.blocks += router.decode(head.route, (waiting.batch for waiting in alike), enough)
         return sum(block.values.nbytes + 2 * block.nows.nbytes for block in self.blocks)
 

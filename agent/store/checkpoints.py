@@ -63,9 +63,7 @@ class Checkpoints:
     def found_streams(self) -> list[tuple[str, str]]:
         """The name and topic of each stream that a wildcard had found. A silent one gives up its place."""
         states = filter(None, map(self._read, sorted(self._on_disk)))
-        heard = (
-            s["stream"].facts for s in states if not ("silence" in s and s["silence"].facts.get("silent"))
-        )
+        heard = (state["source"].facts for state in states if not state["silence"].facts.get("silent"))
         return [(str(facts.get("name")), str(facts["topic"])) for facts in heard if facts.get("topic")]
 
     def recall(self, stream: Stream, now: float) -> None:

@@ -59,6 +59,8 @@ def decode(data: bytes) -> Parts:
                 raise ValueError(f"it has an array of type {kind!r}")
             parts[part].arrays[name] = np.frombuffer(raw, kind, math.prod(shape), offset).reshape(shape)
             offset += parts[part].arrays[name].nbytes
-        return {"stream": parts.pop("stream"), **parts}
+        return {
+            name: parts.pop(name) for name in ("source", "rows", "silence")
+        } | parts  # every file has these
     except (KeyError, TypeError, AttributeError, SyntaxError, OverflowError, RecursionError) as error:
         raise ValueError(f"its index is damaged: {error!r}") from None

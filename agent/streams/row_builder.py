@@ -40,7 +40,7 @@ class RowBuilder:
                 yield from self.settle()
         start = 0
         for at, joiners in self.selector.joiners(block, self.row, self.built + self.strays):
-            if joiners := joiners[: max(0, self.most - len(self.row))]:
+            if joiners := joiners[: max(0, self._most - len(self.row))]:
                 yield from self._fill(block[start:at])
                 log.info("%s: %s joins, so learning starts again", self._stream, listed(joiners))
                 self.row.update(dict.fromkeys(joiners, 0.0))
@@ -58,15 +58,15 @@ class RowBuilder:
                 only = f"sends only housekeeping ({listed(sorted(self.selector.ignored))})"
                 log.warning("%s: %s; name one in `fields` to watch it", self._stream, only)
             return
-        if len(fields) > self.most:
-            log.warning("%s: only its first %d fields fit in memory at this window", self._stream, self.most)
-            del fields[self.most :]
+        if len(fields) > self._most:
+            log.warning("%s: only its first %d fields fit in memory at this window", self._stream, self._most)
+            del fields[self._most :]
         self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
         self.log_fields()
         yield from self.take(Block.of_readings(*zip(*waiting, strict=True)))
 
     @property
-    def most(self) -> int:
+    def _most(self) -> int:
         """The fields that fit in memory."""
         return max(1, most_fields(self._settings.detector))
 

@@ -97,7 +97,7 @@ def test_other_settings_reset_only_the_check_that_depends_on_them(tmp_path):
     assert progress == {"pump": 1, "boiler": 0, "rooms.hall": 1}
     assert run.router.streams["boiler"].silence.limit == 15
     scores = [event.stop for event in run.feed(100, 200).stop() if event.stream == "boiler"]
-    assert scores == list(range(120, 201, 10))
+    assert scores == list(range(20, 101, 10))
 
 
 def test_any_damaged_file_is_set_aside_and_the_rest_is_used(tmp_path, caplog):
