@@ -23,12 +23,11 @@ Readings = Iterable[Mapping[str, float]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a recording to play (default: a simulated pump)"
-    )
-    parser.add_argument("--broker", metavar="HOST[:PORT]", help="your broker (default: an embedded one)")
-    parser.add_argument("--fields", metavar="A,B", help="the fields to watch (default: all)")
-    parser.add_argument("--window", metavar="N", help="samples in an interval")
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a recording to play (default: a simulated pump)")
+    add("--broker", metavar="HOST[:PORT]", help="your broker (default: an embedded one)")
+    add("--fields", metavar="A,B", help="the fields to watch (default: all)")
+    add("--window", metavar="N", help="samples in an interval")
 
 
 def main(args: argparse.Namespace) -> int:

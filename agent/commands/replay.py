@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from agent.alerts.alert import Alert, encode, to_message
 from agent.checks.findings import Score
-from agent.commands._recording_flags import add_detector, add_recording, chosen_streams
+from agent.commands._flags import add_detector, add_recording, chosen_streams
 from agent.errors import UserError
 from agent.logs import log
 from agent.streams.events import Event

@@ -3,10 +3,11 @@
 import argparse
 import json
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
 
+from agent.commands._flags import flag_type
 from agent.config import MqttSettings, SerialSettings, load, parse_setting
 from agent.config.kinds import Duration
 from agent.errors import Failure, UserError
@@ -17,36 +18,16 @@ from agent.tools.sniff.source import File, parse, ports
 SECONDS = 5.0
 
 
-def _flag(read: Callable[[str], Any]) -> Callable[[str], Any]:
-    def checked(text: str) -> Any:
-        try:
-            return read(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return checked
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = "a serial port, mqtt[s]://[user:password@]host[:port]/topic, a file, or - for standard input"
-    parser.add_argument("source", metavar="SOURCE", nargs="?", help=f"{kinds}; without one, list the ports")
-    parser.add_argument("--json", action="store_true", help="print only the samples, one a line")
-    parser.add_argument(
-        "--seconds",
-        metavar="N",
-        type=_flag(Duration(low=0.01).parse),
-        help=f"how long to listen (default: {SECONDS:g}, and a file to its end)",
-    )
-    parser.add_argument(
-        "--baud",
-        metavar="N",
-        type=_flag(lambda text: parse_setting(SerialSettings, "baud", text)),
-        default=SerialSettings().baud,
-        help="the port's baud rate (default: %(default)s)",
-    )
-    parser.add_argument(
-        "-c", "--config", metavar="FILE", help="take the broker's login and TLS from this config"
-    )
+    add = parser.add_argument
+    add("source", metavar="SOURCE", nargs="?", help=f"{kinds}; without one, list the ports")
+    add("--json", action="store_true", help="print only the samples, one a line")
+    how_long = f"how long to listen (default: {SECONDS:g}, and a file to its end)"
+    add("--seconds", metavar="N", type=flag_type(Duration(low=0.01).parse), help=how_long)
+    baud, usual = flag_type(partial(parse_setting, SerialSettings, "baud")), SerialSettings.baud
+    add("--baud", metavar="N", type=baud, default=usual, help="the port's baud rate (default: %(default)s)")
+    add("-c", "--config", metavar="FILE", help="take the broker's login and TLS from this config")
 
 
 def main(args: argparse.Namespace) -> int:

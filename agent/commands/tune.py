@@ -2,7 +2,7 @@
 
 import argparse
 
-from agent.commands._recording_flags import add_recording, chosen_streams
+from agent.commands._flags import add_recording, chosen_streams
 from agent.errors import UserError
 from agent.logs import listed, log
 from agent.tools.known_changes import known_changes

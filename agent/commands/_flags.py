@@ -1,8 +1,9 @@
-"""The arguments that say how to read and score a recording."""
+"""What the commands' arguments share: checked values, and how to read and score a recording."""
 
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,10 @@ _DETECTOR_FLAGS = {
 }
 
 
-def _parser_of(key: str) -> Callable[[str], Any]:
+def flag_type(read: Callable[[str], Any]) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
-            return parse_setting(DetectorSettings, key, text)
+            return read(text)
         except ValueError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
@@ -41,7 +42,8 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
 
 def add_detector(parser: argparse.ArgumentParser) -> None:
     for key, (placeholder, text) in _DETECTOR_FLAGS.items():
-        parser.add_argument(f"--{key}", metavar=placeholder, type=_parser_of(key), help=text)
+        kind = flag_type(partial(parse_setting, DetectorSettings, key))
+        parser.add_argument(f"--{key}", metavar=placeholder, type=kind, help=text)
 
 
 def chosen_streams(args: argparse.Namespace) -> tuple[Config, dict[str, StreamSettings]]:
