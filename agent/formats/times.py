@@ -71,6 +71,15 @@ def from_epoch(value: float) -> float | None:
     return None
 
 
+def from_iso(text: str) -> float | None:
+    """Epoch seconds from ISO 8601. No zone means UTC."""
+    try:
+        moment = datetime.fromisoformat(text)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
 def from_text(text: str, order: Order | None = None) -> float | None:
     """Epoch seconds from a date, with or without a time of day. No zone means UTC.
 

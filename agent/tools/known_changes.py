@@ -3,13 +3,11 @@
 import os
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 import numpy as np
 
 from agent.errors import UserError
 from agent.formats import times
-from agent.formats.times import timestamp
 from agent.tools.row_recorder import Segment
 
 MAX_BYTES = 1_000_000
@@ -77,13 +75,12 @@ def _row(entry: str, segment: Segment, place: str) -> int:
     start, stop = float(np.nanmin(segment.times)), float(np.nanmax(segment.times))
     inside = [moment for moment in moments if start <= moment <= stop]
     if not inside:
-        span = f"{timestamp(start)} to {timestamp(stop)}"
+        span = f"{times.timestamp(start)} to {times.timestamp(stop)}"
         raise UserError(f'{place}: "{entry}" is outside the recording, which runs from {span}')
     if len(inside) > 1:
         raise UserError(f'{place}: "{entry}" may have the day or the month first; write the year first')
-    return int(
-        np.where(segment.times >= inside[0], segment.times, np.inf).argmin()
-    )  # times may run backwards
+    later = np.where(segment.times >= inside[0], segment.times, np.inf)  # times may run backwards
+    return int(later.argmin())
 
 
 def _moments(entry: str) -> set[float]:
@@ -97,13 +94,5 @@ def _moments(entry: str) -> set[float]:
     elif (moment := times.from_text(entry)) is not None:
         found = [moment]
     else:
-        found = [_iso(entry), *(times.from_text(entry, order) for order in times.ORDERS)]
+        found = [times.from_iso(entry), *(times.from_text(entry, order) for order in times.ORDERS)]
     return {moment for moment in found if moment is not None}
-
-
-def _iso(entry: str) -> float | None:
-    try:
-        moment = datetime.fromisoformat(entry)
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    except (ValueError, OverflowError):
-        return None

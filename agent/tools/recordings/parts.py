@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from agent.blocks import Block, Floats
+from agent.blocks import Block
 from agent.errors import UserError
 from agent.formats import Reading, Unreadable
 
@@ -56,7 +56,7 @@ def gather(found: Iterable[Row | Skipped], pack: Callable[[list[Row]], Iterable[
 
 def as_messages(rows: list[Message]) -> Iterator[Messages]:
     topics, payloads, times = zip(*rows, strict=True)
-    yield Messages(list(topics), list(payloads), _walls(times).tolist())
+    yield Messages(list(topics), list(payloads), np.array(times, float).tolist())  # None becomes NaN
 
 
 def as_blocks(rows: list[Sample]) -> Iterator[Block]:
@@ -65,9 +65,4 @@ def as_blocks(rows: list[Sample]) -> Iterator[Block]:
         yield from as_blocks(rows[: len(rows) // 2])
         yield from as_blocks(rows[len(rows) // 2 :])
     else:
-        block = Block.of_readings(readings, (), ())
-        yield Block(block.fields, block.values, walls := _walls(times), walls)
-
-
-def _walls(times: tuple[float | None, ...]) -> Floats:
-    return np.array(times, float)  # None becomes NaN
+        yield Block.of_readings(readings, times, times)

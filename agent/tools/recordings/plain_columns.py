@@ -71,9 +71,4 @@ def iso_times(column: Column) -> Floats:
 
 
 def iso_time(text: str) -> float | None:
-    """Epoch seconds from ISO 8601. No zone means UTC."""
-    if text[4:5] == "-":
-        with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(text)
-            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    return None
+    return times.from_iso(text) if text[4:5] == "-" else None

@@ -95,8 +95,7 @@ def _affordable(window: Window, segment: Segment) -> Window:
         size //= 2
     if size == window.samples:
         return window
-    cut = f" That asks for {window.samples}, which so many fields would make too costly."
-    return replace(window, samples=size, reason=window.reason + cut)
+    return window.cut_to(size, "which so many fields would make too costly")
 
 
 def _others(segment: Segment, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:

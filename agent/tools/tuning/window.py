@@ -28,6 +28,9 @@ class Window:
     reason: str
     switching: bool = False
 
+    def cut_to(self, samples: int, why: str) -> "Window":
+        return Window(samples, f"{self.reason} That asks for {self.samples}, {why}.", self.switching)
+
 
 def window_for(fields: Sequence[str], rhythms: Sequence[Rhythm], samples: int, pace: Pace) -> Window:
     """Cycles come first, since a window that shows part of one takes each next part for a change."""
@@ -66,10 +69,7 @@ def window_for(fields: Sequence[str], rhythms: Sequence[Rhythm], samples: int, p
         window = _by_memory(moving, samples, pace)
     if window.samples <= most:
         return window
-    short_of = (
-        f" That asks for {window.samples}, which this recording is too short to try; record for longer."
-    )
-    return Window(most, window.reason + short_of, window.switching)
+    return window.cut_to(most, "which this recording is too short to try; record for longer")
 
 
 def between(window: Window, changes: Sequence[int]) -> Window:
@@ -77,8 +77,7 @@ def between(window: Window, changes: Sequence[int]) -> Window:
     gaps = sorted(later - earlier for earlier, later in pairwise(changes))
     if not gaps or window.samples <= (most := max(LEAST, gaps[len(gaps) // 2] // 4)):
         return window
-    close = f" That asks for {window.samples}, but four windows must fit between your changes."
-    return Window(most, window.reason + close, window.switching)
+    return window.cut_to(most, "but four windows must fit between your changes")
 
 
 def _whole_cycles(fact: str, period: float, samples: int, pace: Pace) -> Window:
