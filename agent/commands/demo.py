@@ -100,7 +100,7 @@ def _recorded(path: str, source: str) -> Iterator[Mapping[str, float]]:
     for part in recordings.read(path):
         if isinstance(part, recordings.Messages):
             raise UserError(f"{source}: the demo plays one sensor, and this has topics; use `replay`")
-        if isinstance(part, recordings.Block):
+        if not isinstance(part, recordings.Skipped):
             yield from part.readings()
         elif complaints.allows():
             what = part.what

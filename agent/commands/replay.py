@@ -63,7 +63,8 @@ def main(args: argparse.Namespace) -> int:
         kept = segments if method or args.plot or args.changes else None
         streams = play(args.file, args.dates, config.name, settings, emit, kept, scored=method is None)
         if method:
-            _score_offline(config.name, segments, method, emit, bool(args.plot or args.scores))
+            with_scores = bool(args.plot or args.scores)
+            _score_each(segments, lambda each: offline.score(config.name, each, method, emit, with_scores))
 
     for stream in streams:
         _summarise(stream, counts.get(stream.name, 0), online=method is None)
@@ -113,18 +114,12 @@ def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
         yield lambda s: table.writerow((s.stream, s.start, s.stop, s.score, s.threshold))
 
 
-def _score_offline(
-    agent: str,
-    segments: list[Segment],
-    method: offline.Method,
-    emit: Callable[[Event], None],
-    with_scores: bool,
-) -> None:
+def _score_each(segments: list[Segment], score: Callable[[Segment], None]) -> None:
     """One segment that is too short does not stop the others."""
     failures = []
     for segment in segments:
         try:
-            offline.score(agent, segment, method, emit, with_scores)
+            score(segment)
         except UserError as error:
             failures.append(error)
     if failures and len(failures) == len(segments):

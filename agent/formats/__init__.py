@@ -1,18 +1,9 @@
 """Bytes in, readings out: what devices print and publish. No I/O and no NumPy."""
 
-from agent.formats.bulk_parse import LEAST_RUN, Columns
+from agent.formats.bulk_parse import LEAST_RUN
 from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter
-from agent.formats.values import (
-    MAX_DEPTH,
-    MAX_FIELDS,
-    MAX_LINE,
-    MAX_MESSAGE,
-    MAX_NAME,
-    TIME,
-    Reading,
-    Unreadable,
-)
+from agent.formats.values import MAX_DEPTH, MAX_FIELDS, MAX_LINE, MAX_MESSAGE, TIME, Reading, Unreadable
 
 __all__ = [
     "LEAST_RUN",
@@ -20,9 +11,7 @@ __all__ = [
     "MAX_FIELDS",
     "MAX_LINE",
     "MAX_MESSAGE",
-    "MAX_NAME",
     "TIME",
-    "Columns",
     "Decoder",
     "LineSplitter",
     "Reading",

@@ -30,6 +30,7 @@ TRUST = 8
 
 _QUOTED = re.compile(r'"[^"]*"')
 _NAME = re.compile(r"(?=.*?[^\W\d])[^\x00-\x1f!?={}]*[^\x00-\x1f!?={}.:]")
+# Words that report on the device rather than name what it measures.
 _STATUS = re.compile(
     r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
     r"test|demo|example|sketch|firmware|init|initiali[sz]\w+|calibrating|setup|reconnecting|disconnected|"
@@ -118,11 +119,6 @@ def as_header(cells: list[str]) -> tuple[str, ...] | None:
     return column_names(cells)
 
 
-def is_status(text: str) -> bool:
-    """Whether these words report on the device rather than name what it measures."""
-    return _STATUS.search(text) is not None
-
-
 def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
     """Whether a line that has numbers for cells is a message or a torn line all the same."""
     if len(cells) <= 2 and _COUNTED.search(text):
@@ -130,9 +126,8 @@ def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
     if numbers == len(cells):
         return False
     first = cells[0]
-    return bool(_TORN.search(text)) or (
-        numbers == 1 and (is_status(first) or ".." in first) and first != "OK"
-    )
+    status = numbers == 1 and (_STATUS.search(first) or ".." in first) and first != "OK"
+    return bool(status or _TORN.search(text))
 
 
 def _take_header(text: str, separator: str, cells: list[str], context: Context) -> bool:
@@ -147,7 +142,7 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
         _await_row(text, names, context)
         return True
     spaced = separator == " " or ", " in text
-    if len(set(cells)) == 1 or (spaced and is_status(text)):
+    if len(set(cells)) == 1 or (spaced and _STATUS.search(text)):
         return False
     if separator == " " and text == text.capitalize() and len(cells[0]) > 1:
         return False

@@ -38,8 +38,8 @@ def colour_strip(page: Page, story: Story, timeline: Timeline) -> Axes:
 
 def map_panel(page: Page, story: Story) -> None:
     segment = _longest(story)
-    window = segment.settings.detector.window
-    starts, points = map_intervals(segment.rows, window, story.psi, segment.settings.detector.seed)
+    window, psi = segment.settings.detector.window, story.segments[-1].psi
+    starts, points = map_intervals(segment.rows, window, psi, segment.settings.detector.seed)
     edges, colours = _stretches(story)
     stretch = edges[1:-1].searchsorted(segment.first + starts + window / 2)
 
@@ -78,7 +78,7 @@ def _longest(story: Story) -> Segment:
 
 def _stretches(story: Story) -> tuple[Floats, Floats]:
     """The sample numbers that bound each colour, and the colours as (stretches, 4)."""
-    first, last = story.segments[0].first, story.segments[-1].first + len(story.segments[-1].times)
+    first, last = story.segments[0].first, story.segments[-1].samples.stop
     if len(story.changes) < DISTINCT:
         edges = np.array([first, *(change.at.sample for change in story.changes), last], float)
         return edges, colormaps["tab10"](np.arange(len(edges) - 1))

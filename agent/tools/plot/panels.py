@@ -13,19 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from agent.alerts.alert import Alert
 from agent.blocks import Floats
 from agent.tools.plot.outline import COLUMNS, MOST_POINTS, outline, scale
-from agent.tools.plot.page import (
-    BAND,
-    CHANGE,
-    FAINT,
-    INK,
-    LEFT,
-    RIGHT,
-    SHADE,
-    SIGNAL,
-    SILENCE,
-    Page,
-    shorten,
-)
+from agent.tools.plot.page import BAND, CHANGE, FAINT, INK, LEFT, RIGHT, SHADE, SIGNAL, SILENCE, Page, shorten
 from agent.tools.plot.story import Story
 from agent.tools.plot.timeline import Timeline
 

@@ -33,10 +33,6 @@ class Story:
     def fields(self) -> list[str]:
         return list(dict.fromkeys(name for segment in self.segments for name in segment.fields))
 
-    @property
-    def psi(self) -> int:
-        return self.segments[-1].psi
-
     def samples(self) -> Floats:
         return np.arange(self.segments[0].first, self.segments[-1].samples.stop, dtype=float)
 

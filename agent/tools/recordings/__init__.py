@@ -1,7 +1,6 @@
 """Reads what people save, through the decoder that reads what devices send."""
 
-from agent.blocks import Block
 from agent.tools.recordings.parts import Messages, Part, Skipped
 from agent.tools.recordings.reader import read
 
-__all__ = ["Block", "Messages", "Part", "Skipped", "read"]
+__all__ = ["Messages", "Part", "Skipped", "read"]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from agent.formats import MAX_FIELDS, MAX_NAME
+from agent.formats.values import MAX_FIELDS, MAX_NAME
 from agent.tools.recordings import cells
 from agent.tools.recordings.files import Line
 

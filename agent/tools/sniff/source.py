@@ -41,8 +41,7 @@ def parse(text: str, baud: int, broker: MqttSettings) -> Source:
             return _subscription(text[url.end() :], broker)
         if url[1].lower() in ("tcp", "ssl", "ws", "wss", "http", "https"):
             raise UserError(f"{url[0]} is not a source; for a broker, {_FORM}")
-        return SerialSettings(text, baud)
-    if re.fullmatch(r"COM\d+", text):
+    if url or re.fullmatch(r"COM\d+", text):
         return SerialSettings(text, baud)
     is_device = os.path.exists(text) and Path(text).is_char_device()
     if is_device or (text.startswith("/dev/") and not os.path.exists(text)):

@@ -69,7 +69,8 @@ def for_quiet(trials: Iterable[Trial]) -> Choice:
     tried, silent = [], []
     for trial in trials:
         tried.append(trial)
-        if (lowest := _lowest_silent(trial)) is not None:
+        if quiet := [alpha for alpha in ALPHAS if alpha < DEAF and not trial.count(alpha)]:
+            lowest = quiet[0]
             alpha = max(SAFE, ALPHAS[ALPHAS.index(lowest) + 1])
             reason = (
                 f"The recording is healthy, and raises no alert from {lowest:g} up. This is higher, "
@@ -87,10 +88,6 @@ def for_quiet(trials: Iterable[Trial]) -> Choice:
         "the default. See the alerts below, then leave out a field or set `min_change` or `alert_on: new`."
     )
     return Choice(tried[0], USUAL, reason)
-
-
-def _lowest_silent(trial: Trial) -> float | None:
-    return next((alpha for alpha in ALPHAS if alpha < DEAF and not trial.count(alpha)), None)
 
 
 def for_known(trials: Iterable[Trial], known: Known) -> Choice:

@@ -6,7 +6,8 @@ import random
 
 import pytest
 
-from agent.formats import MAX_DEPTH, MAX_FIELDS, MAX_MESSAGE, MAX_NAME, Decoder, Unreadable
+from agent.formats import MAX_DEPTH, MAX_FIELDS, MAX_MESSAGE, Decoder, Unreadable
+from agent.formats.values import MAX_NAME
 
 CASES = [
     (b"7.5\n-2e2\n19 hPa", [{"value": 7.5}, {"value": -200}, {"value": 19}]),
