@@ -60,9 +60,8 @@ def main(args: argparse.Namespace) -> int:
         stack.callback(subscriber.close)
         log.info("Subscribed to icid/%s/# on the broker at %s:%d.", name, *address)
         log.info("Starting the agent, and playing %s to it through a pseudo-terminal.", source)
-        sent = play(
-            readings, stack.enter_context(running_daemon(name, *address, stream, settings)), subscriber
-        )
+        daemon = stack.enter_context(running_daemon(name, *address, stream, settings))
+        sent = play(readings, daemon, subscriber)
 
     log.info("Readings: %d. Scores: %d. Alerts: %d.", sent, subscriber.scores, subscriber.alerts)
     if subscriber.alerts:

@@ -53,9 +53,8 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         alert = stream["last_alert"]
         counts = [str(stream[key]) for key in ("samples", "rejected", "dropped")]
         last = f"{alert['time']} {alert['summary'].removeprefix(f'{name}: ')}" if alert else "none"
-        rows.append(
-            [name, stream["state"], f"{stream['progress']:.0%}", _rate(stream["rate"]), *counts, last]
-        )
+        learned = f"{stream['progress']:.0%}"
+        rows.append([name, stream["state"], learned, _rate(stream["rate"]), *counts, last])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -104,6 +104,7 @@ class MqttSettings:
     persistent: bool = _setting(True, _YES_NO, "Have the broker keep samples while the agent is away.")
 
 
+_RULE = Choice({"calibrated": "calibrated", "paper": "paper"})
 _CRITERION = Choice({name: name for name in ("entropy", "variance", "gini")})
 
 
@@ -112,9 +113,7 @@ class DetectorSettings:
     window: int = _setting(50, WINDOW, "Samples in an interval.", "w")
     psi: int | Literal["auto"] = _setting("auto", Integer(2, 1024, "auto"), "Centres in a partition.", "ψ")
     alpha: float = _setting(3.0, Number(0, 100), "How far a score must stand out to alert.", "α")
-    rule: str = _setting(
-        "calibrated", Choice({"calibrated": "calibrated", "paper": "paper"}), "How scores become alerts."
-    )
+    rule: str = _setting("calibrated", _RULE, "How scores become alerts.")
     partitions: int = _setting(200, Integer(1, 10_000), "Random partitions behind each score.")
     seed: int = _setting(0, Integer(0, 2**63 - 1), "The same seed and samples give the same results.")
     criterion: str = _setting("entropy", _CRITERION, "What the paper's rule chooses psi by.")

@@ -49,9 +49,8 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     states = sum(switch(name, cell, context) is not None for name, cell in named)
     numbers = states + sum(number(cell) is not None for cell in cells)
     if not numbers and context.fixed:
-        return (
-            [] if separator != " " and len(cells) == len(context.header or ()) and as_header(cells) else None
-        )
+        repeated = separator != " " and len(cells) == len(context.header or ()) and as_header(cells)
+        return [] if repeated else None
     if not numbers:
         return [] if _take_header(text, separator, cells, context) else None
     tabled = context.recording and len(cells) > 1 and len(cells) == len(context.header or ())
@@ -112,9 +111,7 @@ def as_header(cells: list[str]) -> tuple[str, ...] | None:
     cells = [cells[0].lstrip("# "), *cells[1:]]
     if all(cell.lower() in MISSING for cell in cells):
         return None
-    if any(
-        cell and (len(cell) > MAX_NAME or not _NAME.fullmatch(cell) or not _is_word(cell)) for cell in cells
-    ):
+    if any(len(name) > MAX_NAME or not _NAME.fullmatch(name) or not _is_word(name) for name in cells if name):
         return None
     return column_names(cells)
 

@@ -35,9 +35,8 @@ class MultilineJson:
 
     def _begin(self, line: str) -> list[str | Unreadable]:
         text = line.strip()
-        if _INSIDE.match(line) or (
-            self._lost and (self._in_array or _ELEMENT.match(line)) and line[0] != "{"
-        ):
+        orphan = self._lost and (self._in_array or _ELEMENT.match(line)) and line[0] != "{"
+        if orphan or _INSIDE.match(line):
             self._in_array = text.endswith("[") or (self._in_array and text.endswith(","))
             self._lost = self._lost - 1 if self._lost else MAX_LINES
             return [Unreadable("part of a JSON document", text[:EXCERPT])]

@@ -19,13 +19,8 @@ _MAYBE = re.compile(r"(?:^|\.)(?:t|dt|tst|c1|unix|utc)$|time|stamp|_at$|_ts$", r
 DATE = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})(?:[T _]+([0-9]{1,2}:.*))?")
 CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?(?:Z|[-+][0-9:]{2,5})?")
 
-_MONTHS = {
-    name: month
-    for month, names in enumerate(
-        "january february march april may june july august september october november december".split(), 1
-    )
-    for name in (names, names[:3], names[:4])
-}
+_YEAR = "january february march april may june july august september october november december".split()
+_MONTHS = {name: month for month, full in enumerate(_YEAR, 1) for name in (full, full[:3], full[:4])}
 _SPELLED = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<date>(?:[0-9]{1,4}|[a-z]{3,9})[-/. ]+(?:[0-9]{1,2}(?:st|nd|rd|th)?|[a-z]{3,9})[-/., ]+[0-9]{1,4}"
@@ -130,8 +125,7 @@ def _midnight(date: str, order: Order | None) -> float | None:
         return None  # `12 10 2024` is three readings
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        return datetime(
-            century + int(year), _MONTHS.get(month) or int(month), int(day), tzinfo=UTC
-        ).timestamp()
+        midnight = datetime(century + int(year), _MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
+        return midnight.timestamp()
     except (ValueError, OverflowError):
         return None

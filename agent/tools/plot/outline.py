@@ -39,9 +39,8 @@ def outline(x: Floats, values: Floats, gaps: "np.ndarray[Any, Any]") -> Outline:
     middle = (x[starts] + x[np.append(starts[1:], len(x)) - 1]) / 2
     lifts = np.flatnonzero(gaps[starts])
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    return Outline(
-        np.insert(middle, lifts, middle[lifts]), *(np.insert(y, lifts, np.nan) for y in (low, mean, high))
-    )
+    lifted = (np.insert(y, lifts, np.nan) for y in (low, mean, high))
+    return Outline(np.insert(middle, lifts, middle[lifts]), *lifted)
 
 
 def scale(values: Floats, levels: Sequence[float] = ()) -> tuple[float, float]:

@@ -40,14 +40,11 @@ class Story:
         return np.concatenate([segment.times for segment in self.segments])
 
     def values(self, name: str) -> Floats:
-        return np.concatenate(
-            [
-                segment.rows[:, segment.fields.index(name)]
-                if name in segment.fields
-                else np.full(len(segment.times), np.nan)
-                for segment in self.segments
-            ]
-        )
+        columns = [
+            each.rows[:, each.fields.index(name)] if name in each.fields else np.full(len(each.times), np.nan)
+            for each in self.segments
+        ]
+        return np.concatenate(columns)
 
     def shown_fields(self) -> list[str]:
         """Those that led the most changes, in the recording's order."""

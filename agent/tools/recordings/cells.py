@@ -61,10 +61,10 @@ def split(line: bytes, separator: str) -> list[str]:
     if "\x1b" in text:
         text = COLOUR.sub("", text)
     if '"' in text:
+        if separator == SINGLE:
+            return [text.strip().strip('"')]
         try:
-            return (
-                [text.strip().strip('"')] if separator == SINGLE else cells.split(text.strip(" "), separator)
-            )
+            return cells.split(text.strip(" "), separator)
         except Refused:
             return [text]
     row = cells.split(text.removeprefix("# ") if separator == " " else text, separator)

@@ -54,9 +54,8 @@ def _number(cell: str) -> float:
 def epochs(column: Column) -> Floats:
     """As `times.from_epoch`, with NaN for none."""
     seconds = numbers(column, ".") / np.array(times.PER_SECOND)[:, None]  # (units, rows)
-    found: Floats = np.fmax.reduce(
-        np.where((seconds >= times.EARLIEST) & (seconds < times.LATEST), seconds, np.nan)
-    )
+    plausible = (seconds >= times.EARLIEST) & (seconds < times.LATEST)
+    found: Floats = np.fmax.reduce(np.where(plausible, seconds, np.nan))
     return found
 
 

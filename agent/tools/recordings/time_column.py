@@ -60,9 +60,8 @@ class TimeColumn:
         column = columns[self.column]
         if self.read == self._written:
             if self._clock >= 0:
-                column = [
-                    f"{a.strip()} {b.strip()}" for a, b in zip(column, columns[self._clock], strict=True)
-                ]
+                pairs = zip(column, columns[self._clock], strict=True)
+                column = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
             return plain_columns.iso_times(column)
         if self.read == self._elapsed:
             seconds = plain_columns.numbers(column, ".") * self._unit

@@ -85,9 +85,8 @@ def fields_line(names: Collection[str]) -> Iterator[str]:
 
 
 def _topic_name(topic: str) -> str:
-    return plain_name(
-        next((level for level in reversed(topic.split("/")) if level.lower() not in _GENERIC), "")
-    )
+    levels = [level for level in topic.split("/") if level.lower() not in _GENERIC]
+    return plain_name(levels[-1] if levels else "")
 
 
 def _broker(source: Subscription) -> Iterator[str]:

@@ -59,9 +59,8 @@ def _reasons(advice: Advice) -> Iterator[str]:
         window += f" In trials, though, {detector.window} {better} than {proposed.samples}."
     if len(sizes := sorted({each.window for each in advice.tried})) > 1:
         window += f" Tried: {', '.join(map(str, sizes))}."
-    window += (
-        f" An alert comes 2 to 4 windows after a change: within {advice.pace.span(4 * detector.window)}."
-    )
+    delay = advice.pace.span(4 * detector.window)
+    window += f" An alert comes 2 to 4 windows after a change: within {delay}."
     yield from _wrapped(window, f"window {detector.window}")
 
     psi = "How finely readings are told apart. "
