@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.table import Row
 from benchmarks.timing import race, seconds, spell
 from icid_lite import Detector, detect, detect_points
-from icid_lite._draw import pool_size
-from icid_lite._kernel import partition
+from icid_lite.kernel.isolation import partition
+from icid_lite.kernel.tables import pool_size
 
 RULES = ("paper", "calibrated")
 

@@ -12,9 +12,9 @@ from icid_lite._results import Change, Interval, Level, Move
 _HOMES = {
     "_calibrated": ["SPACING"],
     "_detector": ["Detector"],
-    "_map": ["map_intervals"],
-    "_memory": ["cost"],
-    "_offline": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points"],
+    "offline.interval_map": ["map_intervals"],
+    "_cost": ["cost"],
+    "offline.detection": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points"],
 }
 __all__ = [
     "KERNELS", "MEASURES", "SPACING", "Change", "Detection", "Detector", "Interval", "Level", "Move", "cost",
@@ -23,10 +23,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from icid_lite._calibrated import SPACING
+    from icid_lite._cost import cost
     from icid_lite._detector import Detector
-    from icid_lite._map import map_intervals
-    from icid_lite._memory import cost
-    from icid_lite._offline import KERNELS, MEASURES, Detection, detect, detect_points
+    from icid_lite.offline.detection import KERNELS, MEASURES, Detection, detect, detect_points
+    from icid_lite.offline.interval_map import map_intervals
 else:
 
     def __getattr__(name: str) -> object:

@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from icid_lite._arrays import Array, Floats
-from icid_lite._locate import locate
 from icid_lite._results import Verdict
 from icid_lite._state import Learner
-from icid_lite._views import JOINT, LEVEL, ROUGHNESS, SHAPE, Views, rows_at_a_time
+from icid_lite.explain.locate import locate
+from icid_lite.kernel.views import JOINT, LEVEL, ROUGHNESS, SHAPE, Views, rows_at_a_time
 
 INTERVALS = 8  # compared at a time; centres are drawn from the same
 AUTO_PSI = 16
@@ -146,7 +146,7 @@ class CalibratedRule(Learner):
         self._ratios = np.zeros(len(SPLITS))  # how many are in those
         self._log_noise = np.zeros((views, 1))
 
-    def foresee(self, recent: Floats, coming: Floats) -> list[Floats]:
+    def precompute(self, recent: Floats, coming: Floats) -> list[Floats]:
         """The distances that the next few intervals will need, last first. Together they cost half."""
         window, (fields, n) = self._window, recent.shape
         moments = min(coming.shape[1] // window, rows_at_a_time(n) // fields)
@@ -156,7 +156,7 @@ class CalibratedRule(Learner):
         stack = np.array([joined[:, at : at + n] for at in range(0, moments * window, window)])
         return list(self._views.distances(stack)[::-1])
 
-    def judge(self, recent: Floats, number: int, alpha: float, foreseen: "Floats | None") -> Verdict:
+    def judge(self, recent: Floats, number: int, alpha: float, precomputed: "Floats | None") -> Verdict:
         """The verdict on the last interval of `recent`, which is the stream's `number`th."""
         if number < _NEEDED[0]:
             return Verdict()
@@ -165,7 +165,7 @@ class CalibratedRule(Learner):
         usable = min(
             number, INTERVALS, INTERVALS if since_cut == 1 else max(self._kept + since_cut, _NEEDED[0])
         )
-        distances = self._views.distances(recent[None])[0] if foreseen is None else foreseen
+        distances = self._views.distances(recent[None])[0] if precomputed is None else precomputed
         distances = distances[:, -usable:, -usable:]
         score, noise = self._compare(distances)
 

@@ -9,9 +9,9 @@ from icid_lite._arrays import Array, Floats, as_series
 from icid_lite._calibrated import CalibratedRule
 from icid_lite._paper import PaperRule
 from icid_lite._psi import CRITERIA
-from icid_lite._regimes import Regimes
 from icid_lite._results import Change, Interval
 from icid_lite._state import fitting
+from icid_lite.explain.regimes import Regimes
 
 STATE_FORMAT = 1
 _RULES = ("calibrated", "paper")
@@ -108,12 +108,12 @@ class Detector:
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
         taken = 0
-        foreseen: list[Floats] = []
+        precomputed: list[Floats] = []
         while taken < n:
             filled = self._seen % window
             if not filled:
-                if n - taken >= 2 * window and not foreseen and self._seen >= self._recent.shape[1]:
-                    foreseen = self._rule.foresee(self._recent, series[:, taken:])
+                if n - taken >= 2 * window and not precomputed and self._seen >= self._recent.shape[1]:
+                    precomputed = self._rule.precompute(self._recent, series[:, taken:])
                 # One move shifts every row. What spills into a row's end is about to be overwritten.
                 flat = self._recent.reshape(-1)
                 flat[:-window] = flat[window:]
@@ -122,7 +122,7 @@ class Detector:
             taken += count
             self._seen += count
             if filled + count == window:
-                intervals.append(self._judge(foreseen.pop() if foreseen else None))
+                intervals.append(self._judge(precomputed.pop() if precomputed else None))
         return intervals
 
     def export(self) -> dict[str, Array]:
@@ -170,10 +170,10 @@ class Detector:
         self._regimes = Regimes(fields)
         self._rule.prepare(fields)
 
-    def _judge(self, foreseen: "Floats | None") -> Interval:
+    def _judge(self, precomputed: "Floats | None") -> Interval:
         start, stop = self._seen - self._window, self._seen
         recent = self._recent[:, -min(stop, self._recent.shape[1]) :]
-        verdict = self._rule.judge(recent, stop // self._window, self._alpha, foreseen)
+        verdict = self._rule.judge(recent, stop // self._window, self._alpha, precomputed)
         if verdict.change is None:
             return Interval(start, stop, verdict.score, verdict.threshold)
         earliest, at, latest = verdict.change

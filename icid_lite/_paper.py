@@ -4,11 +4,11 @@ import math
 from contextlib import nullcontext
 
 from icid_lite._arrays import Floats, Unbuffered
-from icid_lite._kernel import adjacent_scores, last_score, partition
-from icid_lite._locate import locate
 from icid_lite._psi import CANDIDATES, choose_psi
 from icid_lite._results import Verdict
 from icid_lite._state import Learner
+from icid_lite.explain.locate import locate
+from icid_lite.kernel.isolation import adjacent_scores, last_score, partition
 
 # k, in intervals. Fewer would leave approximate entropy too few scores to tell one ψ from another.
 REFERENCE_INTERVALS = 20
@@ -49,11 +49,11 @@ class PaperRule(Learner):
     def prepare(self, fields: int) -> None:
         """Nothing here depends on the number of fields."""
 
-    def foresee(self, recent: Floats, coming: Floats) -> list[Floats]:
+    def precompute(self, recent: Floats, coming: Floats) -> list[Floats]:
         """Nothing: each interval has a kernel of its own."""
         return []
 
-    def judge(self, recent: Floats, number: int, alpha: float, foreseen: "Floats | None") -> Verdict:
+    def judge(self, recent: Floats, number: int, alpha: float, precomputed: "Floats | None") -> Verdict:
         """The verdict on the last interval of `recent`, which is the stream's `number`th."""
         if number < self._first:
             return Verdict()

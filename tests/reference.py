@@ -5,8 +5,8 @@ Samples have shape (n, fields). The only thing taken from the product is which s
 
 import numpy as np
 
-from icid_lite._draw import bundle_picks, draw_pool
-from icid_lite._ranges import centre_ranks
+from icid_lite.kernel.ranges import centre_ranks
+from icid_lite.kernel.tables import bundle_picks, draw_pool
 
 
 def centre_numbers(key, points, psi, partitions):

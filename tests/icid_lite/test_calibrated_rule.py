@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
-from icid_lite._views import LEVEL, SHAPE, Views, _centres, _quantiles
+from icid_lite.kernel.views import LEVEL, SHAPE, Views, _centres, _quantiles
 from tests import reference, signals
 from tests.signals import CHANGES, QUIET
 

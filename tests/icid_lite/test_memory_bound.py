@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
-from icid_lite._draw import POOL
-from icid_lite._memory import memory_needed
+from icid_lite._cost import memory_needed
+from icid_lite.kernel.tables import POOL
 
 
 def forget_caches():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
-from icid_lite._kernel import last_score, partition
 from icid_lite._psi import CANDIDATES
+from icid_lite.kernel.isolation import last_score, partition
 from tests import reference
 
 

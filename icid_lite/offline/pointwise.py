@@ -9,7 +9,7 @@ so several lanes, each at another place in the series, take theirs together.
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints
-from icid_lite._kernel import Kernel
+from icid_lite.kernel.isolation import Kernel
 
 LANES = 16
 # The least number of pairs of sample and partitioning that are labelled at a time.

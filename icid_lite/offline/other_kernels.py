@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from icid_lite._arrays import Floats
-from icid_lite._scale import Scale
+from icid_lite.kernel.scale import Scale
 
 _PAIRS = 1 << 16
 

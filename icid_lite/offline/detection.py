@@ -7,17 +7,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from icid_lite import _variants
 from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
 from icid_lite._arrays import Floats, as_series
-from icid_lite._kernel import adjacent_products, dissimilarity, partition
-from icid_lite._locate import locate
-from icid_lite._pointwise import point_scores
 from icid_lite._psi import CRITERIA, choose_psi
-from icid_lite._regimes import Regimes
 from icid_lite._results import Change
+from icid_lite.explain.locate import locate
+from icid_lite.explain.regimes import Regimes
+from icid_lite.kernel.isolation import adjacent_products, dissimilarity, partition
+from icid_lite.offline import other_kernels
+from icid_lite.offline.pointwise import point_scores
 
-KERNELS = ("isolation", *_variants.KERNELS)
+KERNELS = ("isolation", *other_kernels.KERNELS)
 MEASURES = ("cosine", "mmd")
 # Intervals on either side of a change that say what it was, unless another change is nearer.
 CONTEXT = 4
@@ -135,7 +135,7 @@ class _Recording:
             own, shared = adjacent_products(partition(series, psi, self.partitions, self.key), series, window)
             unit = self.partitions * window**2
         else:
-            (own, shared), unit = _variants.adjacent_products(series, window, kernel, psi), 1
+            (own, shared), unit = other_kernels.adjacent_products(series, window, kernel, psi), 1
         if measure == "cosine":
             return dissimilarity(own[:-1], own[1:], shared)
         distance: Floats = np.sqrt(np.maximum(own[:-1] + own[1:] - 2 * shared, 0.0) / unit)

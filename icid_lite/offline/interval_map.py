@@ -3,7 +3,7 @@
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints, as_series
-from icid_lite._kernel import partition
+from icid_lite.kernel.isolation import partition
 
 MOST_INTERVALS = 500  # the cost is cubic in these, and more would only hide each other
 PARTITIONS = 200

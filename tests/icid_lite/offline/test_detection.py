@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from icid_lite import Detector, _pointwise, _psi, detect, detect_points, metrics
+from icid_lite import Detector, _psi, detect, detect_points, metrics
+from icid_lite.offline import pointwise
 from tests import reference
 
 CASES = list(itertools.product((1, 3), range(4)))
@@ -36,7 +37,7 @@ def test_interval_scores_are_those_of_the_equations(fields, seed):
 
 @pytest.mark.parametrize(("fields", "seed"), CASES)
 def test_point_scores_are_those_of_the_equations(fields, seed, monkeypatch):
-    monkeypatch.setattr(_pointwise, "_STRETCH", 20 * 150 * seed)  # so that the seams are tested
+    monkeypatch.setattr(pointwise, "_STRETCH", 20 * 150 * seed)  # so that the seams are tested
     samples, w, psi = case(fields, seed)
     phi = reference.features(samples, psi, 20, "0/offline")
     inner = [reference.score(phi[t - w : t], phi[t + 1 : t + 1 + w]) for t in range(w, len(phi) - w)]
@@ -156,10 +157,7 @@ def test_the_daemon_imports_no_offline_part():
     code = "import sys, agent.commands.run, agent.daemon.service; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     unused = (
-        "_offline",
-        "_pointwise",
-        "_variants",
-        "_map",
+        "lite.offline",
         "lite.metrics",
         "agent.tools.plot",
         "tuning",

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from icid_lite._arrays import BLOCK
 from icid_lite._calibrated import AUTO_PSI, INTERVALS
-from icid_lite._draw import bundle_picks, pool_size
-from icid_lite._kernel import intervals_at_a_time
-from icid_lite._locate import PARTITIONS, PSI
 from icid_lite._paper import reference_intervals
 from icid_lite._psi import CANDIDATES
-from icid_lite._sides import GROUP
-from icid_lite._views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
-from icid_lite._voronoi import samples_at_a_time
+from icid_lite.explain.locate import PARTITIONS, PSI
+from icid_lite.explain.sides import GROUP
+from icid_lite.kernel.isolation import intervals_at_a_time
+from icid_lite.kernel.tables import bundle_picks, pool_size
+from icid_lite.kernel.views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
+from icid_lite.kernel.voronoi import samples_at_a_time
 
 
 class Cost(NamedTuple):

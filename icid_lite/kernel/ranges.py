@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints, scratch
-from icid_lite._draw import subsets
+from icid_lite.kernel.tables import subsets
 
 # Up to this many intervals, edges are looked up among the samples. Past it, samples among the edges.
 _FEW = 3

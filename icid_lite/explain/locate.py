@@ -3,7 +3,7 @@
 import numpy as np
 
 from icid_lite._arrays import BLOCK, Floats
-from icid_lite._kernel import partition
+from icid_lite.kernel.isolation import partition
 
 # Locating compares nested stretches under one kernel, so a small and coarse kernel does.
 PSI, PARTITIONS = 8, 32

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints
-from icid_lite._sides import GROUP, TINY, Side, correlations, standardised
+from icid_lite.explain.sides import GROUP, TINY, Side, correlations, standardised
 
 # A sample is predicted from the means of this many before it.
 SPANS = (1, 2, 3, 5, 8, 14, 24)

@@ -7,9 +7,9 @@ nearest of each bundle, and a partitioning only looks up its few bundles.
 import numpy as np
 
 from icid_lite._arrays import BLOCK, Floats, Ints, scratch
-from icid_lite._draw import bundle_picks
-from icid_lite._packed import pack, tally, unpack
-from icid_lite._scale import Scale
+from icid_lite.kernel.packed import pack, tally, unpack
+from icid_lite.kernel.scale import Scale
+from icid_lite.kernel.tables import bundle_picks
 
 
 def samples_at_a_time(members: int, picks: int) -> int:

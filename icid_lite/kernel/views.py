@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from icid_lite._arrays import BLOCK, Floats, Ints, Unbuffered, scratch
-from icid_lite._draw import shuffled, subsets
-from icid_lite._packed import pack, tally, unpack
-from icid_lite._scale import Scale
+from icid_lite.kernel.packed import pack, tally, unpack
+from icid_lite.kernel.scale import Scale
+from icid_lite.kernel.tables import shuffled, subsets
 
 LEVEL, ROUGHNESS, SHAPE, JOINT = range(4)
 # Samples in a shape. Short ones fill their cells within an interval; longer ones found no more.

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector, Level, Move
-from icid_lite._explain import MOST_MOVES
-from icid_lite._regimes import Regimes
+from icid_lite.explain.moves import MOST_MOVES
+from icid_lite.explain.regimes import Regimes
 
 KINDS = ["up", "down", "noisier", "steadier", "stuck", "unstuck", "faster", "slower"]
 
@@ -116,7 +116,7 @@ def test_explaining_loads_no_heavy_part_of_numpy():
     code = """
 import sys, numpy as np
 loaded = set(sys.modules)
-from icid_lite._regimes import Regimes
+from icid_lite.explain.regimes import Regimes
 x = np.sin(np.arange(600.0) ** 2).reshape(2, -1)
 Regimes(2).meet(x, 3 * x)
 assert not {"numpy.ma", "numpy.random"} & (set(sys.modules) - loaded)

@@ -1,13 +1,13 @@
-"""What changed: the fields that moved, most surely first, and how. It has no say in whether to alert."""
+"""What changed: the fields that moved, most surely first, and how."""
 
 import math
 
 import numpy as np
 
-from icid_lite import _evidence
 from icid_lite._arrays import Floats
 from icid_lite._results import How, Level, Move
-from icid_lite._sides import Side, standardised
+from icid_lite.explain import evidence
+from icid_lite.explain.sides import Side, standardised
 
 MOST_MOVES = 8
 # Standard errors beyond the most that chance gives among so many fields and respects.
@@ -20,12 +20,12 @@ OTHER_PERIOD = 1.15
 
 def ranked(a: Side, b: Side) -> list[tuple[Move, float]]:
     """The fields that moved, at least one and at most MOST_MOVES, and how sure each is in standard errors."""
-    level, spread = _evidence.level(a, b), _evidence.spread(a, b)
-    rhythm, shape = _evidence.rhythm(a, b), _evidence.shape(a, b)
+    level, spread = evidence.level(a, b), evidence.spread(a, b)
+    rhythm, shape = evidence.rhythm(a, b), evidence.shape(a, b)
     alone = np.max([level, np.abs(spread), rhythm, shape], axis=0)
     bar = math.sqrt(2 * math.log(5 * len(alone))) + BEYOND_CHANCE
     # A field that changed by itself also parts from its partners, and they are not to blame.
-    paired, partners = _evidence.pairs(a, b, np.flatnonzero(alone < bar))
+    paired, partners = evidence.pairs(a, b, np.flatnonzero(alone < bar))
     sure = np.maximum(alone, paired)
     moves: list[tuple[Move, float]] = []
     for i in np.argsort(-sure, kind="stable")[:MOST_MOVES].tolist():
@@ -54,7 +54,7 @@ def _how(a: Side, b: Side, i: int, level: float, spread: float, rhythm: float, b
     if max(abs(spread), rhythm) < bar or not bar:
         return "shape"
     (old, old_dip), (new, new_dip) = _quarter_period(a.unit[i]), _quarter_period(b.unit[i])
-    widened = float(_evidence.log_ratio(a.sd, b.sd)[i])
+    widened = float(evidence.log_ratio(a.sd, b.sd)[i])
     slowed = math.log(new / old)
     oscillates = max(old_dip, new_dip) < DIP and rhythm > bar / 2  # short noise dips by chance
     if oscillates and abs(slowed) > max(math.log(OTHER_PERIOD), abs(widened)):

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from icid_lite._arrays import BLOCK, Floats
-from icid_lite._draw import draw_pool
-from icid_lite._ranges import Ranges
-from icid_lite._voronoi import Voronoi
+from icid_lite.kernel.ranges import Ranges
+from icid_lite.kernel.tables import draw_pool
+from icid_lite.kernel.voronoi import Voronoi
 
 Kernel = Ranges | Voronoi
 

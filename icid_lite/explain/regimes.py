@@ -6,11 +6,11 @@ A regime is known by the fields that set it apart from its neighbour in time. Ot
 import numpy as np
 
 from icid_lite._arrays import Array, Floats
-from icid_lite._evidence import log_ratio
-from icid_lite._explain import ranked
 from icid_lite._results import Move
-from icid_lite._sides import GROUP, TINY, Side, correlations, sides
 from icid_lite._state import Learner
+from icid_lite.explain.evidence import log_ratio
+from icid_lite.explain.moves import ranked
+from icid_lite.explain.sides import GROUP, TINY, Side, correlations, sides
 
 SLOTS = 8
 LAGS = (1, 2, 4, 8, 16)

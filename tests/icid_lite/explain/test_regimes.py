@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from icid_lite._regimes import SLOTS, Regimes
+from icid_lite.explain.regimes import SLOTS, Regimes
 
 
 def recall(regimes, before, after):

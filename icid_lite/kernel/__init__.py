@@ -1,0 +1,1 @@
+"""The Isolation Kernel: centres, cells and embeddings. Series have shape (fields, n)."""

@@ -1,0 +1,1 @@
+"""Methods for a whole recording. The online detector imports none of them."""
