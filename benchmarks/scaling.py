@@ -2,18 +2,19 @@
 
 import gc
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from benchmarks.table import Row
 from benchmarks.timing import race, seconds, spell
 from icid_lite import Detector, detect, detect_points
-from icid_lite.kernel.isolation import partition
-from icid_lite.kernel.tables import pool_size
+from icid_lite.kernel.isolation import partition, pool_size
 
 RULES = ("paper", "calibrated")
+MOST_ALLOCATED = 48_000  # bytes, by one warm interval
 
 
 def growth() -> Iterator[Row]:
@@ -39,25 +40,27 @@ def growth() -> Iterator[Row]:
 
 
 def allocation() -> Iterator[Row]:
-    """By tracemalloc, at an α that never alerts. The peer is the rule's matrix of distances, in float32."""
-    for rule, fields, pairs in (("paper", 8, pool_size(1000, 16) * 100), ("calibrated", 1, 256 * 400)):
+    """By tracemalloc, at an α that never alerts: the most that one warm interval takes, and what stays."""
+    for rule, fields in product(RULES, (1, 3, 10)):
         intervals = np.random.default_rng(0).normal(size=(2200, 50, fields))
         detector, held = Detector(50, 16, 100, rule), []
         tracemalloc.start()
         for some in np.split(intervals, [200]):
-            tracemalloc.reset_peak()
-            for interval in some:
-                detector.feed(interval)
+            peak = max(_peak(partial(detector.feed, interval)) for interval in some)
             gc.collect()
-            held.append(tracemalloc.get_traced_memory())
+            held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-        (before, _), (after, peak) = held
-        yield Row(
-            f"`{rule}` at ({fields}, 50, 16): growth over 2,000 intervals", f"{after - before} B", "", ""
-        )
-        passing, matrix = peak - after, 4 * pairs
-        measure = f"`{rule}` at ({fields}, 50, 16): all passing arrays at their peak, against its distances"
-        yield Row(measure, f"{passing / 1e3:.0f} kB", f"{matrix / 1e3:.0f} kB", f"{passing / matrix:.2f}×")
+        at = f"`{rule}` at ({fields}, 50, 16)"
+        ours, target = f"{peak / 1e3:.0f} kB", f"{MOST_ALLOCATED / 1e3:.0f} kB"
+        yield Row(f"{at}: peak of one interval", ours, target, f"{peak / MOST_ALLOCATED:.2f}×")
+        yield Row(f"{at}: growth over 2,000 intervals", f"{held[1] - held[0]} B", "", "")
+
+
+def _peak(work: Callable[[], object]) -> int:
+    before = tracemalloc.get_traced_memory()[0]
+    tracemalloc.reset_peak()
+    work()
+    return tracemalloc.get_traced_memory()[1] - before
 
 
 def limit() -> Iterator[Row]:
@@ -65,7 +68,8 @@ def limit() -> Iterator[Row]:
     for fields, window, psi in ((8, 50, 16), (8, 100, 64), (784, 100, 16)):
         past = np.random.default_rng(0).normal(size=(fields, 20 * window))
         kernel = partition(past, psi, 200, "limit")
-        steps = [lambda both, kernel=kernel, window=window: kernel.counts(both.T, window)]
+        counts = np.empty((2, 200 * psi))
+        steps = [lambda both, kernel=kernel, counts=counts: kernel.counts(both.T, counts)]
         steps.append(_bare(pool_size(20 * window, psi), fields, 2 * window, np.float64))
         steps.append(_bare(200 * psi, fields, 2 * window, np.float32))
         ours, pool, every = race(steps, 2 * window, fields)

@@ -1,5 +1,6 @@
 """Array types, the check that all input passes, and scratch space shared between detectors."""
 
+import math
 import threading
 from typing import Any, TypeAlias
 
@@ -15,7 +16,21 @@ LARGEST = 1e100
 # Array elements worked on at a time: enough to make a call worthwhile, few enough to stay in cache.
 BLOCK = 1 << 17
 
-_scratch = threading.local()
+# The scratch buffers, and the most bytes that each may grow to. Steps take turns with them, to keep the
+# total small. The first two hold whatever one step needs; the others carry work from step to step.
+SCRATCH = {"wide": 16 * BLOCK, "narrow": 8 * BLOCK}
+SCRATCH |= dict.fromkeys(("rows", "points", "centres", "labels", "counts"), 2 * BLOCK)
+_CACHE_LINE = 64  # each buffer starts on one, so that no vector load straddles two
+_MOST_ARRAYS = 128
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.rooms: dict[str, Array] = {}  # the bytes under each name
+        self.arrays: dict[object, Array] = {}  # over those bytes; to make one again takes three times as long
+
+
+_scratch = _Scratch()
 
 
 class Unbuffered:
@@ -52,11 +67,20 @@ def scratch(name: str, shape: tuple[int, ...], dtype: type) -> Array:
     """An uninitialised array, valid until this thread next asks for `name`.
 
     Each name has one buffer per thread, as large as the largest request so far. So scoring makes no
-    large array, and a thousand detectors need no more working memory than one.
+    large array, and a thousand detectors need no more working memory than one. A request past
+    the buffer's limit gets a new array, so that a very large stream leaves little behind.
     """
-    try:
-        return np.ndarray(shape, dtype, _scratch.__dict__[name])
-    except (KeyError, TypeError):  # there is none yet, or it is too small
-        array: Array = np.empty(shape, dtype)
-        _scratch.__dict__[name] = array
-        return array
+    rooms, arrays = _scratch.rooms, _scratch.arrays
+    if (array := arrays.get((name, shape, dtype))) is None:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size > SCRATCH[name]:
+            return np.empty(shape, dtype)
+        if name not in rooms or len(rooms[name]) < size:
+            arrays.clear()  # some lie in the old buffer
+            rooms.pop(name, None)
+            room = np.empty(size + _CACHE_LINE, np.uint8)
+            rooms[name] = room[-room.__array_interface__["data"][0] % _CACHE_LINE :]
+        elif len(arrays) >= _MOST_ARRAYS:
+            arrays.clear()
+        array = arrays[name, shape, dtype] = np.ndarray(shape, dtype, rooms[name])
+    return array

@@ -5,15 +5,15 @@ Each term stands for arrays that the named step holds at one time. Tests hold th
 
 from typing import NamedTuple
 
-from icid_lite._arrays import BLOCK
-from icid_lite._calibrated import AUTO_PSI, INTERVALS
+from icid_lite._arrays import BLOCK, SCRATCH
+from icid_lite._calibration import AUTO_PSI, INTERVALS, JOINT, LEVEL, SHAPE, SHAPE_LENGTH, kernel_sizes
 from icid_lite._paper import reference_intervals
 from icid_lite._psi import CANDIDATES
 from icid_lite.explain.locate import PARTITIONS, PSI
 from icid_lite.explain.sides import GROUP
-from icid_lite.kernel.isolation import intervals_at_a_time
-from icid_lite.kernel.tables import bundle_picks, pool_size
-from icid_lite.kernel.views import LEVEL, SHAPE, SHAPE_LENGTH, Views, rows_at_a_time
+from icid_lite.kernel.isolation import intervals_at_a_time, pool_size
+from icid_lite.kernel.tables import bundle_picks
+from icid_lite.kernel.views import rows_at_a_time
 from icid_lite.kernel.voronoi import samples_at_a_time
 
 
@@ -22,6 +22,12 @@ class Cost(NamedTuple):
     kept: int  # bytes
     working: int  # bytes
     steps: int
+
+
+class _Bytes(NamedTuple):
+    tables: int  # in caches
+    scratch: int
+    passing: int
 
 
 def cost(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> Cost:
@@ -43,14 +49,17 @@ def memory_needed(window: int, psi: int | str, rule: str, partitions: int, field
     if rule == "paper":
         compared = 5 * window
         scored = n if psi == "auto" else 2 * window
-        held, scoring = _kernel(n, scored, window, cells, partitions, fields)
+        tables, scratch, passing = _kernel(n, scored, window, cells, partitions, fields)
     else:
         compared = n
-        held, scoring = _views(window, cells, partitions, fields)
+        tables, scratch, passing = _views(window, cells, partitions, fields)
     located = 3 * window if rule == "paper" else n
-    held += _kernel(located, located, window, PSI, PARTITIONS, max(fields, SHAPE_LENGTH))[0]
+    locating = _kernel(located, located, window, PSI, PARTITIONS, max(fields, SHAPE_LENGTH))
     explaining = fields * (110 * compared + 2000) + 100 * min(fields, GROUP) ** 2
-    return kept, 50_000 + held + max(scoring, 700_000 + 500 * located, explaining)
+    # The scratch that scoring leaves behind is still there during an alert, and locating uses it again.
+    left = min(max(scratch, locating.scratch), sum(SCRATCH.values()))
+    alerting = left + max(700_000 + 500 * located, explaining)
+    return kept, 50_000 + tables + locating.tables + max(scratch + passing + locating.scratch, alerting)
 
 
 def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields: int) -> int:
@@ -59,10 +68,10 @@ def steps_needed(window: int, psi: int | str, rule: str, partitions: int, fields
     steps = window * (10_000 + 3000 * fields) + 50 * cells * partitions
     scored = n
     if rule != "paper":
-        views = Views(window, cells, partitions, 0)
-        shapes = min(views.psi[SHAPE], n // 2) * views._shape_partitions
+        views = kernel_sizes(cells, partitions)
+        shapes = min(views[SHAPE].psi, n // 2) * views[SHAPE].partitions
         steps += fields * (2 * n * shapes + 20 * cells * partitions)
-        cells, partitions = min(cells, n // 2), views._partitions
+        cells, partitions = min(cells, n // 2), views[JOINT].partitions
     elif psi == "auto":
         cells = sum(CANDIDATES)
     else:
@@ -80,39 +89,40 @@ def _sizes(window: int, psi: int | str, rule: str) -> tuple[int, int]:
     return given or AUTO_PSI, INTERVALS * window
 
 
-def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:
-    """Bytes in caches and scratch, and passing bytes, to draw from `n` samples and count `scored`."""
+def _kernel(n: int, scored: int, window: int, psi: int, partitions: int, fields: int) -> _Bytes:
+    """What it takes to draw from `n` samples and count `scored`."""
     cells, pool = psi * partitions, max(psi, pool_size(n, psi))
     sizes = 1 + -(-pool // max(psi, window))  # that the pool takes as it grows, each with its tables
     intervals = min(scored // window, intervals_at_a_time(cells, window))
+    counts = 16 * cells
     if fields == 1:
         edges = min(cells, pool * pool // 2)
-        tables = (8 * cells + 16 * edges) * min(8, sizes + 2) + 8 * intervals * (cells + partitions)
-        return 150_000 + tables, 24 * n + 48 * cells + 16 * intervals * (cells + 3 * window)
+        tables = (8 * cells + 16 * edges) * min(8, sizes + 2)
+        scratch = counts + 16 * edges + 8 * (intervals + 1) * (cells + partitions)
+        return _Bytes(150_000 + tables, scratch, 24 * n + 32 * cells + 16 * intervals * (cells + 3 * window))
     parts = len(bundle_picks(psi, 1, 1))
     step = min(scored, samples_at_a_time(pool, parts * partitions))
-    labels = 4 * partitions * step
+    labels, distances = 4 * partitions * step, 4 * pool * step
     tables = 150_000 + 8 * parts * partitions * min(16, sizes) + 8 * min(2 * BLOCK, labels)
-    scratch = max(8 * pool * step, max(2, parts) * labels) + max(4 * pool * step, labels)
-    passing = (
-        24 * n + 32 * intervals * cells + 8 * (fields + 2) * (pool + step) + 4 * pool * step + 4 * labels
-    )
-    return tables + scratch, max(passing, 40 * fields * n)  # the second is for scaling
+    scratch = max(2 * distances, max(2, parts) * labels) + max(distances, labels) + distances
+    scratch += counts + 8 * (fields + 2) * (pool + step)
+    passing = 24 * n + 24 * intervals * cells + 4 * labels
+    return _Bytes(tables, scratch, max(passing, 40 * fields * n))  # the second is for scaling
 
 
-def _views(window: int, psi: int, partitions: int, fields: int) -> tuple[int, int]:
-    """The same two for the calibrated rule's views."""
-    n, views = INTERVALS * window, Views(window, psi, partitions, 0)
+def _views(window: int, psi: int, partitions: int, fields: int) -> _Bytes:
+    """The same for the calibrated rule's views."""
+    n, views = INTERVALS * window, kernel_sizes(psi, partitions)
     block = rows_at_a_time(n)
     moments = max(1, block // fields)
-    ranges = views.psi[LEVEL] * views._partitions
-    shapes = min(views.psi[SHAPE], n // 2) * views._shape_partitions
-    joint = min(psi, n // 2) * views._partitions * (fields > 1)
-    labels = max(block * views._shape_partitions, moments * views._partitions * (fields > 1)) * n
+    ranges = views[LEVEL].psi * views[LEVEL].partitions
+    shapes = min(views[SHAPE].psi, n // 2) * views[SHAPE].partitions
+    joint = min(psi, n // 2) * views[JOINT].partitions * (fields > 1)
+    labels = max(block * views[SHAPE].partitions, moments * views[JOINT].partitions * (fields > 1)) * n
     centres = max(shapes, joint)
     cached = 280 * n + 40 * min(labels, max(n, BLOCK // 2)) + 60 * (ranges + shapes + joint)
-    cached += 4 * min(BLOCK + centres, centres * n)
-    alone = block * (200 * n + max(200 * ranges, 200 * shapes))
-    return cached, 8 * labels + max(
-        alone, moments * (20 * fields * n + (150 + 4 * fields) * joint)
-    ) + 3000 * fields
+    distances = 4 * min(BLOCK + centres, centres * n)
+    alone = block * (120 * n + 100 * max(ranges, shapes))
+    together = moments * (12 * fields * n + (40 + 4 * fields) * joint)
+    passing = 24 * moments * fields * n + 60 * block * ranges + 64 * centres + 3000 * fields
+    return _Bytes(cached, distances + 8 * labels + alone + together, passing)

@@ -6,7 +6,7 @@ import numpy as np
 
 from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
 from icid_lite._arrays import Array, Floats, as_series
-from icid_lite._calibrated import CalibratedRule
+from icid_lite._calibrated import CalibratedRule, Comparison
 from icid_lite._paper import PaperRule
 from icid_lite._psi import CRITERIA
 from icid_lite._results import Change, Interval
@@ -108,11 +108,12 @@ class Detector:
             raise ValueError(f"samples have {fields} field(s), but earlier ones had {len(self._recent)}")
         intervals = []
         taken = 0
-        precomputed: list[Floats] = []
+        precomputed: list[Comparison] = []
         while taken < n:
             filled = self._seen % window
             if not filled:
-                if n - taken >= 2 * window and not precomputed and self._seen >= self._recent.shape[1]:
+                several = n - taken >= 2 * window and self._seen >= self._recent.shape[1]
+                if several and not precomputed and isinstance(self._rule, CalibratedRule):
                     precomputed = self._rule.precompute(self._recent, series[:, taken:])
                 # One move shifts every row. What spills into a row's end is about to be overwritten.
                 flat = self._recent.reshape(-1)
@@ -168,12 +169,16 @@ class Detector:
     def _prepare(self, fields: int) -> None:
         self._recent = np.zeros((fields, self._rule.keeps * self._window))
         self._regimes = Regimes(fields)
-        self._rule.prepare(fields)
+        if isinstance(self._rule, CalibratedRule):
+            self._rule.prepare(fields)
 
-    def _judge(self, precomputed: "Floats | None") -> Interval:
+    def _judge(self, precomputed: Comparison | None) -> Interval:
         start, stop = self._seen - self._window, self._seen
         recent = self._recent[:, -min(stop, self._recent.shape[1]) :]
-        verdict = self._rule.judge(recent, stop // self._window, self._alpha, precomputed)
+        if isinstance(self._rule, CalibratedRule):
+            verdict = self._rule.judge(recent, stop // self._window, self._alpha, precomputed)
+        else:
+            verdict = self._rule.judge(recent, stop // self._window, self._alpha)
         if verdict.change is None:
             return Interval(start, stop, verdict.score, verdict.threshold)
         earliest, at, latest = verdict.change

@@ -9,22 +9,20 @@ from icid_lite._arrays import Array
 
 
 class Learner:
-    """A part whose state is the attributes in LEARNED, each a number or an array.
+    """A part whose state is a few attributes, each a number or an array."""
 
-    An attribute's name, less its underscore, is its name in users' stored files.
-    """
-
-    LEARNED: ClassVar[tuple[str, ...]]
+    # Each one's name in users' stored files, which must never change, and the attribute that holds it.
+    STORED: ClassVar[Mapping[str, str]]
 
     def export(self) -> dict[str, Array]:
-        values = {name.lstrip("_"): getattr(self, name) for name in self.LEARNED}
+        values = {name: getattr(self, attribute) for name, attribute in self.STORED.items()}
         return {name: np.array(v, np.int64 if isinstance(v, int) else None) for name, v in values.items()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Take what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
         checked = [fitting(state, name, own) for name, own in self.export().items()]
-        for name, value in zip(self.LEARNED, checked, strict=True):
-            setattr(self, name, value if value.ndim else value.item())
+        for attribute, value in zip(self.STORED.values(), checked, strict=True):
+            setattr(self, attribute, value if value.ndim else value.item())
 
 
 def fitting(state: Mapping[str, Array], name: str, like: Array) -> Array:

@@ -5,8 +5,9 @@ Samples have shape (n, fields). The only thing taken from the product is which s
 
 import numpy as np
 
+from icid_lite.kernel.isolation import draw_pool
 from icid_lite.kernel.ranges import centre_ranks
-from icid_lite.kernel.tables import bundle_picks, draw_pool
+from icid_lite.kernel.tables import bundle_picks
 
 
 def centre_numbers(key, points, psi, partitions):

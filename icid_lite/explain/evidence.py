@@ -113,7 +113,10 @@ def _moments(unit: Floats, spans: list[int]) -> Floats:
     time = standardised(np.arange(n, dtype=np.float64)[None])
     x = unit - (unit * time).mean(axis=1, keepdims=True) * time
     sums = np.cumsum(x, axis=1) - x
-    terms = np.stack([x[:, first:], *((sums[:, first:] - sums[:, first - s : -s]) / s for s in spans)], 1)
+    terms = np.empty((len(x), 1 + len(spans), n - first))
+    terms[:, 0] = x[:, first:]
+    for row, span in enumerate(spans, 1):
+        terms[:, row] = (sums[:, first:] - sums[:, first - span : -span]) / span
     # The ridge stands for a little noise, without which a pure tone or ramp has no one best fit.
     moments = terms @ terms.transpose(0, 2, 1) + 1e-3 * n * np.eye(len(spans) + 1)
     result: Floats = moments * ((n - first - len(spans) - 2) / _residual(moments))[:, None, None]

@@ -3,6 +3,8 @@
 A regime is known by the fields that set it apart from its neighbour in time. Others may drift freely.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from icid_lite._arrays import Array, Floats
@@ -30,7 +32,12 @@ LEADING, CERTAIN = 0.25, 25.0
 class Regimes(Learner):
     """The SLOTS regimes seen most recently, in a stream of `fields` columns."""
 
-    LEARNED = ("_profiles", "_telling", "_samples", "_visits")
+    STORED: ClassVar = {
+        "profiles": "_profiles",
+        "telling": "_telling",
+        "samples": "_samples",
+        "visits": "_visits",
+    }
 
     def __init__(self, fields: int) -> None:
         self._profiles = np.zeros((SLOTS, fields, COUPLING + PARTNERS))

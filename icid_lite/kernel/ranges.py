@@ -1,14 +1,17 @@
-"""The Isolation Kernel of one field, where a cell is the range between two midpoints of sorted centres.
+"""Cells in one dimension, where a cell is the range between two midpoints of sorted centres.
 
 A sample on a midpoint belongs to the lower centre. Scaling would move no sample to another cell.
+`Ranges` is the paper's kernel, and `range_counts` the calibrated rule's. They differ in where centres
+come from, and in what equal centres get.
 """
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from icid_lite._arrays import Floats, Ints, scratch
-from icid_lite.kernel.tables import subsets
+from icid_lite.kernel.tables import shuffled, subsets
 
 # Up to this many intervals, edges are looked up among the samples. Past it, samples among the edges.
 _FEW = 3
@@ -19,14 +22,34 @@ def centre_ranks(members: int, psi: int, partitions: int) -> Ints:
     return np.sort(subsets("ranks", members, psi, partitions), axis=0)
 
 
+def quantile_ranks(seed: int, psi: int, partitions: int, n: int) -> Ints:
+    """(psi, partitions): each partitioning's centres, as rising ranks among all n samples.
+
+    Fixed ranks of ever new samples are as random as a new draw, need no sort, and keep the noise of
+    drawing out of the scores. Between them, the partitionings use all ranks evenly.
+    """
+    order = shuffled(f"{seed}/ranks", psi, partitions)
+    shares = (order * psi + np.arange(psi)[:, None] + 0.5) / (psi * partitions)
+    return np.sort((shares * n).astype(np.intp), axis=0)
+
+
 @lru_cache(maxsize=8)
-def _neighbours(members: int, psi: int, partitions: int) -> tuple[Ints, Ints]:
+def _pool_neighbours(members: int, psi: int, partitions: int) -> tuple[Ints, Ints]:
+    return _neighbours(centre_ranks(members, psi, partitions), members)
+
+
+@lru_cache(maxsize=16)
+def _quantile_neighbours(seed: int, psi: int, partitions: int, n: int) -> tuple[Ints, Ints]:
+    return _neighbours(quantile_ranks(seed, psi, partitions, n), n)
+
+
+def _neighbours(ranks: Ints, members: int) -> tuple[Ints, Ints]:
     """(2, edges): the distinct pairs of neighbouring ranks. (psi - 1, partitions): which pair lies where.
 
     Pairs are in the order of their middle rank. Their edges are then nearly sorted, whatever the data,
     and each is found close to the one before.
     """
-    ranks = centre_ranks(members, psi, partitions).astype(np.int64)
+    ranks = ranks.astype(np.int64)
     codes = (ranks[:-1] + ranks[1:]) * members + ranks[:-1]
     ordered = np.sort(codes, axis=None)
     distinct = ordered[np.diff(ordered, prepend=-1) > 0]
@@ -35,20 +58,28 @@ def _neighbours(members: int, psi: int, partitions: int) -> tuple[Ints, Ints]:
 
 
 class Ranges:
+    """Partitionings of a pool of samples. Of equal centres, the last gets their whole cell."""
+
     def __init__(self, pool: Floats, psi: int, partitions: int) -> None:
         self.psi, self.partitions = psi, partitions
-        pairs, self._layout = _neighbours(len(pool), psi, partitions)
+        pairs, self._layout = _pool_neighbours(len(pool), psi, partitions)
         pool.sort()
-        lower, upper = pool.take(pairs, mode="clip")
-        self._edges = lower + upper  # twice the midpoints
+        centres = pool.take(pairs, None, scratch("centres", pairs.shape, np.float64), "clip")
+        lower, upper = centres[0], centres[1]
         self._twins = lower == upper
+        self._edges = np.add(lower, upper, out=lower)  # twice the midpoints
 
-    def counts(self, series: Floats, window: int) -> Floats:
-        """(intervals, cells): the embedding of each run of `window` samples."""
-        intervals = series.shape[1] // window
-        below, places = (self._search_samples if intervals <= _FEW else self._search_edges)(series[0], window)
-        bounds = below.take(places.ravel(), 1, scratch("wide", (intervals, places.size), np.float64), "clip")
-        return bounds[:, self.partitions :] - bounds[:, : -self.partitions]
+    def counts(self, series: Floats, out: Floats) -> Floats:
+        """Write the embedding of each interval of `series` to `out`, of shape (intervals, cells)."""
+        search = self._search_samples if len(out) <= _FEW else self._search_edges
+        below, places = search(series[0], series.shape[1] // len(out))
+        bounds = below.take(places.ravel(), 1, scratch("wide", (len(out), places.size), np.float64), "clip")
+        upper, lower = bounds[:, self.partitions :], bounds[:, : -self.partitions]
+        if len(out) > _FEW:
+            return np.subtract(upper, lower, out=out)
+        for row in range(len(out)):  # given all rows at once, an older NumPy allocates buffers
+            np.subtract(upper[row], lower[row], out=out[row])
+        return out
 
     def labels(self, series: Floats) -> Ints:
         """(partitions, n): each sample's cell."""
@@ -80,21 +111,66 @@ class Ranges:
         order = values.argsort()
         # This staircase is `searchsorted`, exactly. But `interp` starts each search where the last one ended.
         stairs = 2.0 * values.take(order.repeat(2)), np.arange(1, 2 * len(values) + 1) >> 1
-        return order, self._bounds(np.interp(self._edges, *stairs).astype(np.intp), len(values))
+        under = scratch("wide", self._edges.shape, np.intp)
+        under[:] = np.interp(self._edges, *stairs)
+        return order, self._bounds(under, len(values))
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Ints]:
         order = self._edges.argsort()
         ranks = np.empty_like(order)
         ranks[order] = np.arange(1, len(order) + 1)
-        return self._edges[order], self._bounds(ranks, len(order) + 1)
+        return self._edges[order], self._bounds(ranks, len(order) + 1).copy()
 
     def _bounds(self, by_edge: Ints, top: int) -> Ints:
         """(psi + 1, partitions): a number that rises with the edges, at every bound of every cell."""
-        bounds = np.empty((self.psi + 1, self.partitions), np.intp)
+        bounds = scratch("labels", (self.psi + 1, self.partitions), np.intp)
         bounds[0], bounds[-1] = 0, top
         # Equal centres share one cell: the last of them gets it, and the others end where it starts.
         if twins := np.count_nonzero(self._twins):
             by_edge *= ~self._twins
         by_edge.take(self._layout, out=bounds[1:-1], mode="clip")
         return np.maximum.accumulate(bounds, out=bounds) if twins else bounds
+
+
+def range_counts(rows: Floats, psi: int, seed: int, out: Floats) -> Floats:
+    """Write each row's embeddings, under centres at its own quantiles, to `out`: (rows, intervals, cells).
+
+    Equal centres count as a hair apart: the first takes what is at or below them. It spoils `rows`.
+    """
+    (count, n), intervals, partitions = rows.shape, out.shape[1], out.shape[2] // psi
+    owners, ones, lane = _lanes(n // intervals, intervals)
+    # A sample's interval rides through the sort in its lowest three bits, which is quicker than argsort.
+    bits = rows.view(np.int64)
+    bits &= -8
+    bits |= owners
+    rows.sort()
+    # Each interval's count among a row's lowest 1, 2, 3… samples.
+    order = np.bitwise_and(bits, 7, out=scratch("wide", rows.shape, np.intp))
+    marks = ones.take(order, 0, scratch("narrow", (count, n, ones.shape[1]), np.uint64), "clip")
+    running = np.add.accumulate(marks, axis=1, out=scratch("wide", marks.shape, np.uint64))
+    bits &= -8
+    pairs, layout = _quantile_neighbours(seed, psi, partitions, n)
+    centres = rows.take(pairs, 1, scratch("centres", (count, *pairs.shape), np.float64), "clip")
+    edges = np.add(centres[:, 0], centres[:, 1], out=scratch("points", (count, pairs.shape[1]), np.float64))
+    rows += rows  # as the edges are twice the midpoints
+    under = scratch("labels", edges.shape, np.intp)
+    for row in range(count):
+        under[row] = rows[row].searchsorted(edges[row], "right")
+    under += np.arange(-1, count * n - 1, n)[:, None]
+    bounds = scratch("narrow", (count, (psi + 1) * partitions, ones.shape[1]), np.uint64)
+    bounds[:, :partitions], bounds[:, -partitions:] = 0, running[:, -1:]
+    bounds[:, partitions:-partitions] = running.reshape(count * n, -1).take(under.take(layout.ravel(), 1), 0)
+    counts = bounds[:, partitions:] - bounds[:, :-partitions]
+    out[:] = counts.view(lane)[:, :, :intervals].transpose(0, 2, 1)
+    return out
+
+
+@lru_cache(maxsize=8)
+def _lanes(window: int, intervals: int) -> tuple[Ints, Ints, "np.dtype[Any]"]:
+    """Each sample's interval, words with a one in each of 8 intervals' lane, and the type of a lane.
+
+    Adding words adds all their lanes at once.
+    """
+    lane = np.min_scalar_type(window)
+    return np.arange(intervals, dtype=np.int64).repeat(window), np.eye(8, dtype=lane).view(np.uint64), lane

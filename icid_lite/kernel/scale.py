@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icid_lite._arrays import Floats
+from icid_lite._arrays import Floats, scratch
 
 # A reading is wild if it lies this many times its field's range beyond the other readings...
 WILD = 100.0
@@ -27,7 +27,10 @@ class Scale:
             suspects = (span > WILD * (part[:, -1 - spare] - part[:, spare])).nonzero()[0]
             if len(suspects):
                 self._clip = True
-                low[suspects], span[suspects] = _without_wild(np.sort(series[suspects], axis=1), spare)
+                room = scratch("narrow", (len(suspects), series.shape[1]), np.float64)
+                ordered = series.take(suspects, 0, room, "clip")
+                ordered.sort()
+                low[suspects], span[suspects] = _without_wild(ordered, spare)
         span[span < _NARROWEST] = 1.0
         self._low, self._factor = low[:, None], np.reciprocal(span)[:, None]
 

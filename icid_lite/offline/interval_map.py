@@ -23,7 +23,7 @@ def map_intervals(samples: object, window: int, psi: int, seed: int = 0) -> tupl
     shown = series[:, (starts[:, None] + np.arange(window)).ravel()]
     psi = min(psi, shown.shape[1])
     kernel = partition(shown, psi, max(1, min(PARTITIONS, MOST_CELLS // psi)), f"{seed}/map")
-    return starts, classical_mds(kernel.counts(shown, window))
+    return starts, classical_mds(kernel.counts(shown, np.empty((len(starts), psi * kernel.partitions))))
 
 
 def classical_mds(embeddings: Floats) -> Floats:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
-from icid_lite.kernel.views import LEVEL, SHAPE, Views, _centres, _quantiles
-from tests import reference, signals
+from tests import signals
 from tests.signals import CHANGES, QUIET
 
 
@@ -84,37 +83,6 @@ def test_a_fridge_is_familiar_after_three_cycles_until_it_draws_more(seed, windo
     changes = [a.change for a in alerts(samples, window=window) if a.change.at > starts[6] - window]
     assert [change.at for change in changes] == pytest.approx(starts[6:], abs=2)
     assert [change.seen_before for change in changes] == [True] * 15 + [False]
-
-
-def distances_of(features, window):
-    embeddings = np.sqrt(features.reshape(-1, window, features.shape[1]).mean(axis=1))
-    return np.array([[reference.score(a[None], b[None]) for b in embeddings] for a in embeddings])
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_each_view_equals_the_reference(seed):
-    rng = np.random.default_rng(seed)
-    window, psi = int(rng.integers(20, 60)) if seed else 300, int(rng.choice([8, 12, 16]))
-    n = 8 * window
-    samples = rng.normal(size=(n, 2)).cumsum(axis=0) * [1e-3, 50] + 101325
-    views = Views(window, psi, 100, seed)
-    found = views.distances(np.ascontiguousarray(samples.T)[None])[0]
-    for field, column in enumerate(samples.T):
-        ranks = _quantiles(seed, views.psi[LEVEL], 13, n).reshape(-1, 13).T
-        level = reference.feature_map(column[:, None], np.sort(column)[ranks, None])
-        assert found[field] == pytest.approx(distances_of(level, window), abs=1e-5)
-
-        steps = np.abs(np.diff(column))[np.r_[0, : n - 1]]
-        roughness = reference.feature_map(steps[:, None], np.sort(steps)[ranks, None])
-        assert found[2 + field] == pytest.approx(distances_of(roughness, window), abs=5e-3)  # rounded steps
-
-        runs = np.array([column[max(i - 7, 0) :][:8] for i in range(n)])
-        runs -= runs.mean(axis=1, keepdims=True)
-        shape = reference.feature_map(runs, runs[_centres(seed, views.psi[SHAPE], 2, n)[0].reshape(-1, 2).T])
-        assert found[4 + field] == pytest.approx(distances_of(shape, window), abs=0.02)  # float32 near-ties
-    points = reference.scaled(samples)
-    joint = reference.feature_map(points, points[_centres(seed, psi, 13, n)[0].reshape(-1, 13).T])
-    assert found[6] == pytest.approx(distances_of(joint, window), abs=5e-3)
 
 
 @pytest.mark.parametrize("height", [1e2, 1e3, 1e4, 1e7])

@@ -27,6 +27,15 @@ def test_results_do_not_depend_on_how_samples_are_cut(rule, fields):
     assert [(i.start, i.stop) for i in pieces] == [(n, n + 50) for n in range(0, 2000, 50)]
 
 
+def test_detectors_that_take_turns_with_scratch_space_do_not_disturb_each_other():
+    cases = [(rule, stepped(fields)) for rule in ("calibrated", "paper") for fields in (1, 3)]
+    detectors, found = [Detector(rule=rule) for rule, _ in cases], [[] for _ in cases]
+    for start in range(0, 2000, 125):
+        for detector, (_, samples), intervals in zip(detectors, cases, found, strict=True):
+            intervals += detector.feed(samples[start : start + 125])
+    assert found == [Detector(rule=rule).feed(samples) for rule, samples in cases]
+
+
 def test_the_seed_decides_the_draw(rule):
     assert Detector(rule=rule, seed=1).feed(stepped(1)) != Detector(rule=rule, seed=2).feed(stepped(1))
 

@@ -10,7 +10,6 @@ import pytest
 
 from icid_lite import Detector
 from icid_lite._cost import memory_needed
-from icid_lite.kernel.tables import POOL
 
 
 def forget_caches():
@@ -63,6 +62,7 @@ def lazy_imports_are_done():
         (20, "auto", 200, 200),
         (3000, "auto", 200, 1),
         (1000, 8, 50, 20),
+        (500, 16, 50, 100),
         (100, 256, 500, 1),
         (100, 128, 500, 3),
         (200, 4, 4000, 2),
@@ -78,8 +78,8 @@ def test_the_bound_holds_and_is_not_far_off(window, psi, rule, partitions, field
 
 
 @pytest.mark.parametrize("rule", ["calibrated", "paper"])
-@pytest.mark.parametrize("fields", [1, 2])
-def test_nothing_grows_and_scoring_makes_no_array_the_size_of_the_distances(rule, fields):
+@pytest.mark.parametrize("fields", [1, 3, 10])
+def test_nothing_grows_and_a_warm_interval_works_in_scratch_space(rule, fields):
     window, psi, partitions = 50, 16, 200
     intervals = np.random.default_rng(0).normal(size=(500, window, fields))
     detector = Detector(window, psi, 30, rule, partitions)
@@ -97,6 +97,4 @@ def test_nothing_grows_and_scoring_makes_no_array_the_size_of_the_distances(rule
     finally:
         tracemalloc.stop()
     assert held[1] - held[0] < 8 * 300  # less than a pointer for each interval
-    centres = POOL if fields > 1 else psi * partitions  # one field finds no distances to its pool at all
-    distances = centres * 2 * window if rule == "paper" else 16 * psi * 8 * window
-    assert peak - held[1] < 4 * distances
+    assert peak - held[1] <= 48_000

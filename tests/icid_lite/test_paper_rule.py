@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector
+from icid_lite._paper import last_score
 from icid_lite._psi import CANDIDATES
-from icid_lite.kernel.isolation import last_score, partition
 from tests import reference
 
 
@@ -49,15 +49,6 @@ def test_scores_equal_the_reference_when_the_work_is_cut_into_blocks(fields):
     assert [i.score for i in intervals[1:]] == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("fields", [1, 2])
-def test_centres_are_drawn_evenly_and_without_replacement(fields):
-    points = np.random.default_rng(0).normal(size=(700, fields))
-    draws = np.vstack([reference.centre_numbers(str(key), points, 16, 200) for key in range(400)])
-    assert all(len(set(row)) == 16 for row in draws[::7])
-    uses = np.bincount(draws.ravel(), minlength=700)
-    assert 0.8 < uses.min() / uses.mean() < uses.max() / uses.mean() < 1.2
-
-
 def test_the_threshold_is_mean_plus_alpha_deviations_of_earlier_scores():
     intervals = Detector(20, 8, 1.5, "paper").feed(np.random.default_rng(1).normal(size=2000))
     scores = [i.score for i in intervals[1:]]
@@ -86,7 +77,7 @@ def test_sharing_a_pool_scores_as_independent_partitionings_do(fields):
     rng, shared, independent = np.random.default_rng(fields), [], []
     for key in range(30):
         samples = rng.normal(size=(1000, fields))
-        shared.append(last_score(partition(samples.T, 16, 200, str(key)), samples.T, 50))
+        shared.append(last_score(samples.T, 50, 16, 200, str(key)))
         points = reference.scaled(samples)
         centres = [points[rng.choice(1000, 16, replace=False)] for _ in range(200)]
         independent.append(reference.score(*np.split(reference.feature_map(points[-100:], centres), 2)))

@@ -48,6 +48,43 @@ def fed(**settings):
     return detector
 
 
+COMMON = {
+    "format": ("int64", ()),
+    "settings": ("int64", (5,)),
+    "seen": ("int64", ()),
+    "profiles": ("float64", (8, 2, 16)),
+    "telling": ("bool", (8, 2)),
+    "samples": ("int64", (8,)),
+    "visits": ("int64", (8,)),
+}
+STORED = {
+    "calibrated": {
+        "recent": ("float64", (2, 400)),
+        "cut": ("int64", ()),
+        "kept": ("int64", ()),
+        "alerted": ("int64", ()),
+        "noises": ("int64", ()),
+        "usual": ("float64", (2, 7, 3)),
+        "ratios": ("float64", (3,)),
+        "log_noise": ("float64", (7, 1)),
+    },
+    "paper": {
+        "recent": ("float64", (2, 1000)),
+        "psi": ("int64", ()),
+        "count": ("int64", ()),
+        "mean": ("float64", ()),
+        "squares": ("float64", ()),
+    },
+}
+
+
+@pytest.mark.parametrize("rule", STORED)
+def test_stored_arrays_keep_the_names_types_and_shapes_of_format_1(rule):
+    state = fed(rule=rule).export()
+    assert {name: (array.dtype.name, array.shape) for name, array in state.items()} == COMMON | STORED[rule]
+    assert state["format"] == 1
+
+
 @pytest.mark.parametrize("other", [{"window": 40}, {"psi": 16}, {"rule": "paper"}, {"seed": 1}])
 def test_state_from_other_settings_is_refused(other):
     with pytest.raises(ValueError, match="other settings"):
