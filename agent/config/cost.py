@@ -9,7 +9,7 @@ from agent.config.settings import DetectorSettings, StreamSettings
 from agent.formats.values import MAX_FIELDS
 from agent.topics import is_wildcard
 
-MAX_MEMORY = 128_000_000  # bytes; a quarter of the smallest boards' memory
+MAX_MEMORY = 160_000_000  # bytes; under a third of the smallest boards' memory
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
 # Settings within these are sure to fit, so a usual config loads without NumPy.
 MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64

@@ -12,7 +12,7 @@ from agent.config import load
 from agent.config.schema import config_schema
 from agent.errors import UserError
 from agent.streams.router import Router
-from icid_lite._results import How
+from icid_lite import How
 from tests.rig import feeding, pump
 from tests.rig.process import ROOT
 from tests.rig.readings import as_csv, with_step

@@ -56,7 +56,7 @@ CONFIGS = {
     "use fewer": stream(f"columns: [&a {'x' * 60_000}{', *a' * 20_000}]"),
     "more than 2000 streams": "streams:\n" + "".join(f"  s{n}: {{topic: t}}\n" for n in range(2001)),
     "more than 1024 fields": stream(names(MAX_FIELDS + 1)),
-    "128 MB; lower window to": stream("detector: {window: 100000}"),
+    "160 MB; lower window to": stream("detector: {window: 100000}"),
     "the number of fields to": stream(f"detector: {{window: 2000}}, {names(200)}"),
     "seconds for each interval": stream(
         f"detector: {{window: 4000, psi: 512, partitions: 1500}}, {names(2)}"

@@ -6,8 +6,7 @@ import pytest
 
 from agent.alerts.words import numbers, summarise
 from agent.checks.findings import Finding
-from icid_lite import Level, Move
-from icid_lite._results import How
+from icid_lite import How, Level, Move
 
 FIELDS = ("pressure", "current", "flow", "{x}", *"xyabcd")
 
