@@ -7,24 +7,26 @@ daemon can start before NumPy has loaded, and never carries the offline part.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from icid_lite._results import Change, How, Interval, Level, Move
+from icid_lite._results import Aspect, Change, Departure, How, Interval, Level, Move
 
 _HOMES = {
     "_calibration": ["SPACING"],
     "_detector": ["Detector"],
     "offline.interval_map": ["map_intervals"],
+    "memory.long_memory": ["LongMemory"],
     "_cost": ["cost"],
     "offline.detection": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points"],
 }
 __all__ = [
-    "KERNELS", "MEASURES", "SPACING", "Change", "Detection", "Detector", "How", "Interval", "Level", "Move",
-    "cost", "detect", "detect_points", "map_intervals",
+    "KERNELS", "MEASURES", "SPACING", "Aspect", "Change", "Departure", "Detection", "Detector", "How",
+    "Interval", "Level", "LongMemory", "Move", "cost", "detect", "detect_points", "map_intervals",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from icid_lite._calibration import SPACING
     from icid_lite._cost import cost
     from icid_lite._detector import Detector
+    from icid_lite.memory.long_memory import LongMemory
     from icid_lite.offline.detection import KERNELS, MEASURES, Detection, detect, detect_points
     from icid_lite.offline.interval_map import map_intervals
 else:

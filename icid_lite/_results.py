@@ -65,3 +65,28 @@ class Verdict(NamedTuple):
     threshold: float | None = None
     change: tuple[int, int, int] | None = None  # its start, best single sample and stop
     reach: int = 0  # where the behaviour before the change began, as far as the rule knows
+
+
+Aspect: TypeAlias = Literal[
+    "level", "time_of_day", "drift", "peak", "base", "roughness", "still", "rest", "run", "running", "duty",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Departure:
+    """Over the last `seconds`, this `aspect` of a field was `value`, and it usually is `low` to `high`.
+
+    `excess` is how far the field lies beyond the usual, in margins, so it is above 1. `before` and `after`
+    are its usual and its present level. For a `counter`, all levels are rises per hour.
+    """
+
+    field: str
+    aspect: Aspect
+    seconds: float
+    value: float
+    low: float
+    high: float
+    excess: float
+    before: Level
+    after: Level
+    counter: bool = False

@@ -1,0 +1,164 @@
+"""One field's memory: readings become slots, and each slot is held against the days before today."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from icid_lite._arrays import Array, Floats
+from icid_lite._results import Departure, Move
+from icid_lite._state import Learner
+from icid_lite.memory import constants as c
+from icid_lite.memory import summaries as m
+from icid_lite.memory.counter import Counter
+from icid_lite.memory.days import Days
+from icid_lite.memory.slots import Slots
+from icid_lite.memory.usual import SIZES, Usual, nothing_known
+
+
+class Sighting(NamedTuple):
+    """A fault that is under way at `time`. Its `sizes` say how far up, down, rough and still, in margins."""
+
+    time: float
+    field: str
+    fault: int
+    sizes: Floats
+    move: float  # of its median or spread, in its own units
+    departure: Departure | None  # None for a change that iCID found
+
+
+def _moved(what: Move | Departure) -> float:
+    return max(abs(what.after.median - what.before.median), abs(what.after.spread - what.before.spread))
+
+
+class FieldMemory(Learner):
+    """Its own times count from the start of its first slot, and leave out the whole days of a long gap."""
+
+    STORED: ClassVar = {
+        "origin": "_origin",
+        "is_counter": "_is_counter",
+        "may_count": "_may_count",
+        "fault": "_fault",
+        "fault_began": "_began",
+        "fault_seen": "_seen",
+    }
+
+    def __init__(self, name: str, time: float, value: float) -> None:
+        self._name, self._origin, self._is_counter = name, time // c.SLOT * c.SLOT, False
+        self._may_count = True
+        self._counter = Counter(time - self._origin, value)
+        self._slots, self.days, self.usual = Slots(time - self._origin, value), Days(), nothing_known()
+        self._fault, self._began, self._seen = 0, 0.0, -3.0 * c.DAY
+
+    @property
+    def due(self) -> float:
+        """The time from which a reading completes a slot."""
+        return self._origin + (self._slots.time // c.SLOT + 1) * c.SLOT
+
+    def feed(self, times: Floats, readings: Floats, clock: float, strictness: float) -> Iterator[Sighting]:
+        while len(times):
+            # What is known changes at the end of a day, so the first reading past it ends a run.
+            first = int(self._slots.time // c.SLOT)
+            own = (
+                times[: times.searchsorted(self._origin + (first // c.SLOTS + 1) * c.DAY) + 1] - self._origin
+            )
+            skipped = max(0.0, own[-1] // c.DAY - first // c.SLOTS - c.LASTING) * c.DAY
+            own[-1] -= skipped
+            if self._may_count:
+                ends, rates, causes = self._counter.rates(own, readings[: len(own)])
+            if not self._is_counter:
+                ends, causes = own, np.arange(len(own))
+                slots = self._slots.fold(own, readings[: len(own)], self.usual.known)
+            else:
+                slots = self._slots.fold_rates(ends, rates, self.usual.known)
+            while slots.shape[1]:
+                some, slots = np.split(slots, [c.SLOTS - first % c.SLOTS], axis=1)
+                stops = (first + 1 + np.arange(some.shape[1])) * float(c.SLOT)
+                yield from self._judge(
+                    some, stops, times[causes[ends.searchsorted(stops)]], clock, strictness
+                )
+                first += some.shape[1]
+                if not first % c.SLOTS and self._end_day(float(stops[-1])):
+                    self._slots = Slots(own[-1], 0.0 if self._is_counter else readings[len(own) - 1])
+                    break
+            self._origin += float(skipped)
+            times, readings = times[len(own) :], readings[len(own) :]
+
+    def _judge(
+        self, slots: Floats, stops: Floats, times: Floats, clock: float, strictness: float
+    ) -> list[Sighting]:
+        in_day = np.nan_to_num((stops + self._origin + clock) % c.DAY // c.SLOT, nan=-1).astype(np.intp)
+        summaries, hours = self.days.add(slots, in_day), in_day // m.PER_HOUR
+        excess, found = self.usual.excess(summaries, hours) / strictness, []
+        for slot in np.flatnonzero((excess > 1).any(axis=0)).tolist():
+            here = excess[:, slot], summaries[:, slot], int(hours[slot])
+            departure = self.usual.departure(self._name, self._is_counter, *here)
+            sizes = np.fmax(excess[SIZES, slot], 0.0)
+            sizes[-1] = min(sizes[-1], c.GROWTH)  # to stay stuck is not to get worse
+            found.append(
+                Sighting(
+                    float(times[slot]),
+                    self._name,
+                    self._note_fault(stops[slot]),
+                    sizes,
+                    _moved(departure),
+                    departure,
+                )
+            )
+        return found
+
+    def _note_fault(self, time: float) -> int:
+        """A fault is over after a calm day, so one that shows each night is still one."""
+        if time - self._seen > c.DAY:
+            self._fault, self._began = self._fault + 1, float(time)
+        self._seen = max(self._seen, float(time))
+        return self._fault
+
+    def _end_day(self, time: float) -> bool:
+        """True if the field turns out to be a counter, or none after all, and so starts afresh."""
+        if turned := self._counter.counts(self._is_counter) != self._is_counter:
+            self._is_counter, self.days = not self._is_counter, Days()
+        else:
+            # Summaries look a day back, so the day after a fault has it too.
+            fault = self._fault if time - self._seen < 2 * c.DAY else 0
+            self.days.end_day(
+                fault, time - self._began < c.DAY, self._seen - self._began >= c.LASTING * c.DAY
+            )
+        self._may_count = self._is_counter or not self._counter.has_fallen
+        self.learn()
+        return turned
+
+    def learn(self) -> None:
+        self.usual = Usual(self.days, self._counter.tick if self._is_counter else None)
+
+    def sight(self, move: Move, began: float, time: float, strictness: float) -> Sighting | None:
+        """If a move that began then leads to a level at which the field had not been."""
+        if self.is_counter:
+            return None
+        slots, done = self.days.slots, int(self._slots.time // c.SLOT)
+        since = max(0, done - int((began - self._origin) // c.SLOT))
+        today = slots[:, max(0, slots.shape[1] - done % c.SLOTS) : max(0, slots.shape[1] - since)]
+        (tops, bottoms), (low, high), before = m.levels(today), self.usual.levels, move.before
+        high = np.fmax.reduce(tops, initial=np.fmax(high, before.median))
+        low = np.fmin.reduce(bottoms, initial=np.fmin(low, before.median))
+        youth = 1 + c.YOUTH / max(len(self.days.faults), 0.5)
+        margin = strictness * max(c.LEVEL * (high - low) * youth, c.SPREADS * before.spread, self.usual.least)
+        sizes = np.maximum([move.after.median - high, low - move.after.median, 0, 0], 0) / margin
+        if sizes.max() <= 1:
+            return None
+        return Sighting(time, self._name, self._note_fault(time - self._origin), sizes, _moved(move), None)
+
+    @property
+    def is_counter(self) -> bool:
+        return self._is_counter or self._counter.counts(did=False)
+
+    def export(self) -> dict[str, Array]:
+        return super().export() | self._counter.export() | self._slots.export() | self.days.export()
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        slots, days = np.atleast_2d(state["slots"]).shape[1], len(np.atleast_1d(state["faults"]))
+        self.days = Days(min(slots, c.SLOTS - 1), min(days, c.DAYS))
+        super().restore(state)
+        for part in (self._counter, self._slots, self.days):
+            part.restore(state)
+        self.learn()

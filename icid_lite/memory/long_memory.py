@@ -1,0 +1,178 @@
+"""The long memory of a stream: one for each field, and the rule that one fault is one report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from icid_lite._arguments import checked_alpha
+from icid_lite._arrays import LARGEST, Array, Floats
+from icid_lite._results import Departure, Move
+from icid_lite._state import fitting
+from icid_lite.memory import constants as c
+from icid_lite.memory.field import FieldMemory, Sighting
+
+_USUAL_ALPHA = 3.0
+_NO_PATTERN_FAULT = "up", "down", "steadier", "unstuck"
+_NEVER = -LARGEST
+# Fields that are remembered though they no longer come, in case they return.
+_SPARE_FIELDS = 8
+
+
+class LongMemory:
+    """Learns what is usual for each field over six weeks, and reports what departs from it.
+
+    `alpha` scales every margin, and may be changed between calls. So may `min_change`, which holds the
+    least move of a field's median or spread that is worth a report. How readings are cut into calls
+    changes no result.
+
+    >>> times = np.arange(0.0, 12 * 86400, 60)
+    >>> power = np.where((times % 3000 < 1200) & (times < 11 * 86400), 90.0, 1.0)
+    >>> [(time, [departure])] = LongMemory().feed(times, ["power"], power[:, None])
+    >>> departure.aspect, departure.value / 60, departure.high / 60
+    ('rest', 185.0, 30.0)
+    """
+
+    def __init__(self, alpha: float = _USUAL_ALPHA) -> None:
+        self.alpha = checked_alpha(alpha)
+        self.min_change: dict[str, float] = {}
+        self._fields: dict[str, FieldMemory] = {}
+        self._told: dict[str, Floats] = {}  # by field: the fault last reported, when, and its sizes
+        self._reports, self._reported_at, self._routine_at, self._time = 0.0, _NEVER, _NEVER, _NEVER
+
+    def feed(
+        self, times: object, fields: Sequence[str], readings: object, clock: float = 0.0
+    ) -> list[tuple[float, tuple[Departure, ...]]]:
+        """Take readings of shape (n, fields), with NaN for none. Returns each report after its time.
+
+        `times` are seconds that never run backwards. With `clock` added they must keep step with the time
+        of day; NaN says that this is not known. Raises ValueError, and takes nothing, if they do not fit.
+        """
+        times, readings = np.asarray(times, float), np.asarray(readings, float)
+        if times.ndim != 1 or readings.shape != (len(times), len(fields)):
+            raise ValueError(f"readings must have shape (times, fields), not {readings.shape}")
+        if not len(times):
+            return []
+        if not (self._time <= times[0] <= times[-1] < 1e15 and (times[1:] >= times[:-1]).all()):
+            raise ValueError("times must be finite, and never run backwards")
+        self._time, sightings = float(times[-1]), list[Sighting]()
+        for name, column in zip(fields, readings.T, strict=True):
+            if (there := np.isfinite(column)).any():
+                own, values = times[there], column[there].clip(-LARGEST, LARGEST)
+                if name not in self._fields:
+                    self._fields[name] = FieldMemory(name, float(own[0]), float(values[0]))
+                sightings += self._fields[name].feed(own, values, clock, self._strictness)
+        if len(self._fields) > len(fields) + _SPARE_FIELDS:
+            for name in [name for name in self._fields if name not in fields][:-_SPARE_FIELDS]:
+                del self._fields[name]
+                self._told.pop(name, None)
+        sightings.sort(key=lambda sighting: sighting.time)
+        reports = (
+            (time, self._news(list(some))) for time, some in groupby(sightings, lambda each: each.time)
+        )
+        return [(time, tuple(s.departure for s in news if s.departure)) for time, news in reports if news]
+
+    def is_unusual(
+        self, fields: Sequence[str], moves: Sequence[Move], began: float, time: float, seen: bool
+    ) -> bool:
+        """Whether a change that iCID has just found is worth a report. If so, it counts as one.
+
+        `seen` is the change's `seen_before`. It began at `began`, and became known at `time`.
+        """
+        known = [
+            (self._fields[fields[move.field]], move) for move in moves if fields[move.field] in self._fields
+        ]
+        # Within its first slot a field knows less than iCID does.
+        sightings = [
+            sighting
+            for memory, move in known
+            if not (seen and not memory.days.slots.size)
+            and (sighting := memory.sight(move, began, time, self._strictness))
+        ]
+        if sightings:
+            return bool(self._news(sightings))
+        # Slots cannot see a rhythm or a waveform. A quick change of one is news where no change is routine.
+        steady, self._routine_at = time - self._routine_at > c.DAYS * c.DAY, time
+        if not known or known[0][1].how in _NO_PATTERN_FAULT or known[0][0].is_counter:
+            return False
+        return steady and not seen and time - began < c.HOUR and self._may_report(time, first=True)
+
+    def _news(self, sightings: list[Sighting]) -> list[Sighting]:
+        """These sightings of one moment, the clearest first, if one is a new fault or a much worse one."""
+        latest = {each.field: each for each in sightings if each.move >= self.min_change.get(each.field, 0)}
+        time, new, worse = sightings[0].time, [], []
+        for name, sighting in latest.items():
+            told = self._told.get(name)
+            if told is None or told[0] != sighting.fault:
+                new.append(name)
+            elif time - told[1] <= c.SETTLE:
+                np.maximum(told[2:], sighting.sizes, out=told[2:])
+            elif (sighting.sizes >= c.GROWTH * np.maximum(told[2:], 1)).any():
+                worse.append(name)
+        if not ((new or worse) and self._may_report(time, first=bool(new))):
+            return []
+        for name in (*new, *worse):
+            sizes = np.maximum(latest[name].sizes, self._told[name][2:] if name in worse else 0)
+            self._told[name] = np.array([latest[name].fault, time, *sizes])
+        return sorted(
+            (latest[name] for name in (*new, *worse)), key=lambda s: -s.departure.excess if s.departure else 0
+        )
+
+    def _may_report(self, time: float, first: bool) -> bool:
+        """One fault often shows in several fields. After three reports, a further field waits for a day."""
+        since = time - self._reported_at
+        self._reports *= since < c.WEEK * c.DAY
+        if self._reports >= c.REPEATS and not (first and since > c.DAY):
+            return False
+        self._reports, self._reported_at = self._reports + 1, time
+        return True
+
+    @property
+    def _strictness(self) -> float:
+        return max(checked_alpha(self.alpha) / _USUAL_ALPHA, 1e-3)
+
+    def due(self, field: str) -> float:
+        """A reading of this field from then on may bring a report. Earlier ones can wait to be fed."""
+        return self._fields[field].due if field in self._fields else -math.inf
+
+    @property
+    def days(self) -> int:
+        """How many days it knows of its best known field, up to 42."""
+        return max((len(memory.days.faults) for memory in self._fields.values()), default=0)
+
+    def usual_range(self, field: str) -> tuple[float, float]:
+        """The lowest and highest reading of the days that it knows, less their faults; or NaN."""
+        memory = self._fields.get(field)
+        return (math.nan, math.nan) if memory is None or memory.is_counter else memory.usual.known[1:3]
+
+    def forget_time_of_day(self) -> None:
+        """For when `clock` has been lost. It is learned again in a week."""
+        for memory in self._fields.values():
+            memory.days.forget_hours()
+            memory.learn()
+
+    def export(self) -> dict[str, Array]:
+        """All that has been learned, as plain arrays, each named "FIELD/ARRAY" but the first."""
+        state = {"stream": np.array([self._reports, self._reported_at, self._routine_at, self._time])}
+        for name, memory in self._fields.items():
+            own = memory.export() | {"told": self._told.get(name, np.zeros(6)).copy()}
+            state |= {f"{name}/{key}": array for key, array in own.items()}
+        return state
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Go on from what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
+        parts: dict[str, dict[str, Array]] = {}
+        for key, array in state.items():
+            if key != "stream":
+                name, _, own = key.rpartition("/")
+                parts.setdefault(name, {"slots": np.empty(0), "faults": np.empty(0)})[own] = array
+        counts, fields = (
+            fitting(state, "stream", np.zeros(4)),
+            {name: FieldMemory(name, 0.0, 0.0) for name in parts},
+        )
+        for name, memory in fields.items():
+            memory.restore(parts[name])
+        self._told = {name: fitting(part, "told", np.zeros(6)) for name, part in parts.items()}
+        self._fields = fields
+        self._reports, self._reported_at, self._routine_at, self._time = counts.tolist()
