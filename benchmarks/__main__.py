@@ -7,6 +7,7 @@ import platform
 
 PARTS = {
     "daemon": "daemon.rows",
+    "memory": "long_memory.rows",
     "replay": "replay.rows",
     "online": "peers.online",
     "others": "peers.others",

@@ -10,6 +10,8 @@ mqtt:                 # alerts go to icid/<host name>/pump/alert on this broker
 
 # home_assistant: true
 
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
+
 streams:
   pump:               # your name for the stream
     serial:

@@ -10,6 +10,8 @@ mqtt:                       # the nodes' broker; alerts go to icid/<host name>/<
 
 # home_assistant: true
 
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
+
 streams:
   boiler:                   # sensors that belong together, joined into one stream
     topics:

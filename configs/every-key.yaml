@@ -38,6 +38,8 @@ detector:                         # for every stream
   criterion: entropy              # or variance or gini, with rule paper and psi auto
   reselect: 0                     # intervals until that choice is made again; 0 for never
 
+alert_on: unusual                 # or new, or all, which is the default
+
 streams:
   pump:                           # needs one source: topic, topics or serial
     topic: sensors/pump           # with + or #, a stream for each matching topic
@@ -61,6 +63,7 @@ streams:
         # valid: [0, 16]          # readings outside it are left out
         ignore: []                # values that the sensor sends for an error
         rate: false               # watch how fast a counter grows
+        # unit: bar               # for the words of alerts
     # detector: {window: 30}      # overrides for this stream, key by key
     cooldown: 0s                  # how long after an alert further changes are not sent
-    alert_on: all                 # or new
+    # alert_on: all               # for this stream alone

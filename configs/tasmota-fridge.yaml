@@ -4,9 +4,9 @@
 # In the plug's console, enter `Topic fridge` and `TelePeriod 60`: by default it reports every 5 minutes.
 # After editing: icid-agent check -c tasmota-fridge.yaml
 #
-# This watches the cycling itself, so the compressor's starts and stops are normal. One that no longer
-# starts, or no longer stops, alerts after 3 to 6 hours in simulation. One that only draws more or runs
-# longer may be missed. To protect food or medicine, use a thermometer with a limit: this is too slow.
+# It learns how long the compressor runs and rests, and how much it draws. From the third day on, one that
+# no longer starts or no longer stops alerts within a few hours, and one that draws more or runs longer
+# within a day or two. To protect food or medicine, use a thermometer too: this is too slow.
 
 mqtt:                       # the plug's broker; alerts go to icid/<host name>/fridge/alert
   host: 127.0.0.1
@@ -14,6 +14,8 @@ mqtt:                       # the plug's broker; alerts go to icid/<host name>/f
   # password: 'in single quotes'
 
 # home_assistant: true
+
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 
 streams:
   fridge:
@@ -23,4 +25,3 @@ streams:
     silent_after: 15m       # the plug has lost power or Wi-Fi
     detector:
       window: 2h            # about two cycles of on and off, or more; raise it if yours are longer
-      alpha: 4              # above the default, as doors and defrosting make cycles uneven

@@ -16,6 +16,8 @@ mqtt:
     # cert: shed.pem        # if the broker asks for a client certificate
     # key: shed.key
 
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
+
 streams:
   pump:
     topic: sensors/pump

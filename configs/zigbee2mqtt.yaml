@@ -10,6 +10,8 @@ mqtt:                       # Zigbee2MQTT's broker; alerts go to icid/<host name
 
 # home_assistant: true
 
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
+
 streams:
   zigbee:
     # + leaves out bridge/…, …/set and …/availability, and also a device with a / in its name.

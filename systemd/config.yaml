@@ -17,6 +17,8 @@ detector:
   window: 50    # samples in an interval; each interval gets one score
   alpha: 3      # higher means fewer alerts
 
+alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
+
 streams:
   sensors:      # one stream for each topic, such as sensors/fridge
     topic: sensors/+

@@ -2,13 +2,15 @@
 
 import json
 from dataclasses import asdict, dataclass
+from itertools import starmap, zip_longest
 from typing import Any
 
 from agent.checks.findings import Finding, Position
 from agent.formats.times import from_text, timestamp
-from icid_lite import Level, Move
+from icid_lite import Departure, Level, Move
 
 SCHEMA = 1
+_USUAL = "aspect", "seconds", "value", "low", "high", "excess", "counter"
 
 encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False).encode
 
@@ -21,6 +23,7 @@ class Alert(Finding):
     agent: str
     stream: str
     summary: str
+    units: tuple[str, ...]  # one for each move; empty where it is not known
     psi: int | None
     window: int
     alpha: float
@@ -30,13 +33,15 @@ def to_message(alert: Alert) -> dict[str, Any]:
     def position(place: Position) -> dict[str, object]:
         return {"sample": place.sample, "time": timestamp(place.time)}
 
-    def field(move: Move) -> dict[str, object]:
+    def field(move: Move, unit: str, departure: Departure | None) -> dict[str, object]:
         return {
             "name": alert.fields[move.field],
             "before": asdict(move.before),
             "after": asdict(move.after),
             "how": move.how,
             "partner": None if move.partner is None else alert.fields[move.partner],
+            **({"unit": unit} if unit else {}),
+            **({"usual": {key: getattr(departure, key) for key in _USUAL}} if departure else {}),
         }
 
     return {
@@ -45,8 +50,9 @@ def to_message(alert: Alert) -> dict[str, Any]:
         "time": timestamp(alert.time),
         **{key: position(getattr(alert, key)) for key in ("start", "stop", "at")},
         **{key: getattr(alert, key) for key in ("score", "threshold", "psi", "window", "alpha")},
-        "fields": [field(move) for move in alert.moves],
+        "fields": list(starmap(field, zip_longest(alert.moves, alert.units, alert.departures))),
         "seen_before": alert.seen_before,
+        "unusual": alert.unusual,
         "summary": alert.summary,
     }
 
@@ -55,7 +61,7 @@ def from_message(message: dict[str, Any]) -> Alert:
     """An alert that gives this message again. Raises KeyError, TypeError or ValueError if it is none."""
     columns: dict[str, int] = {}
 
-    def move(name: str, before: Any, after: Any, how: Any, partner: str | None) -> Move:
+    def move(name: str, before: Any, after: Any, how: Any, partner: str | None, **_: object) -> Move:
         own = columns.setdefault(name, len(columns))
         other = None if partner is None else columns.setdefault(partner, len(columns))
         return Move(own, how, Level(**before), Level(**after), other)
@@ -74,4 +80,11 @@ def from_message(message: dict[str, Any]) -> Alert:
         at=position(**message["at"]),
         fields=tuple(columns),
         moves=moves,
+        units=tuple(field.get("unit", "") for field in message["fields"]),
+        departures=tuple(
+            Departure(field["name"], before=move.before, after=move.after, **field["usual"])
+            for field, move in zip(message["fields"], moves, strict=True)
+            if "usual" in field
+        ),
+        unusual=message.get("unusual", message["kind"] == "silent"),
     )

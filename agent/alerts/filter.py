@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 from agent.checks.findings import Finding
 from agent.config import FieldSettings, StreamSettings
@@ -19,7 +20,8 @@ class AlertFilter:
         """What is to be sent of a finding, if anything. Admitting a change starts the cooldown."""
         if finding.kind != "change":
             return finding
-        if finding.seen_before and settings.alert_on == "new":
+        wanted = {"all": True, "new": not finding.seen_before, "unusual": finding.unusual}
+        if not wanted[settings.alert_on]:
             return None
         timed = finding.time is not None
         if settings.cooldown and not timed and not self._warned:
@@ -28,10 +30,12 @@ class AlertFilter:
         # A recording's times may run backwards, and that must not silence the rest of it.
         if timed and 0 <= finding.now - self.last_sent < settings.cooldown:
             return None
-        moves = [m for m in finding.moves if _is_large(m, settings.fields.get(finding.fields[m.field]))]
-        if moves and timed:
-            self.last_sent = finding.now
-        return replace(finding, moves=tuple(moves)) if moves else None
+        large = [_is_large(move, settings.fields.get(finding.fields[move.field])) for move in finding.moves]
+        if not any(large):
+            return None
+        self.last_sent = finding.now if timed else self.last_sent
+        moves, departures = tuple(compress(finding.moves, large)), tuple(compress(finding.departures, large))
+        return replace(finding, moves=moves, departures=departures)
 
 
 def _is_large(move: Move, field: FieldSettings | None) -> bool:

@@ -4,6 +4,7 @@ import hashlib
 
 from agent.alerts.alert import Alert
 from agent.alerts.filter import AlertFilter
+from agent.alerts.units import unit_of
 from agent.alerts.words import summarise
 from agent.checks.findings import Finding
 from agent.config import StreamSettings
@@ -19,12 +20,17 @@ class AlertMaker:
             return None
         # Live times are exact to the microsecond, so ids do not repeat even where sample numbers do.
         unique = self.agent, self._stream, finding.kind, finding.stop.sample, finding.time, finding.score
+        names = (finding.fields[move.field] for move in finding.moves)
+        # A config from before there were units keeps the words that it had.
+        guess = bool(finding.departures) or self.settings.alert_on == "unusual"
+        units = tuple(unit_of(name if guess else "", self.settings.fields.get(name)) for name in names)
         return Alert(
             **vars(finding),
             id=hashlib.sha256("/".join(map(str, unique)).encode()).hexdigest()[:24],
             agent=self.agent,
             stream=self._stream,
-            summary=summarise(self._stream, finding),
+            summary=summarise(self._stream, finding, units),
+            units=units,
             psi=psi,
             window=self.settings.detector.window,
             alpha=self.settings.detector.alpha,

@@ -1,13 +1,13 @@
 """A finding in one line that reads well on a phone."""
 
-import math
-
+from agent.alerts.departure_words import sentences
+from agent.alerts.numbers import numbers, plain
+from agent.alerts.units import spaced
 from agent.checks.findings import Finding
+from agent.logs import listed
 from icid_lite import Move
 
 MOST_CLAUSES = 2
-# Rounding may shift the two numbers by this share of the move between them.
-ROUNDING = 0.1
 
 _WORDS = {
     "noisier": "{name} became noisier",
@@ -22,32 +22,38 @@ _WORDS = {
 }
 
 
-def summarise(stream: str, finding: Finding) -> str:
+def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
+    """`units` has one for each of the finding's moves."""
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
     if finding.kind == "silent":
         return f"{stream}: no readings for {lasted}"
     if finding.kind == "resumed":
         return f"{stream}: readings are back{lasted and f' after {lasted}'}"
+    if finding.departures:
+        first, *others = finding.named
+        also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
+        return f"{stream}: {sentences(first, units[0], finding.departures[0])}{also}"
     clauses: list[str] = []
     told: set[int | None] = set()
-    for move in finding.moves:
+    for move, unit in zip(finding.moves, units, strict=True):
         if move.field not in told and len(clauses) < MOST_CLAUSES:
-            clauses.append(_clause(move, finding.fields))
+            clauses.append(_clause(move, finding.fields, unit))
             told |= {move.field, move.partner}
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
     return f"{stream}: {'; '.join(clauses)}"
 
 
-def _clause(move: Move, fields: tuple[str, ...]) -> str:
+def _clause(move: Move, fields: tuple[str, ...], unit: str) -> str:
     name, before, after = fields[move.field], move.before, move.after
     old, new = numbers(before.median, after.median)
+    unit = spaced(unit)
     if move.how in ("up", "down"):
-        return f"{name} {'rose' if move.how == 'up' else 'fell'} from {old} to {new}"
+        return f"{name} {'rose' if move.how == 'up' else 'fell'} from {old} to {new}{unit}"
     if move.how == "stuck":
         was = f" (was {old})" if abs(after.median - before.median) > 3 * before.spread else ""
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
-        return f"{name} is stuck at {new if was else _plain(after.median, 7)}{was}"
+        return f"{name} is stuck at {new if was else plain(after.median, 7)}{unit}{was}"
     return _WORDS[move.how].format(name=name, partner=fields[move.partner or 0])
 
 
@@ -60,25 +66,3 @@ def spoken(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{round(seconds / size, 1):g} {unit}"
     return f"{round(seconds, 1):g} s"
-
-
-def numbers(old: float, new: float) -> tuple[str, str]:
-    """Both with the fewest digits, from two, that show how far apart they are."""
-    for digits in range(2, 18):
-        texts = _plain(old, digits), _plain(new, digits)
-        if abs(float(texts[0]) - old) + abs(float(texts[1]) - new) <= ROUNDING * abs(new - old):
-            break
-    # Readings that are exact with one digit more are shown as the sensor gave them.
-    exact = _plain(old, digits + 1), _plain(new, digits + 1)
-    return exact if digits > 3 and (float(exact[0]), float(exact[1])) == (old, new) else texts
-
-
-def _plain(value: float, digits: int) -> str:
-    """Whole digits are never rounded away, and only extremes get an exponent."""
-    if not value:
-        return "0"
-    if not 1e-6 <= abs(value) < 1e15:
-        return f"{value:.{digits}g}"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    text = f"{value:.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from icid_lite import Move
+from icid_lite import Departure, Move
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,9 @@ class Finding:
     threshold: float | None = None
     fields: tuple[str, ...] = ()  # the names of the columns that `moves` count in
     moves: tuple[Move, ...] = ()
+    departures: tuple[Departure, ...] = ()  # one for each move, if the long memory found them
     seen_before: bool = False
+    unusual: bool = False
 
     @property
     def named(self) -> list[str]:

@@ -106,7 +106,16 @@ class SilenceCheck(Check):
         self, kind: str, now: float, time: float | None, sample: int, lasted: float | None
     ) -> Finding:
         start, stop = Position(sample, self._last_wall), Position(sample, time)
-        return Finding(kind=kind, time=time, now=now, start=start, stop=stop, at=start, lasted=lasted)
+        return Finding(
+            kind=kind,
+            time=time,
+            now=now,
+            start=start,
+            stop=stop,
+            at=start,
+            lasted=lasted,
+            unusual=kind == "silent",
+        )
 
     def export(self, now: float) -> Saved:
         pace = [self._longest, self._span, self.pauses]

@@ -52,7 +52,7 @@ def chosen_streams(args: argparse.Namespace) -> tuple[Config, dict[str, StreamSe
     streams = config.streams
     if not streams:
         name = args.stream or ("stdin" if args.file == "-" else Path(args.file).stem)
-        streams = {name: StreamSettings(detector=config.detector)}
+        streams = {name: StreamSettings(detector=config.detector, alert_on=config.alert_on)}
     elif args.stream:
         if args.stream not in streams:
             raise UserError(f"{args.config} has no stream {args.stream}, only {', '.join(streams)}")
@@ -63,6 +63,7 @@ def chosen_streams(args: argparse.Namespace) -> tuple[Config, dict[str, StreamSe
 def _overridden(settings: StreamSettings, args: argparse.Namespace) -> StreamSettings:
     flags = {key: value for key in _DETECTOR_FLAGS if (value := getattr(args, key, None)) is not None}
     settings = replace(settings, detector=replace(settings.detector, **flags))
+    settings = replace(settings, alert_on=getattr(args, "alert_on", None) or settings.alert_on)
     if args.fields:
         names = filter(None, (name.strip() for name in args.fields.split(",")))
         settings = replace(settings, fields={n: settings.fields.get(n, FieldSettings()) for n in names})

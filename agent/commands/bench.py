@@ -7,7 +7,7 @@ import sys
 from collections import defaultdict
 
 from agent.config import DetectorSettings, load, most_fields
-from agent.config.cost import copies, memory, named_fields, spell_bytes
+from agent.config.cost import copies, kept_bytes, named_fields, spell_bytes
 from agent.errors import UserError
 from agent.logs import listed, log
 
@@ -35,7 +35,7 @@ def main(args: argparse.Namespace) -> int:
         speed = measure(detector, fields, SECONDS)
         figures = f"{_rounded(speed.whole):>11}{_rounded(speed.scored):>14}"
         print(f"{fields:>6}{detector.window:>8}{detector.psi:>6}{figures}  {listed(streams)}", flush=True)
-        kept += sum(streams.values()) * memory(detector, fields)[0]
+        kept += sum(streams.values()) * kept_bytes(detector, fields)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     count = sum(sum(streams.values()) for streams in kinds.values())
     print("\nAll streams share those samples/s. They count reading JSON, but not the network or a port.")

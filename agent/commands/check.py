@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from agent.config import Config, FieldSettings, StreamSettings, load
-from agent.config.cost import copies, memory, most_fields, named_fields, spell_bytes
+from agent.config.cost import copies, kept_bytes, memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
+from agent.config.rules import hint
 from agent.topics import DISCOVERY_ROOT, is_wildcard
 
 
@@ -34,6 +35,8 @@ def _describe(config: Config) -> Iterator[str]:
     if config.home_assistant:
         yield f"  announces  each stream to Home Assistant, under {DISCOVERY_ROOT}/"
     yield f"  memory     {_total_memory(config)}"
+    if advice := hint(config):
+        yield f"  hint       {advice}"
     for name, stream in config.streams.items():
         yield ""
         yield f"stream {name}"
@@ -71,9 +74,14 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
     }
 
 
+def _bytes(stream: StreamSettings) -> tuple[int, int]:
+    fields = named_fields(stream) or 1
+    return kept_bytes(stream.detector, fields), memory(stream.detector, fields)[1]
+
+
 def _memory(stream: StreamSettings) -> list[str]:
     named, count = named_fields(stream), copies(stream)
-    kept, working = memory(stream.detector, named or 1)
+    kept, working = _bytes(stream)
     each = "" if named else " per field"
     lines = [f"keeps up to {spell_bytes(kept)}{each}, and borrows {spell_bytes(working)} to score"]
     if not named:
@@ -86,7 +94,7 @@ def _memory(stream: StreamSettings) -> list[str]:
 
 def _total_memory(config: Config) -> str:
     streams = config.streams.values()
-    costs = [(copies(each), *memory(each.detector, named_fields(each) or 1)) for each in streams]
+    costs = [(copies(each), *_bytes(each)) for each in streams]
     # Streams are scored one at a time.
     total = sum(count * kept for count, kept, _ in costs) + max(working for _, _, working in costs)
     guess = "" if all(map(named_fields, streams)) else ", at one field where none are named"
@@ -101,6 +109,8 @@ def _rules(field: FieldSettings) -> str:
         rules.append("ignore " + " and ".join(f"{value:.15g}" for value in field.ignore))
     if field.rate:
         rules.append("rate")
+    if field.unit:
+        rules.append(f"unit {field.unit}")
     if field.min_change:
         rules.append(f"min_change {field.min_change:.15g}")
     return ", ".join(rules)

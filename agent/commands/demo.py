@@ -41,6 +41,7 @@ def main(args: argparse.Namespace) -> int:
     if fields:
         settings["fields"] = fields
     if args.file is None:
+        settings["alert_on"] = "unusual"
         stream, source = "pump", "the simulated pump"
         readings = _checked(pump.readings(window), fields, source)
         log.info("The simulated pump will spring a leak at sample %d.", pump.leak_at(window))

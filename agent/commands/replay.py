@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from agent.alerts.alert import Alert, encode, to_message
 from agent.checks.findings import Score
 from agent.commands._flags import add_detector, add_recording, chosen_streams
+from agent.config.settings import ALERT_ON
 from agent.errors import UserError
 from agent.logs import log
 from agent.streams.events import Event
@@ -21,6 +22,9 @@ from icid_lite import KERNELS, MEASURES
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser)
     add_detector(parser)
+    parser.add_argument(
+        "--alert-on", choices=ALERT_ON.spellings, help="which changes to print (default: all)"
+    )
     add = parser.add_argument_group("more output").add_argument
     add("--plot", metavar="OUT", help="draw fields, changes and scores in a .png or .svg file")
     add("--map", action="store_true", help="add a map of the intervals to the plot")
@@ -86,6 +90,7 @@ def _check(args: argparse.Namespace) -> None:
             "--kernel and --measure need --offline, without --pointwise",
         ),
         (whole and args.rule == "calibrated", "the offline methods use the paper's rule; leave out --rule"),
+        (whole and args.alert_on == "unusual", "the offline methods have no long memory; use --alert-on new"),
         (whole and args.reselect, "the offline methods choose ψ once; leave out --reselect"),
     ):
         if wrong:

@@ -47,17 +47,38 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost"
     if report["disk_error"]:
         yield f"disk    cannot be written: {report['disk_error']}"
+    if report.get("hint"):
+        yield f"hint    {report['hint']}"
     yield ""
-    rows = [["STREAM", "STATE", "LEARNED", "RATE", "SAMPLES", "REJECTED", "DROPPED", "LAST ALERT"]]
+    rows = [["STREAM", "STATE", "LEARNED", "RATE", "SAMPLES", "REJECTED", "DROPPED", "MEMORY", "LAST ALERT"]]
     for name, stream in report["streams"].items():
         alert = stream["last_alert"]
         counts = [str(stream[key]) for key in ("samples", "rejected", "dropped")]
         last = f"{alert['time']} {alert['summary'].removeprefix(f'{name}: ')}" if alert else "none"
         learned = f"{stream['progress']:.0%}"
-        rows.append([name, stream["state"], learned, _rate(stream["rate"]), *counts, last])
+        rows.append(
+            [
+                name,
+                stream["state"],
+                learned,
+                _rate(stream["rate"]),
+                *counts,
+                _memory(stream.get("days", 0)),
+                last,
+            ]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+
+
+def _memory(days: int) -> str:
+    """
+    >>> _memory(0), _memory(3), _memory(42)
+    ('knows 0 days; judges hours from day 2', 'knows 3 days; daily pattern from day 7', 'knows 42 days')
+    """
+    still = "; judges hours from day 2" if days < 2 else "; daily pattern from day 7" if days < 7 else ""
+    return f"knows {days} day{'s' * (days != 1)}{still}"
 
 
 def _rate(per_second: float) -> str:

@@ -10,6 +10,7 @@ from agent.formats.values import MAX_FIELDS
 from agent.topics import is_wildcard
 
 MAX_MEMORY = 160_000_000  # bytes; under a third of the smallest boards' memory
+LONG_MEMORY = 64_000  # bytes that each field keeps besides, at most
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
 # Settings within these are sure to fit, so a usual config loads without NumPy.
 MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64
@@ -17,8 +18,14 @@ _COSTLY_KEYS = ("window", "psi", "partitions")
 
 
 def memory(detector: DetectorSettings, fields: int) -> tuple[int, int]:
-    """The bytes that a stream keeps, and those that it borrows while it is scored."""
-    return icid_lite.cost(detector.window, detector.psi, detector.rule, detector.partitions, fields)[1:3]
+    """The bytes that a stream's detector keeps, and those that it borrows while it is scored."""
+    cost = icid_lite.cost(detector.window, detector.psi, detector.rule, detector.partitions, fields)
+    return cost.kept, cost.working
+
+
+def kept_bytes(detector: DetectorSettings, fields: int) -> int:
+    """With the long memory, which no setting can make smaller."""
+    return memory(detector, fields)[0] + fields * LONG_MEMORY
 
 
 def named_fields(stream: StreamSettings) -> int:

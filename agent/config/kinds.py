@@ -106,6 +106,10 @@ class Seconds(float):
     """A window given as a duration, until its stream's `every` turns it into samples."""
 
 
+class NotSet(str):
+    """A default that the config has not chosen itself."""
+
+
 class Window(Integer):
     """A count of samples, or a duration with its unit."""
 

@@ -161,7 +161,7 @@ class _Reader:
         for name, setting in settings_of(kind.cls).items():
             if name in given:
                 values[name] = self.read(setting.kind, given[name], (*path, name))
-            elif isinstance(setting.kind, Section) and setting.kind.inherits and name in self._top:
+            elif kind.cls is StreamSettings and name in self._top:
                 values[name] = self._top[name]
         if kind.inherits and path[-1] in self._top:
             return replace(self._top[path[-1]], **values)

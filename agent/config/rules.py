@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from agent.config.cost import refusal
-from agent.config.kinds import Seconds, spell_duration
+from agent.config.kinds import NotSet, Seconds, spell_duration
 from agent.config.login import PASSWORD_KEYS, TLS_PORT, LoginError, NoCredentials, password
 from agent.config.settings import MAX_STREAMS, WINDOW, Config, DetectorSettings, MqttSettings, StreamSettings
 from agent.config.tree import BadSetting, Key
@@ -112,3 +112,12 @@ def _in_samples(stream: StreamSettings, path: Key) -> StreamSettings:
         problem = f"{span} holds {samples} steps of {spell_duration(stream.every)}"
         raise BadSetting(here, f"{problem}; change it or `every` to get {WINDOW.low} to {WINDOW.high}")
     return replace(stream, detector=replace(stream.detector, window=samples))
+
+
+def hint(config: Config) -> str | None:
+    """For a config that leaves `alert_on` at a default which only earlier configs need."""
+    if any(isinstance(stream.alert_on, NotSet) for stream in config.streams.values()):
+        return (
+            "add `alert_on: unusual` to the config, or routine changes alert too, such as a fridge starting"
+        )
+    return None

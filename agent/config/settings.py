@@ -22,6 +22,7 @@ from agent.config.kinds import (
     Kind,
     Name,
     Named,
+    NotSet,
     Number,
     Patience,
     Pattern,
@@ -143,11 +144,13 @@ class FieldSettings:
     valid: tuple[float, float] | None = _setting(None, _READINGS, "The lowest and highest true reading.")
     ignore: tuple[float, ...] = _setting((), _READINGS, "Values that the sensor sends for an error.")
     rate: bool = _setting(False, _YES_NO, "Watch how fast this counter grows.")
+    unit: str = _setting("", Text(), "The unit that alerts give with its readings.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
 _FIELDS = Named(Section(FieldSettings), listed=True)
 _OVERRIDES = Section(DetectorSettings, inherits=True)
+ALERT_ON = Choice({name: name for name in ("all", "new", "unusual")})
 _FORMAT = Choice({name: name for name in ("auto", *FORMATS)})
 
 
@@ -166,7 +169,9 @@ class StreamSettings:
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
     cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")
-    alert_on: str = _setting("all", Choice({"all": "all", "new": "new"}), "Every change, or only new ones.")
+    alert_on: str = _setting(
+        NotSet("all"), ALERT_ON, "Which changes are sent: all, new ones, or unusual ones."
+    )
 
 
 _STREAMS = Named(Section(StreamSettings), Name())
@@ -180,4 +185,7 @@ class Config:
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     # Keys are read in this order, and streams inherit from what was read before them.
     detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
+    alert_on: str = _setting(
+        NotSet("all"), ALERT_ON, "For every stream: all changes, new ones, or unusual ones."
+    )
     streams: dict[str, StreamSettings] = _setting(dict, _STREAMS, "What to watch, by name.")

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from agent.config import Config
+from agent.config.rules import hint
 from agent.logs import printable
 from agent.outputs.mqtt import MqttOutput
 
@@ -23,9 +24,14 @@ def report(
         "broker": f"{config.mqtt.host}:{config.mqtt.port}",
         "online": mqtt.link.online,
         **mqtt.info(),
+        "hint": hint(config),
         "streams": {
             name: asdict(stream.health())
-            | {"rate": stream.silence.rate(now), "last_alert": stream.last_alert}
+            | {
+                "rate": stream.silence.rate(now),
+                "last_alert": stream.last_alert,
+                "days": stream.unusual.memory.days,
+            }
             for name, stream in streams.items()
         },
     }

@@ -18,7 +18,7 @@ BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 # Streams announced in one go. mosquitto drops what a subscriber is more than 1,000 messages behind with.
 HELPING = 100
 
-_ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before")
+_ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before", "unusual")
 _EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.{key}" for key in _ATTRIBUTES)])
 # By entity: its platform, the last level of the topic that it reads, and its own settings.
 _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {

@@ -33,6 +33,9 @@ class FieldSelector:
             return [name for name in self._named if name in values]
         least = min(LEAST_REPORTS, max(map(len, values.values()), default=0))
         usual = [name for name in values if len(values[name]) >= least and not self._ignores(name)]
+        if not usual:  # a meter's total, with nothing else to watch, is what the user came for
+            usual = [name for name in values if len(values[name]) >= least and housekeeping.is_meter(name)]
+            self.ignored.difference_update(usual)
         rising = [name for name in usual if housekeeping.counts_up(values[name])]
         if len(rising) == len(usual):  # with nothing else to watch, it is what the user came for
             return usual

@@ -19,6 +19,8 @@ _LAST_PARTS = frozenset(
 )
 # Words that make a total, a battery or a channel the very thing that is measured.
 _MEASURED = frozenset(["power", "current", "temp", "temperature", "pressure", "flow", "voc", "tds"])
+# What a meter counts. Per some time it is a reading like any other.
+_METERED = frozenset(["total", "kwh", "wh", "consumption", "energy", "aenergy"])
 _NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
 LEAST_EVIDENCE = 16
 
@@ -32,9 +34,13 @@ def by_name(name: str) -> bool:
     last_words = [word.lower() for word in _WORD.findall(last)]
     if "_".join(last_words) in _LAST_PARTS:
         return True
-    if _MEASURED.intersection(last_words):
+    if _MEASURED.intersection(last_words) or ("per" in last_words and is_meter(last)):
         return False
     return any(word.lower() in _WORDS for word in _WORD.findall(_NUMBERED_CHANNEL.sub("", name)))
+
+
+def is_meter(name: str) -> bool:
+    return any(word.lower() in _METERED for word in _WORD.findall(name.rpartition(".")[2]))
 
 
 def counts_up(values: Sequence[float]) -> bool:

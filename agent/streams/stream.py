@@ -5,6 +5,7 @@ block ─ conditioning ─┬─ resampler (with `every`) ─ row builder ─ ch
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from agent.checks.change import ChangeCheck
 from agent.checks.check import Check
 from agent.checks.findings import Finding, Score
 from agent.checks.silence import SilenceCheck
+from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import Decoder, Unreadable
@@ -38,7 +40,8 @@ class Stream:
         self.rejected = self.dropped = 0
         self.rows = RowBuilder(name, settings)
         self.silence, self.change = SilenceCheck(name, settings), ChangeCheck(name, settings)
-        self.checks: list[Check] = [self.silence, self.change]
+        self.unusual = UnusualCheck(name, settings)
+        self.checks: list[Check] = [self.silence, self.change, self.unusual]
         self.alerts = AlertMaker(agent, name, settings)
         self._missing = MissingFields(name, settings)
         self._rates = conditioning.Rates(settings.fields)
@@ -89,7 +92,7 @@ class Stream:
             block = self._rates.apply(block)
         for check in self.checks:
             if not check.takes_rows:
-                self._run(check.take, block, self.rows.samples)
+                self._send(self._run(check.take, block, self.rows.samples))
         if self._resampler:
             for steps in self._resampler.take(block):
                 self._take_rows(self.rows.take(steps))
@@ -101,9 +104,28 @@ class Stream:
 
     def _take_rows(self, rows: Rows) -> None:
         for block, first in rows:
-            for check in self.checks:
-                if check.takes_rows:
-                    self._run(check.take, block, first)
+            found = self._run(self.change.take, block, first) if self.change in self.checks else []
+            # The other checks are brought up to each change in turn, so it is judged on what was known then.
+            done = 0
+            for each in found:
+                if isinstance(each, Finding):
+                    upto = max(done, int(block.nows.searchsorted(each.now, "right")))
+                    self._check_rows(block[done:upto], first + done)
+                    each, done = replace(each, unusual=self._is_unusual(each)), upto
+                self._send([each])
+            self._check_rows(block[done:] if done else block, first + done)
+
+    def _check_rows(self, block: Block, first: int) -> None:
+        for check in self.checks if len(block) else ():
+            if check.takes_rows and check is not self.change:
+                self._send(self._run(check.take, block, first))
+
+    def _is_unusual(self, change: Finding) -> bool:
+        try:
+            return self.unusual.is_unusual(change)
+        except Exception:
+            self.fault(1)
+            return True
 
     def advance(self, now: float, wall: float, proven: float) -> bool:
         """Let time pass. True if a check is overdue, but the source was last `proven` alive too early."""
@@ -113,7 +135,7 @@ class Stream:
         self._missing.advance(now)
         for check in self.checks:
             if check.deadline < min(now, proven):
-                self._run(check.advance, now, wall, self.rows.samples)
+                self._send(self._run(check.advance, now, wall, self.rows.samples))
         if self._resampler and self.silence.silent:
             self._resampler.stop()
         self._announce_state(now)
@@ -124,23 +146,30 @@ class Stream:
         self._take_rows(self.rows.settle())
         self._missing.warn()
 
-    def _run(self, step: Callable[..., Iterable[Finding | Score]], *arguments: object) -> None:
-        """A bug in one check keeps nothing from the others."""
+    def _run(
+        self, step: Callable[..., Iterable[Finding | Score]], *arguments: object
+    ) -> list[Finding | Score]:
+        """A bug in one check keeps nothing from the others, and loses nothing that it had found."""
+        found: list[Finding | Score] = []
         try:
-            for found in step(*arguments):
-                if isinstance(found, Score):
-                    self._emit(found)
-                elif alert := self.alerts.make(found, self.change.detector.psi if self.rows.row else None):
-                    self.last_alert = {
-                        "time": timestamp(alert.time),
-                        "kind": alert.kind,
-                        "summary": alert.summary,
-                    }
-                    self._emit(alert)
-        except (UserError, OSError):
-            raise  # from a tool: a recording that is too long to keep, or an output that has closed
+            found.extend(step(*arguments))
+        except UserError:
+            raise  # only a recording that is too long to keep
         except Exception:
             self.fault(1)
+        return found
+
+    def _send(self, found: list[Finding | Score]) -> None:
+        for each in found:
+            if isinstance(each, Score):
+                self._emit(each)
+            elif alert := self.alerts.make(each, self.change.detector.psi if self.rows.row else None):
+                self.last_alert = {
+                    "time": timestamp(alert.time),
+                    "kind": alert.kind,
+                    "summary": alert.summary,
+                }
+                self._emit(alert)
 
     def skip(self, what: Unreadable) -> None:
         self.reject(f"{what.reason}: {excerpt(what.text)}")

@@ -1,7 +1,7 @@
 """Keeps every row of a stream, for the commands that need a recording whole. The daemon has none."""
 
 from array import array
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,7 +54,8 @@ class Segment:
         found = finding(
             interval, self.fields, self.samples, lambda n: self._walls[n - self.first], self._walls[row]
         )
-        return maker.make(found, self.psi or None)
+        # No long memory has seen these rows, so what iCID has not seen before stands for the unusual.
+        return maker.make(replace(found, unusual=not found.seen_before), self.psi or None)
 
 
 class RowRecorder(Check):

@@ -12,7 +12,7 @@ from agent.config import load
 from agent.config.schema import config_schema
 from agent.errors import UserError
 from agent.streams.router import Router
-from icid_lite import How
+from icid_lite import Aspect, How
 from tests.rig import feeding, pump
 from tests.rig.process import ROOT
 from tests.rig.readings import as_csv, with_step
@@ -123,9 +123,10 @@ def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts)
     assert [alert["kind"] for alert in alerts] == ["silent", "change", "silent", "resumed"]
     for alert in alerts:
         ALERT.validate(alert)
-        assert set(alert) == set(ALERT.schema["properties"]) == set(ALERT.schema["required"])
+        assert set(alert) == set(ALERT.schema["properties"]) == {"unusual", *ALERT.schema["required"]}
     field = ALERT.schema["definitions"]["field"]["properties"]
-    assert set(alerts[1]["fields"][0]) == set(field)
+    assert set(alerts[1]["fields"][0]) == set(field) - {"unit", "usual"}
+    assert set(field["usual"]["properties"]["aspect"]["enum"]) == set(get_args(Aspect))
     assert set(field["how"]["enum"]) == set(get_args(How))
 
 

@@ -94,6 +94,7 @@ def test_a_wildcard_shows_each_topic_and_never_the_password(login, make_broker, 
     assert [word in result.stderr for word in ("home/fridge", "home/boiler", "icid/")] == [True, True, False]
     assert "hunter" not in result.stdout + result.stderr
     config = checked(result.stdout, tmp_path)
+    assert config.pop("alert_on") == "unusual"
     assert config == {"mqtt": broker.address | {"username": "me"}, "streams": {"sensor": {"topic": "#"}}}
 
 

@@ -22,7 +22,7 @@ SIZE = 9.0
 LINE = 0.17  # the height of a line of text
 
 INK, FAINT, RULE = "#222222", "#666666", "#cccccc"
-SIGNAL, BAND = "#1f5f9f", "#a9c8e6"
+SIGNAL, BAND, USUAL = "#1f5f9f", "#a9c8e6", "#e0f0dc"
 CHANGE, SHADE, SILENCE = "#b8400a", "#f59a4a", "#dddddd"
 
 STYLE: dict[Any, Any] = {

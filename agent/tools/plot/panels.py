@@ -13,9 +13,23 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from agent.alerts.alert import Alert
 from agent.blocks import Floats
 from agent.tools.plot.outline import COLUMNS, MOST_POINTS, outline, scale
-from agent.tools.plot.page import BAND, CHANGE, FAINT, INK, LEFT, RIGHT, SHADE, SIGNAL, SILENCE, Page, shorten
+from agent.tools.plot.page import (
+    BAND,
+    CHANGE,
+    FAINT,
+    INK,
+    LEFT,
+    RIGHT,
+    SHADE,
+    SIGNAL,
+    SILENCE,
+    USUAL,
+    Page,
+    shorten,
+)
 from agent.tools.plot.story import Story
 from agent.tools.plot.timeline import Timeline
+from agent.tools.plot.usual_range import usual_range
 
 HEADING = 0.27
 FEW = 25  # with more changes than this, finer marks would only be clutter
@@ -48,6 +62,19 @@ def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height:
     if len(at) <= FEW:
         axes.vlines(at, low - margin, high + margin, color=CHANGE, linewidth=0.6, zorder=1.5)
 
+    usual = usual_range(story.times(), values, story.segments[-1].settings.detector.alpha)
+    if not np.isnan(usual).all():
+        turns = np.flatnonzero(np.diff(np.nan_to_num(usual), prepend=np.inf, append=np.inf).any(axis=0))
+        turns = turns.clip(max=len(values) - 1)
+        axes.fill_between(
+            timeline.x[turns],
+            usual[0, turns],
+            usual[1, turns],
+            step="post",
+            color=USUAL,
+            linewidth=0,
+            zorder=0.5,
+        )
     line = outline(timeline.x, np.where(off, np.nan, values), timeline.gaps)
     if len(values) > MOST_POINTS:
         axes.fill_between(line.x, line.low, line.high, color=BAND, linewidth=0.5, zorder=2)

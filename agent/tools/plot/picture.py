@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 from matplotlib import rc_context, style
 
 from agent.tools.plot.interval_map import colour_strip, map_panel, mappable
@@ -52,6 +53,8 @@ def _title(page: Page, story: Story, samples: int, shown: int) -> None:
     notes = []
     if story.changes:
         notes.append("Orange marks a change" + (", darker in the fields that moved." if shown > 1 else "."))
+    if np.ptp(story.times()) > 86_400:
+        notes.append("Green is the usual range, as it was known then.")
     if story.silences:
         notes.append("Grey marks a silence.")
     if samples > MOST_POINTS:

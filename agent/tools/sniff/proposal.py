@@ -19,6 +19,7 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
     tallies = [tally for tally in survey.tallies.values() if tally.samples]
     if isinstance(source, Subscription):
         yield from _broker(source)
+    yield "alert_on: unusual  # only what is unusual for each sensor; `all` sends routine changes too"
     yield "streams:"
     if isinstance(source, File):
         yield from _recorded(source, [tally for tally in tallies if tally.watched()] or tallies)

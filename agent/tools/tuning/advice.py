@@ -50,7 +50,9 @@ def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -
         )
     timing = pace(segment.times)
     proposed = _affordable(between(window_for(segment.fields, rhythms, samples, timing), changes), segment)
-    only_new = segment.settings.alert_on == "new" or (proposed.switching and not changes)
+    only_new = segment.settings.alert_on == "new" or (
+        segment.settings.alert_on == "all" and proposed.switching and not changes
+    )
     known = Known([segment.first + row for row in changes], 2 * proposed.samples) if changes else None
     with progress.bar(f"tuning {segment.name}", samples) as advance:
         first = trial(segment, _detector(segment, proposed.samples), advance)

@@ -85,7 +85,7 @@ def for_quiet(trials: Iterable[Trial]) -> Choice:
         return min(silent, key=lambda choice: choice.alpha)
     reason = (
         "No useful value keeps this recording quiet: healthy or not, its behaviour does change. This is "
-        "the default. See the alerts below, then leave out a field or set `min_change` or `alert_on: new`."
+        "the default. See the alerts below, then drop a field or set `min_change` or `alert_on: unusual`."
     )
     return Choice(tried[0], USUAL, reason)
 

@@ -79,6 +79,9 @@ def _reasons(advice: Advice) -> Iterator[str]:
     if advice.settings.alert_on == "new":
         text = "Only behaviour that was not seen before alerts. The table counts the rest too."
         yield from _wrapped(text, "alert_on new")
+    elif advice.segment.settings.alert_on == "unusual":
+        text = "Keep it. The counts here include the routine changes that it holds back."
+        yield from _wrapped(text, "alert_on")
 
 
 def _table(advice: Advice) -> Iterator[str]:

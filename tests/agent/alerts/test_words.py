@@ -38,13 +38,13 @@ def change(moves):
     ],
 )
 def test_a_summary_says_what_happened(fields, text):
-    assert summarise("pump", change(fields)) == f"pump: {text}"
+    assert summarise("pump", change(fields), ("",) * len(fields)) == f"pump: {text}"
 
 
 def test_every_kind_of_move_has_its_own_words():
-    assert len({summarise("s", change([moved("{x}", how, partner="y")])) for how in get_args(How)}) == len(
-        get_args(How)
-    )
+    assert len(
+        {summarise("s", change([moved("{x}", how, partner="y")]), ("",)) for how in get_args(How)}
+    ) == len(get_args(How))
 
 
 @pytest.mark.parametrize(

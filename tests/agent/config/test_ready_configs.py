@@ -49,6 +49,11 @@ def test_every_file_is_tested_here():
     assert sorted(path.stem for path in CONFIGS.iterdir()) == names
 
 
+def test_all_that_is_shipped_alerts_on_the_unusual_only():
+    for path in [*CONFIGS.iterdir(), ROOT / "systemd/config.yaml"]:
+        assert yaml.safe_load(path.read_text(encoding="utf-8"))["alert_on"] == "unusual", path
+
+
 def test_arduino(broker, subscriber, terminal, start_agent):
     config = as_written("arduino.yaml")
     config["streams"]["pump"]["serial"]["port"] = terminal.path
@@ -103,7 +108,9 @@ def trusting(authority):
 
 
 def test_every_key_alerts_and_sets_nothing_but_defaults(tmp_path):
-    (bare := tmp_path / "c.yaml").write_text("streams: {pump: {topic: sensors/pump, fields: [pressure]}}")
+    (bare := tmp_path / "c.yaml").write_text(
+        "{alert_on: unusual, streams: {pump: {topic: sensors/pump, fields: [pressure]}}}"
+    )
     assert load(CONFIGS / "every-key.yaml") == load(bare)
     alerts, _ = play("every-key.yaml", ((n, "sensors/pump", json.dumps(each)) for n, each in enumerate(FALL)))
     assert findings(alerts) == [("pump", ("pressure", "down"))]
@@ -118,7 +125,7 @@ def test_every_key_lists_them_all_and_its_commented_defaults_are_true():
                 compare(kind.section.cls, *value.values())
             elif isinstance(kind, Section) and not kind.inherits:
                 compare(kind.cls, value)
-            elif isinstance(kind, Scalar) and field.default not in (MISSING, None, ""):
+            elif isinstance(kind, Scalar) and field.default not in (MISSING, None, "") and value != "unusual":
                 assert kind.parse(value) == field.default, field.name
 
     text = (CONFIGS / "every-key.yaml").read_text(encoding="utf-8")

@@ -1,0 +1,74 @@
+"""What the long memory costs: bytes for each field, and a share of the daemon's work on each message."""
+
+import gc
+import json
+import time
+import tracemalloc
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from agent.blocks import Block
+from agent.checks.unusual import UnusualCheck
+from agent.config import StreamSettings
+from agent.streams.router import Router
+from benchmarks.table import Row
+
+DAY, ROUNDS, MESSAGES = 86_400, 15, 8000
+
+
+def rows() -> Iterator[Row]:
+    _kept(1, 3)  # so that what is loaded once is not counted
+    for fields, days in ((1, 60), (1, 730), (8, 60)):
+        kept = f"{_kept(fields, days) / fields / 1000:.0f} kB"
+        yield Row(f"Kept for each of {fields} field(s), after {days} days", kept, "", kept, "64 kB")
+    for fields, burst, step in ((1, 800, 1e-4), (3, 800, 1e-4), (3, 1, 1.0)):
+        ours, bare = zip(*_costs(fields, burst, step), strict=True)
+        loss = median(1 - b / a for a, b in zip(ours, bare, strict=True))
+        measure = (
+            f"JSON of {fields} field(s), {f'in bursts of {burst}' if burst > 1 else 'one message a second'}"
+        )
+        yield Row(
+            measure,
+            f"{median(ours):.1f} µs",
+            f"without it: {median(bare):.1f} µs",
+            f"{loss:.1%} slower",
+            "10%",
+        )
+
+
+def _kept(fields: int, days: int) -> int:
+    """By tracemalloc, with its buffer."""
+    times = np.arange(0.0, days * DAY, 600)
+    values = np.random.default_rng(0).normal(size=(len(times), fields))
+    block = Block(tuple(map(str, range(fields))), values, times, times)
+    tracemalloc.start()
+    check = UnusualCheck("s", StreamSettings())
+    list(check.take(block, 0))
+    gc.collect()
+    kept = tracemalloc.get_traced_memory()[0]
+    del check
+    gc.collect()
+    kept -= tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return kept
+
+
+def _costs(fields: int, burst: int, step: float) -> Iterator[list[float]]:
+    """µs from a message's bytes to its checks, with the long memory and without. The two take turns."""
+    routers = [Router(lambda event: None) for _ in range(2)]
+    for router in routers:
+        router.configure("bench", {"s": StreamSettings(topic="t")}, 0.0)
+    routers[1].streams["s"].checks.remove(routers[1].streams["s"].unusual)
+    for number in range(ROUNDS):
+        values = np.random.default_rng(number).normal(20, 1, (MESSAGES, fields)).round(3).tolist()
+        payloads = [json.dumps(dict(zip("abc", row, strict=False))).encode() for row in values]
+        times, costs = ((number * MESSAGES + np.arange(MESSAGES)) * step).tolist(), []
+        for router in routers:
+            [route], began = router.routes_for("t"), time.process_time()
+            for start in range(0, MESSAGES, burst):
+                some = slice(start, start + burst)
+                router.take(route, [route.batch(payloads[some], times[some], times[some])])
+            costs.append(1e6 * (time.process_time() - began) / MESSAGES)
+        yield costs
