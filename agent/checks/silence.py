@@ -33,6 +33,7 @@ class SilenceCheck(Check):
         self.pauses = 0
         self._longest = self._span = 0.0
         self._last_wall: float | None = None
+        self.late_at = -math.inf  # when an old reading last came: the next may yet be on its way
         self._heard = False
         self._readings = 0
         self._older = self._newer = (0.0, 0)  # when each spell began, and the readings up to then
@@ -46,7 +47,7 @@ class SilenceCheck(Check):
 
     @property
     def deadline(self) -> float:
-        return math.inf if self.since is None or self.silent else self.since + self.limit
+        return math.inf if self.since is None or self.silent else max(self.since, self.late_at) + self.limit
 
     def in_time(self, nows: Floats) -> int:
         """How many of these readings, from the first, are sure to pass no deadline after the first."""

@@ -6,13 +6,15 @@ every message that fits, because only numbers fit that each format reads as `flo
 size decides nothing.
 """
 
+import math
 import re
 from array import array
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
-from agent.formats.values import PLAIN_NAMES, Reading, Unreadable
+from agent.formats.times import from_epoch
+from agent.formats.values import PLAIN_NAMES, TIME, Reading, Unreadable
 
 Columns: TypeAlias = "dict[str, array[float]]"
 
@@ -48,7 +50,18 @@ def read(payloads: Sequence[bytes], decode: Callable[[bytes], list[Reading | Unr
     if not found[-1][0]:
         found.pop()
     cells = list(zip(*found, strict=True))
-    return {name: array("d", map(float, cells[place])) for name, place in places.items()} if found else {}
+    if not found:
+        return {}
+    columns = {name: array("d", map(float, cells[place])) for name, place in places.items()}
+    # A mark is no time stamp, so the first message shows which number is one.
+    [first] = decode(payloads[0]) or [{}]
+    if isinstance(first, dict) and TIME in first:
+        stamps = [cell for cell in cells if cell[0] and from_epoch(float(cell[0])) == first[TIME]]
+        if len(stamps) != 1:
+            return {}
+        columns[TIME] = array("d", (from_epoch(float(text)) or math.nan for text in stamps[0]))
+        return {name: columns[name] for name in first}
+    return columns
 
 
 def _texts(payload: bytes) -> tuple[bytes, ...]:

@@ -49,8 +49,8 @@ class Decoder:
     >>> Decoder().decode(b'{"ENERGY": {"Power": [118, 0]}}')
     [{'ENERGY.Power.0': 118.0, 'ENERGY.Power.1': 0.0}]
 
-    `switches` names the fields in which true/false and ON/OFF are 1 and 0. For a `recording`,
-    a reading also holds its time, under the key `TIME`, and a header is never outgrown.
+    `switches` names the fields in which true/false and ON/OFF are 1 and 0. If it is `timed`, a
+    reading also holds its time stamp, under the key `TIME`. So does a `recording`, whose header lasts.
     The other arguments are the stream settings of the same names.
     """
 
@@ -61,12 +61,13 @@ class Decoder:
         *,
         switches: Iterable[str] = (),
         recording: bool = False,
+        timed: bool = False,
         format: str = "auto",
         columns: Iterable[str] = (),
         pattern: str | None = None,
         select: Mapping[str, str] | None = None,
     ) -> None:
-        context = self._context = Context(recording=recording)
+        context = self._context = Context(recording=recording, timed=timed or recording)
         context.switches = frozenset(name.lower() for name in switches)
         context.select = {name: canonical(value) for name, value in (select or {}).items()}
         self.header = tuple(columns)
@@ -239,11 +240,12 @@ class DecoderSettings(Protocol):
     def select(self) -> Mapping[str, str]: ...
 
 
-def decoder_for(settings: DecoderSettings, *, recording: bool = False) -> Decoder:
+def decoder_for(settings: DecoderSettings, *, recording: bool = False, timed: bool = False) -> Decoder:
     """A decoder for one source of this stream."""
     return Decoder(
         switches=(*settings.fields, *settings.topics, *(["value"] if settings.topics else [])),
         recording=recording,
+        timed=timed and not settings.topics,  # joined topics each have a clock of their own
         format=settings.format,
         columns=settings.columns,
         pattern=settings.pattern,

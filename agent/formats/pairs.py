@@ -41,7 +41,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     position = 0
     if prefix := _PREFIX.match(text):
         position = prefix.end()
-        if context.recording and (moment := times.from_text(prefix[1] or "")) is not None:
+        if context.timed and (moment := times.from_text(prefix[1] or "")) is not None:
             reading[TIME] = moment
     start = position
     if vector := _VECTOR.fullmatch(text, start):

@@ -16,7 +16,7 @@ EXCERPT = 200  # enough of an unreadable text to recognise it, and little to hol
 Reading = dict[str, float]
 
 TIME = ""
-"""The key of a reading's time, for recordings only. No field has an empty name."""
+"""The key of a reading's time, for a decoder that is `timed`. No field has an empty name."""
 
 NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 UNIT = r"(?:[%°º℃℉µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,9}(?:(?<=/[ms])[23]|(?<=/s)\^2)?"
@@ -50,6 +50,7 @@ class Context:
     """All that is remembered of a stream from one message to the next."""
 
     recording: bool = False
+    timed: bool = False  # a reading holds its time stamp, under TIME
     switches: frozenset[str] = frozenset()  # in lower case
     select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
     format: str = "auto"
@@ -98,7 +99,7 @@ def put_number(reading: Reading, name: str, value: float, context: Context) -> N
         sure = times.names_a_time(name)
         if sure or times.may_name_a_time(name):
             moment = times.from_epoch(value)
-            if moment is not None and context.recording:
+            if moment is not None and context.timed:
                 reading.setdefault(TIME, moment)
             if sure or moment is not None:
                 return
@@ -120,7 +121,7 @@ def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
         value = switch(name, text, context)
     if value is not None:
         put_number(reading, name, value, context)
-    elif context.recording and (moment := times.from_text(text)) is not None:
+    elif context.timed and (moment := times.from_text(text)) is not None:
         # A message may carry other dates too, such as the day on which its counter started.
         if times.names_a_time(name) and "." not in name:
             reading[TIME] = moment

@@ -1,4 +1,4 @@
-"""A stream's `fields` settings applied to a block: which fields, which values, and counters as rates."""
+"""A stream's `fields` settings applied to a block: which fields, and which values."""
 
 import math
 from collections.abc import Callable, Collection
@@ -48,27 +48,3 @@ def usable(block: Block, fields: Fields, reject: Callable[[str, int], None]) -> 
             f"it has {listed(next(block[empty].readings()))}, but none of {listed(fields)}", int(empty.sum())
         )
     return kept[~empty]
-
-
-class Rates:
-    """Gives each counter as its rise per second. A first count or a reset has none."""
-
-    def __init__(self, fields: Fields) -> None:
-        self.names = frozenset(name for name, field in fields.items() if field.rate)
-        self._last: dict[str, tuple[float, float]] = {}  # each one's last count, and when
-
-    def apply(self, block: Block) -> Block:
-        values, nows = block.values.copy(), block.nows.tolist()
-        for place, name in enumerate(block.fields):
-            if name in self.names:
-                counts = zip(values[:, place].tolist(), nows, strict=True)
-                values[:, place] = [self._rate(name, count, now) for count, now in counts]
-        return Block(block.fields, values, block.nows, block.walls)
-
-    def _rate(self, name: str, count: float, now: float) -> float:
-        if math.isnan(count):
-            return count
-        last, then = self._last.get(name, (count, math.nan))
-        if now != then or count < last:  # counts that arrive together make one rise
-            self._last[name] = count, now
-        return min((count - last) / (now - then), 1e300) if count >= last and now > then else math.nan

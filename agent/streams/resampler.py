@@ -1,5 +1,6 @@
 """`every`: readings that come at any time, as one sample per step of a regular clock."""
 
+import math
 from collections.abc import Iterator
 
 from agent.blocks import Block
@@ -16,17 +17,18 @@ class Resampler:
     def __init__(self, every: float) -> None:
         self._every = every
         self._start: float | None = None  # None while it is stopped
-        self._steps = 0
+        self._steps, self._reached = 0, -math.inf
         self._means: dict[str, tuple[float, int]] = {}
         self._ended: list[tuple[Reading, float, float]] = []
 
     def start(self, now: float) -> None:
         if self._start is None:
-            self._start, self._steps = now, 0
+            self._start, self._steps = max(now, self._reached), 0
 
     def stop(self) -> None:
         """Fill in nothing until the next reading."""
-        self._start = None
+        if self._start is not None:
+            self._reached, self._start = self._start + self._steps * self._every, None
 
     def take(self, block: Block) -> Iterator[Block]:
         """The steps that have ended by the last of these readings."""

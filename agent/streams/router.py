@@ -17,6 +17,7 @@ from agent.streams.decoding import Batch, decode
 from agent.streams.events import Event
 from agent.streams.naming import child_name
 from agent.streams.route import Route
+from agent.streams.sample_clock import without_stamps
 from agent.streams.saved import identity
 from agent.streams.sources import port_of, sources_of
 from agent.streams.stream import Stream
@@ -67,7 +68,7 @@ class Router:
             table = self._by_port if settings.serial else self._exact
             for field, source in sources_of(settings):
                 route = kept.pop((name, field or source), None) or Route(
-                    name, name, source, decoder_for(settings), field
+                    name, name, source, decoder_for(settings, timed=True), field
                 )
                 table.setdefault(source, []).append(route)
                 self._attach(route, now)
@@ -140,7 +141,9 @@ class Router:
             ):
                 name = child_name(parent, levels)
                 known = self.routes.get((name, topic))
-                routes.append(known or Route(name, parent, topic, decoder_for(self._settings[parent])))
+                routes.append(
+                    known or Route(name, parent, topic, decoder_for(self._settings[parent], timed=True))
+                )
         if len(self._by_topic) >= MAX_TOPICS:
             self._by_topic.clear()
         if len(topic) < 512:
@@ -164,7 +167,7 @@ class Router:
         blocks, skipped = decode(batches, enough if route.stream else lambda: True)
         while blocks and not route.stream:
             block = blocks.pop(0)
-            worthy = np.flatnonzero(~np.isnan(self._worth_watching(route, block)).all(axis=1))
+            worthy = np.flatnonzero(~np.isnan(self._worth_watching(route, without_stamps(block))).all(axis=1))
             if len(worthy) and self._adopt(route, float(block.nows[worthy[0]])):
                 blocks.insert(0, block[worthy[0] :])
         for each in skipped if route.stream else ():

@@ -23,6 +23,7 @@ def export(stream: Stream, now: float) -> Parts:
         "identity": source_identity(stream.settings),
         "name": stream.name,
         "topic": stream.found_on,
+        "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
     }
     counts = {
@@ -48,6 +49,8 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     """False if some part is for other settings. Raises if one is damaged, and takes none of that one."""
     source, rows = parts["source"].facts, parts["rows"].facts
     if source["identity"] == source_identity(stream.settings):
+        stamp = source.get("stamp", (None, None))
+        stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
         for key, names in dict(source["headers"]).items():
             if key in stream.decoders:
                 stream.decoders[key].header = tuple(names)

@@ -1,9 +1,10 @@
 """One stream: blocks in, events out. It only wires the steps together.
 
-block ─ conditioning ─┬─ resampler (with `every`) ─ row builder ─ checks of rows ─┬─ alert maker
-                      └─ checks of readings ──────────────────────────────────────┘
+block ─ clock ─ fields, rates ─┬─ resampler (with `every`) ─ row builder ─ checks of rows ─┬─ alert maker
+                               └─ checks of readings ──────────────────────────────────────┘
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -18,14 +19,16 @@ from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import Decoder, Unreadable
+from agent.formats import Decoder, Reading, Unreadable
 from agent.formats.times import timestamp
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.events import Event, Health, StateChange
 from agent.streams.missing_fields import MissingFields
+from agent.streams.rates import Rates
 from agent.streams.resampler import Resampler
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
+from agent.streams.sample_clock import SampleClock, without_stamps
 
 
 class Stream:
@@ -44,7 +47,9 @@ class Stream:
         self.checks: list[Check] = [self.silence, self.change, self.unusual]
         self.alerts = AlertMaker(agent, name, settings)
         self._missing = MissingFields(name, settings)
-        self._rates = conditioning.Rates(settings.fields)
+        self.clock = SampleClock()
+        self._rates = Rates([name for name, field in settings.fields.items() if field.rate])
+        self._resume_at: float | None = None  # when its source came back, until the resampler runs again
         self._resampler = Resampler(settings.every) if settings.every else None
         self._complaints, self._faults = Throttle(), Throttle()
         self._state = ""  # as last announced
@@ -57,34 +62,52 @@ class Stream:
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
-        if self._resampler and not connected:
+        self.clock.await_backlog(now)
+        if math.isnan(self.clock.stamp):
+            self._rates.interrupt()
+        if self._resampler:
             self._resampler.stop()
-        elif self._resampler and self.rows.row and not self.silence.silent:
-            self._resampler.start(now)  # a sensor that reports on change may have nothing to say for hours
+            # A sensor that reports on change may have nothing to say for hours.
+            self._resume_at = now if connected and self.rows.row and not self.silence.silent else None
+            self._resume(now)
         # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
         if not self.settings.serial:
             self.silence.restart(now if connected else None)
         elif self.silence.since is None:
             self.silence.restart(now)
 
+    def _resume(self, now: float) -> None:
+        if self._resampler and self._resume_at is not None and not self.clock.awaits_backlog(now):
+            self._resampler.start(self._resume_at)
+            self._resume_at = None
+
     def take(self, block: Block, retained: bool = False) -> None:
-        self._missing.note(block)
+        self._missing.note(without_stamps(block))
         if self.rows.samples + self.rejected + len(block) > SETTLING:
             self._missing.warn()
-        if self.settings.fields:
-            block = conditioning.usable(block, self.settings.fields, self.reject)
-        for some in (block[at : at + 1] for at in range(len(block))) if retained else [block]:
-            if len(some) and not (retained and self._is_old(some)):
-                self._take_readings(some)
+        if retained:
+            for sample in (block[at : at + 1] for at in range(len(block))):
+                newer, sample = self.clock.is_newer(sample), self._usable(without_stamps(sample))
+                if len(sample) and self._is_first(next(sample.readings()), newer):
+                    self._take_readings(sample)
+        elif len(placed := self._usable(self.clock.place(block))):
+            self._take_readings(placed)
+            self.silence.late_at = self.clock.late_at
 
-    def _is_old(self, sample: Block) -> bool:
-        """A retained message counts only if it brings a field for the first time. Its values are held."""
-        rows, reading = self.rows, next(sample.readings())
+    def _usable(self, block: Block) -> Block:
+        return (
+            conditioning.usable(block, self.settings.fields, self.reject) if self.settings.fields else block
+        )
+
+    def _is_first(self, reading: Reading, newer: bool) -> bool:
+        """A retained message may be years old. It is a sample only if it has a field for the first time."""
+        rows = self.rows
         if not rows.row:
-            return any(reading.keys() & earlier.keys() for earlier, _, _ in rows.waiting)
+            return not any(reading.keys() & earlier.keys() for earlier, _, _ in rows.waiting)
         known = reading.keys() & rows.row.keys()
-        rows.row.update({name: reading[name] for name in known - self._rates.names})
-        return bool(known) or not (self.settings.fields or self.settings.topics)
+        if newer:
+            rows.row.update({name: reading[name] for name in known - self._rates.names})
+        return not known and bool(self.settings.fields or self.settings.topics)
 
     def _take_readings(self, block: Block) -> None:
         now = float(block.nows[-1])
@@ -129,7 +152,8 @@ class Stream:
 
     def advance(self, now: float, wall: float, proven: float) -> bool:
         """Let time pass. True if a check is overdue, but the source was last `proven` alive too early."""
-        if self._resampler:
+        self._resume(now)
+        if self._resampler and not self.clock.awaits_backlog(now):
             for steps in self._resampler.advance(min(now, self.silence.deadline), wall - now):
                 self._take_rows(self.rows.take(steps))
         self._missing.advance(now)

@@ -50,6 +50,7 @@ class PlayedStream(Stream):
         scored: bool = True,
     ) -> None:
         super().__init__(agent, name, settings, emit)
+        self._rates.recorded = True
         self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
         self.checks = self.checks if scored else [self.silence]
         self.checks += [] if segments is None else [self._recorder]
