@@ -39,6 +39,7 @@ _STATUS = re.compile(
 )
 # What is left of JSON or of pairs when the start of the line was missed.
 _TORN = re.compile(r'"\s*+:|[}\]]$|(?:^|[,;|\t])[^\S\t]*+[A-Za-z_][\w ]*+[:=] ?-?[0-9]')
+_STATE_COLUMN = re.compile(r"stat(?:e|us)|mode|event|phase", re.IGNORECASE)
 _COUNTED = re.compile(r"[0-9] ?(?:device|sensor|network|probe|retr|attempt|error|found|failed)", re.I)
 
 
@@ -53,7 +54,8 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         return [] if repeated else None
     if not numbers:
         return [] if _take_header(text, separator, cells, context) else None
-    tabled = context.recording and len(cells) > 1 and len(cells) == len(context.header or ())
+    as_row = context.recording or _reads_as_row(text, separator, cells, context.header or ())
+    tabled = as_row and len(cells) > 1 and len(cells) == len(context.header or ())
     if not tabled and _is_talk(text, cells, numbers):
         return None
     if context.proposed_with not in ("", separator):  # `MPU6050 Demo` does not name `1,2`
@@ -65,7 +67,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     header = context.header
     fits = header is not None and len(header) == len(cells)
     words = sum(_is_word(cell) and name not in context.select for name, cell in named) - states
-    if words > 0 and not (fits and context.recording) and words > (separator != " ") * numbers:
+    if words > 0 and not (fits and as_row) and words > (separator != " ") * numbers:
         return None
     context.proposed, context.proposed_with, context.names = None, "", ()
     if fits:
@@ -116,6 +118,19 @@ def as_header(cells: list[str]) -> tuple[str, ...] | None:
     return column_names(cells)
 
 
+def _reads_as_row(text: str, separator: str, cells: list[str], header: tuple[str, ...]) -> bool:
+    """Whether a line is unlike a sentence, so that under a header which it fits, its words are cells."""
+    if len(cells) != len(header) or _TORN.search(text):
+        return False
+    if len(cells) == 2 and (_STATUS.search(cells[0]) or _COUNTED.search(text)):
+        return bool(_STATE_COLUMN.search(header[0]))  # `Error,5` is no row of `temp,hum`
+    if separator != " " and ", " not in text:
+        return True
+    if separator == " " and _STATUS.search(text):
+        return False
+    return not (_is_word(cells[0]) or _COUNTED.search(text))
+
+
 def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
     """Whether a line that has numbers for cells is a message or a torn line all the same."""
     if len(cells) <= 2 and _COUNTED.search(text):
@@ -139,12 +154,12 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
         _await_row(text, names, context)
         return True
     spaced = separator == " " or ", " in text
-    if len(set(cells)) == 1 or (spaced and _STATUS.search(text)):
+    # A single word, such as `BME280` or `IDLE`, renames a stream's only field only if that is asked for.
+    wanted = len(cells) == 1 and names[0].lower() in context.switches
+    if not wanted and (len(set(cells)) == 1 or (spaced and _STATUS.search(text))):
         return False
-    if separator == " " and text == text.capitalize() and len(cells[0]) > 1:
+    if not wanted and separator == " " and text == text.capitalize() and len(cells[0]) > 1:
         return False
-    if len(cells) == 1 and not context.recording and (text.isupper() or "value" in context.switches):
-        return False  # `BME280` or `IDLE` must not rename a live stream's only field
     if not context.width and not context.trust:
         context.header = names
     elif spaced and len(names) == (context.width or len(context.header or ())):

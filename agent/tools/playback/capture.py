@@ -1,6 +1,7 @@
 """Plays a capture of topics, or an export that has a row for each state."""
 
 import heapq
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -15,6 +16,7 @@ from agent.streams.events import Event
 from agent.streams.route import Route
 from agent.streams.router import MAX_TOPICS, Router
 from agent.streams.stream import Stream
+from agent.tools.playback.horizon import Horizon
 from agent.tools.playback.stream import Clock, PlayedStream
 from agent.tools.recordings import Messages, Part
 
@@ -32,6 +34,8 @@ class Capture:
         make_stream: Callable[..., PlayedStream],
     ) -> None:
         self._emit, self._alerts, self._clocks = emit, list[Alert](), dict[str, Clock]()
+        self._horizon = Horizon()
+        self._played_to: dict[str, tuple[float, float]] = {}  # by stream: both times of its last message
         self._router = Router(self._on_event, make_stream=make_stream)
         self._router.configure(agent, streams, 0.0)
 
@@ -44,15 +48,27 @@ class Capture:
     def play(self, runs: Iterable[Iterable[Message]]) -> list[Stream]:
         for run in runs:
             self._play_run(run)
+            self._pass_time(self._horizon.so_far)
+        self._pass_time(self._horizon.at_end)
         for stream in self._router.streams.values():
             stream.finish()
         self._play_run([])
         return list(self._router.streams.values())
 
+    def _pass_time(self, until: float) -> None:
+        """Time passes for the streams that have stopped too, while others go on."""
+        for name, (now, wall) in self._played_to.items() if until > -math.inf else ():
+            if wall < until:
+                stream = self._router.streams[name]
+                assert isinstance(stream, PlayedStream)
+                stream.pass_time(now + (until - wall), until)
+        self._play_run([])
+
     def _play_run(self, run: Iterable[Message]) -> None:
         """Each stream takes its share at one go. The alerts then get the order of the messages again."""
         shares: dict[str, list[tuple[Route, bytes, float, float, int]]] = {}
         for number, (topic, payload, time) in enumerate(run):
+            self._horizon.note(topic, time)
             if routes := self._router.routes_for(topic):
                 clock = self._clocks.get(topic) or Clock()
                 if len(self._clocks) < MAX_TOPICS:
@@ -63,12 +79,15 @@ class Capture:
                         shares.setdefault(route.name, []).append((route, payload, now, wall, number))
                     else:  # streams must be found in the order of the messages
                         self._router.take(route, [route.batch([payload], [now], [wall])])
+                        if route.stream:
+                            self._played_to[route.name] = now, wall
         for share in shares.values():
             columns = (zip(*some, strict=True) for _, some in groupby(share, lambda each: id(each[0])))
             route, _, now, wall, _ = share[-1]
             self._router.take(route, [routes[0].batch(*rest[:3]) for routes, *rest in columns])
             assert isinstance(route.stream, PlayedStream)
             route.stream.pass_time(now, wall)
+            self._played_to[route.name] = now, wall
 
         def message_of(alert: Alert) -> int:
             share = shares.get(alert.stream)

@@ -1,5 +1,6 @@
 """Decides from its first lines what a recording is: a capture, a table, or what a device printed."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -16,6 +17,7 @@ from agent.tools.recordings.tables import Table
 # Room for a logger's preamble and enough rows to outvote it.
 _HEAD_LINES = 200
 _HEAD_BYTES = 128 * 1024
+_CHIP = re.compile(r"(?!PM)[A-Z]{2,}-?[0-9]{2}[A-Z0-9]*")  # BME280 or DS18B20, but not PM10
 
 
 def read(
@@ -70,10 +72,19 @@ def _parts(
                 "has cells; if those are decimal commas, save it with semicolons, else name every column"
             )
         # Bare numbers are read as a device's, which may change their width at any line.
-        if table.header or {"date", "number"} <= set(table.kinds):
+        if _is_headed(table, settings) or {"date", "number"} <= set(table.kinds):
             return Table(table, settings, source.place, order, ahead).parts(batches)
     respell = any(map(YEAR_LAST.search, _texts(head)))
     return _printed(batches, decoder_for(settings, recording=True), dates if respell else None, source.place)
+
+
+def _is_headed(table: layout.Layout, settings: StreamSettings) -> bool:
+    """Words above plain numbers may be a device's banner, which is for its decoder to judge."""
+    if not table.header or len(table.kinds) > 1 or settings.columns:
+        return bool(table.header)
+    if settings.fields:
+        return "value" not in settings.fields or table.header[0].lower() == "value"
+    return not (settings.serial or _CHIP.fullmatch(table.header[0]))
 
 
 def _texts(lines: Iterable[Line]) -> Iterator[str]:
