@@ -18,6 +18,8 @@ streams:
       # Many clones are /dev/ttyUSB0. A path under /dev/serial/by-id/ stays the same when it is plugged in again.
       port: /dev/ttyACM0
       baud: 9600      # as in the sketch's Serial.begin()
+      # Opening the port resets most boards. With this, only the first opening after plugging in does.
+      # keep_dtr: true
     # Without `fields`, the numeric fields that it sends are watched.
     # fields: [current, pressure]
     detector:

@@ -50,6 +50,7 @@ streams:
       # bytesize: 8
       # parity: none              # or even or odd
       # stopbits: 1
+      # keep_dtr: false           # true: opening the port again resets no Arduino
     max_streams: 100              # the most that a wildcard may give
     # select: {id: 12}            # one device of several on a topic
     format: auto                  # or json, influx, pairs or columns

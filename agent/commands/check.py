@@ -120,4 +120,5 @@ def _source(stream: StreamSettings) -> str:
     if (serial := stream.serial) is None:
         return f"topic {stream.topic}"
     port = without_login(serial.port)
-    return f"serial port {port} at {serial.baud} baud, {serial.bytesize}{serial.parity}{serial.stopbits:g}"
+    frame = f"{serial.bytesize}{serial.parity}{serial.stopbits:g}"
+    return f"serial port {port} at {serial.baud} baud, {frame}{', keep_dtr' if serial.keep_dtr else ''}"

@@ -1,5 +1,6 @@
 """The rules that span several keys, and the values that follow from other keys. Each raises BadSetting."""
 
+import os
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import replace
@@ -73,8 +74,15 @@ def _check_streams(config: Config, need_streams: bool) -> None:
         if need_streams and not sources:
             raise BadSetting(path, "has no source; add `serial:`, `topic:` or `topics:`")
         if stream.serial:
-            first = first_on_port.setdefault(stream.serial.port, name)
-            if config.streams[first].serial != stream.serial:
+            port = stream.serial.port
+            device = os.path.realpath(port) if need_streams and "://" not in port else port
+            first = first_on_port.setdefault(device, name)
+            if (other := config.streams[first].serial) and other.port != port:
+                problem = (
+                    f'{port} is the port that "{first}" reads as {other.port}; write the same path in both'
+                )
+                raise BadSetting((*path, "serial"), problem)
+            if other != stream.serial:
                 problem = f'shares its port with "{first}" but not its settings; make them equal'
                 raise BadSetting((*path, "serial"), problem)
         _check_format(stream, path)

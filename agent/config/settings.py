@@ -131,6 +131,7 @@ class SerialSettings:
     bytesize: int = _setting(8, Integer(5, 8), "Data bits.")
     parity: str = _setting("N", Choice(_PARITIES), "The parity bit.")
     stopbits: float = _setting(1, Choice({"1": 1, "1.5": 1.5, "2": 2}), "Stop bits.")
+    keep_dtr: bool = _setting(False, _YES_NO, "Leave DTR raised, so that reopening resets no Arduino.")
 
 
 _READINGS = Several(Number(-math.inf, math.inf))

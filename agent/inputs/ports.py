@@ -10,6 +10,8 @@ from agent.inputs.inbox import Inbox
 if TYPE_CHECKING:
     from agent.inputs.serial_port import SerialReader
 
+CLOSE_WITHIN = 1.0  # seconds; twice the time for which a reader may not look up
+
 
 class Ports:
     def __init__(self, inbox: Inbox) -> None:
@@ -21,19 +23,24 @@ class Ports:
         wanted = {stream.serial.port: stream.serial for stream in streams if stream.serial}
         if not wanted and not self.readers:
             return
-        from agent.inputs.serial_port import POLL, SerialReader  # brings pyserial
+        from agent.inputs.serial_port import SerialReader  # brings pyserial
 
         stale = [reader for port, reader in self.readers.items() if reader.settings != wanted.get(port)]
+        _close(stale)
         for reader in stale:
-            reader.stop()
-        deadline = time.monotonic() + 2 * POLL
-        for reader in stale:
-            reader.join(deadline - time.monotonic())  # so that the port is free again
             del self.readers[reader.settings.port]
         for port in wanted.keys() - self.readers.keys():
             self.readers[port] = SerialReader(wanted[port], self._inbox)
             self.readers[port].start()
 
     def stop(self) -> None:
-        for reader in self.readers.values():
-            reader.stop()
+        _close(list(self.readers.values()))
+
+
+def _close(readers: list["SerialReader"]) -> None:
+    """Waits until the ports are free again, which an exit alone does not make a pseudo-terminal."""
+    for reader in readers:
+        reader.stop()
+    deadline = time.monotonic() + CLOSE_WITHIN
+    for reader in readers:
+        reader.join(deadline - time.monotonic())

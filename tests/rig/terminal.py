@@ -32,6 +32,11 @@ class Terminal:
                 os.close(end)
             self._ends = None
 
+    @property
+    def port(self):
+        """A descriptor of the end that the agent opens."""
+        return self._ends[1]
+
     def write(self, data):
         device = self._ends[0]
         rest = memoryview(data.encode() if isinstance(data, str) else data)

@@ -5,7 +5,7 @@ import secrets
 import select
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
@@ -78,11 +78,11 @@ def _port(settings: SerialSettings, seconds: float, on_bytes: Callable[[bytes], 
     from agent.inputs.serial_port import open_port
 
     name, splitter, decoders = without_login(settings.port), LineSplitter(), _Decoders()
-    try:
-        opened = open_port(settings)
-    except Outage as outage:
-        raise Failure(f"{name}: {outage}") from None
-    with closing(opened):
+    with ExitStack() as stack:
+        try:
+            opened, first_line = stack.enter_context(open_port(settings))
+        except Outage as outage:
+            raise Failure(f"{name}: {outage}") from None
         log.info("listening to %s at %d baud for %g s", name, settings.baud, seconds)
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
@@ -92,7 +92,7 @@ def _port(settings: SerialSettings, seconds: float, on_bytes: Callable[[bytes], 
                 log.warning("%s: lost the port", name)
                 return
             on_bytes(data)
-            lines = splitter.feed(data)
+            lines = splitter.feed(first_line.feed(data, time.monotonic()))
             yield from decoders.decode(lines, [time.monotonic()] * len(lines))
 
 
