@@ -1,13 +1,28 @@
 """MQTT topics: the agent's own, what filters match, and the fewest subscriptions that serve a set of them."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Container, Iterable
 
 ROOT = "icid"
 DISCOVERY_ROOT = "homeassistant"
+_SHARE = re.compile(r"\$share/[^/+#]+/(?=.)")
 
 
 def own(agent: str, *levels: str) -> str:
     return "/".join((ROOT, agent, *levels))
+
+
+def unshared(pattern: str) -> str:
+    """The filter that the topics of a subscription's messages match.
+
+    >>> unshared("$share/agents/home/+"), unshared("home/+")
+    ('home/+', 'home/+')
+    """
+    return pattern[found.end() :] if (found := _SHARE.match(pattern)) else pattern
+
+
+def is_incomplete_share(pattern: str) -> bool:
+    return pattern.partition("/")[0] == "$share" and unshared(pattern) == pattern
 
 
 def wildcard_skips(pattern: str, topic: str) -> bool:
@@ -17,7 +32,7 @@ def wildcard_skips(pattern: str, topic: str) -> bool:
     device are skipped, as others may hold readings.
     """
     if topic.startswith(f"{ROOT}/"):
-        return not pattern.startswith(f"{ROOT}/")
+        return not unshared(pattern).startswith(f"{ROOT}/")
     return topic.startswith(f"{DISCOVERY_ROOT}/") and topic.endswith("/config")
 
 
@@ -27,6 +42,7 @@ def is_wildcard(pattern: str) -> bool:
 
 def captures(pattern: str, topic: str) -> list[str] | None:
     """The levels of `topic` that the wildcards in `pattern` stand for, or None if it does not match."""
+    pattern = unshared(pattern)
     if topic.startswith("$") and pattern[0] in "+#":
         return None
     wanted, levels = pattern.split("/"), topic.split("/")
@@ -58,19 +74,26 @@ def _merged(first: str, second: str) -> str | None:
     raise AssertionError("the loop returns at the end of the shorter filter")
 
 
-def subscriptions(patterns: Iterable[str]) -> frozenset[str]:
-    """Filters that cover `patterns` and do not overlap: a broker may send one copy per matching filter."""
-    unique = sorted(set(patterns))
+def subscriptions(patterns: Iterable[str], refused: Container[str] = ()) -> frozenset[str]:
+    """Filters that cover `patterns`, less the `refused` ones.
+
+    A broker may send one copy per matching filter, so two that overlap are merged, unless it has refused
+    the result or one is shared.
+    """
+    allowed = {pattern for pattern in patterns if pattern not in refused}
+    shared = {pattern for pattern in allowed if unshared(pattern) != pattern}
+    unique = sorted(allowed - shared)
     waiting = [pattern for pattern in unique if is_wildcard(pattern)]
     wide: list[str] = []
     while waiting:
         pattern = waiting.pop()
         for other in wide:
-            if both := _merged(pattern, other):
+            if (both := _merged(pattern, other)) and both not in refused:
                 wide.remove(other)
                 waiting.append(both)
                 break
         else:
             wide.append(pattern)
     exact = [p for p in unique if not is_wildcard(p) and all(captures(w, p) is None for w in wide)]
-    return frozenset(wide + exact)
+    needed = [p for p in shared if all(_merged(unshared(p), plain) != plain for plain in wide + exact)]
+    return frozenset(wide + exact + needed)

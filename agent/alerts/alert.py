@@ -1,6 +1,7 @@
 """An alert, and the JSON that subscribers rely on. The outbox stores the same JSON."""
 
 import json
+import re
 from dataclasses import asdict, dataclass
 from itertools import starmap, zip_longest
 from typing import Any
@@ -12,7 +13,14 @@ from icid_lite import Departure, Level, Move
 SCHEMA = 1
 _USUAL = "aspect", "seconds", "value", "low", "high", "excess", "counter"
 
-encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False).encode
+_ENCODER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
+
+
+def encode(value: object) -> str:
+    """Strict JSON. A lone surrogate, which UTF-8 cannot hold and many parsers refuse, is spelled out."""
+    text = _ENCODER.encode(value)
+    return text if text.isascii() else _SURROGATE.sub(lambda found: rf"\\u{ord(found[0]):04x}", text)
 
 
 @dataclass(frozen=True, kw_only=True)

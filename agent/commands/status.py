@@ -44,7 +44,14 @@ def _ask(folders: list[Path]) -> Any:
 def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"agent   {report['name']}, version {report['version']}"
     yield f"broker  {report['broker']}, {'online' if report['online'] else 'disconnected'}"
-    yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost"
+    aside = report.get("alerts_set_aside", 0)
+    yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost, {aside} set aside"
+    if report["outbox"] and (seconds := report.get("home_assistant_wait")):
+        yield f"held    for up to {seconds:.0f} s, until Home Assistant is online"
+    for pattern, why in report.get("subscriptions_refused", {}).items():
+        yield f"refused the subscription to {pattern}: {why}"
+    for name, cause in report.get("unheard", {}).items():
+        yield f"quiet   {name}: {cause}"
     if report["disk_error"]:
         yield f"disk    cannot be written: {report['disk_error']}"
     if report.get("hint"):

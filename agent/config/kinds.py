@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from agent.topics import is_incomplete_share
+
 MAX_NAME = 100  # bytes; leaves room for a suffix where a name becomes a file name
 MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
 
@@ -234,14 +236,20 @@ class Topic(Text):
         levels = super().parse(text).split("/")
         if "#" in levels[:-1] or any(len(level) > 1 and re.search("[+#]", level) for level in levels):
             raise ValueError(f"{quote(text)} misplaces a wildcard; give + or # a whole level, and # the last")
-        return text
+        return _whole_share(text)
 
 
 class ExactTopic(Text):
     def parse(self, text: str) -> str:
         if re.search("[+#]", super().parse(text)):
             raise ValueError(f"{quote(text)} holds a wildcard; give each field one exact topic")
-        return text
+        return _whole_share(text)
+
+
+def _whole_share(text: str) -> str:
+    if is_incomplete_share(text):
+        raise ValueError(f"{quote(text)} is not a shared subscription; write it like $share/group/topic")
+    return text
 
 
 class Pattern(Text):

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+from agent import topics
 from agent.config import Config
 from agent.config.rules import hint
 from agent.logs import printable
+from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
 from agent.outputs.mqtt import MqttOutput
+from agent.streams.sources import patterns
 
 if TYPE_CHECKING:
     from agent.streams.stream import Stream
@@ -25,6 +28,9 @@ def report(
         "online": mqtt.link.online,
         **mqtt.info(),
         "hint": hint(config),
+        "subscriptions_refused": _refused(mqtt.link),
+        "unheard": _unheard(config, mqtt.link),
+        "home_assistant_wait": round(mqtt.link.birth.left(now), 1),
         "streams": {
             name: asdict(stream.health())
             | {
@@ -37,6 +43,33 @@ def report(
     }
 
 
+def _refused(link: BrokerLink) -> dict[str, str]:
+    return {pattern: why for pattern, why in link.refused.items() if pattern in link.patterns}
+
+
+def _unheard(config: Config, link: BrokerLink) -> dict[str, str]:
+    """The likely cause, for each stream with a topic that has brought nothing on this connection."""
+    heard, causes = link.heard.copy(), dict[str, str]()
+    if not link.online or len(heard) >= MAX_HEARD:
+        return causes
+
+    def is_heard(pattern: str) -> bool:
+        if not topics.is_wildcard(pattern):
+            return topics.unshared(pattern)[:MAX_HEARD_LENGTH] in heard
+        matching = (topic for topic in heard if topics.captures(pattern, topic) is not None)
+        return any(not topics.wildcard_skips(pattern, topic) for topic in matching)
+
+    for name, settings in config.streams.items():
+        if quiet := next((pattern for pattern in patterns(settings) if not is_heard(pattern)), None):
+            cause = "check the topic, and that the broker's access list (ACL) lets this user read it"
+            if quiet in link.refused:
+                cause = "the broker refused the subscription; allow it, and reload"
+            elif link.resumed:
+                cause += "; what came while the agent was away may have been over the broker's queue limit"
+            causes[name] = f"nothing on {quiet} since connecting; {cause}"
+    return causes
+
+
 def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: bool) -> str:
     """One line, with any trouble first, as a terminal cuts off the end."""
     info, states = mqtt.info(), Counter(stream.state for stream in streams.values())
@@ -44,6 +77,8 @@ def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: 
         config_refused and "the edited config was refused",
         info["disk_error"] and f"cannot write state: {info['disk_error']}",
         "broker online" if mqtt.link.online else "broker disconnected",
+        (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
+        info["alerts_set_aside"] and f"alerts set aside: {info['alerts_set_aside']}",
         info["outbox"] and f"alerts waiting: {info['outbox']}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),
         f"samples: {sum(stream.rows.samples for stream in streams.values())}",

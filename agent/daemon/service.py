@@ -159,6 +159,7 @@ class Service:
         relink = (old.name, old.mqtt) != (config.name, config.mqtt)
         if relink:
             self._hang_up()
+            self._state.record(self._mqtt.on_broker())
             self._mqtt = MqttOutput(config, self._inbox, self._state)
         self._router.configure(config.name, config.streams, time.monotonic())
         self._open_sources()

@@ -18,6 +18,10 @@ _DATES = {9: "is not valid yet", 10: "has expired"}
 _WRONG_NAME = (62, 64)
 
 
+class NotListening(Outage):
+    """The broker's machine answers, but the broker is not running."""
+
+
 def open_socket(settings: MqttSettings) -> socket.socket | WebSocket:
     """Raises Outage with the cause and the cure, or LoginError for a TLS file."""
     try:
@@ -26,7 +30,8 @@ def open_socket(settings: MqttSettings) -> socket.socket | WebSocket:
     except (socket.gaierror, UnicodeError):
         raise Outage("cannot resolve the host name") from None
     except OSError as error:
-        raise Outage(f"cannot connect: {error.strerror or error}") from None
+        kind = NotListening if isinstance(error, ConnectionRefusedError) else Outage
+        raise kind(f"cannot connect: {error.strerror or error}") from None
     # Small packets must not wait for the acknowledgement of the one before.
     with contextlib.suppress(OSError):
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -8,6 +8,11 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 CONNACK, PUBLISH, PUBACK = 0x20, 0x30, 0x40
+PING = b"\xc0\x00"
+# mosquitto refuses a payload over its limit with this code or, in later versions, with one that no PUBACK
+# may have and that paho raises an error for.
+TOO_LARGE, _PACKET_TOO_LARGE = 0x83, 0x95
+_PUBACK_CODES = 0x00, 0x10, 0x80, 0x83, 0x87, 0x90, 0x91, 0x97, 0x99
 
 # Topic, payload, whether retained, and the packet id to acknowledge, or None at QoS 0.
 Incoming: TypeAlias = tuple[bytes, bytes, bool, int | None]
@@ -23,7 +28,7 @@ def leading_messages(data: bytes, start: int, five: bool) -> tuple[list[Incoming
     size = len(data)
     while start + 5 <= size:
         command, length, body = data[start], data[start + 1], start + 2
-        if command & 0xF4 != PUBLISH:  # another packet, or QoS 2
+        if command & 0xFC != PUBLISH:  # another packet, QoS 2, or one that is sent again
             break
         if length > 127:
             if data[body] > 127:
@@ -55,6 +60,8 @@ def without_properties(command: int, body: bytearray, five: bool) -> bytes:
         start = 2 + int.from_bytes(body[:2]) + 2 * bool(command & 0x06)  # past the topic and the packet id
         length, first = _read_length(body, start)
         body[start : first + length] = b"\0"
+    elif five and command == PUBACK and len(body) > 2 and body[2] not in _PUBACK_CODES:
+        body[2] = TOO_LARGE if body[2] == _PACKET_TOO_LARGE else 0x80
     return _packet(command, body)
 
 
@@ -62,6 +69,12 @@ def publication(topic: str, payload: str, retain: bool, five: bool) -> bytes:
     """A PUBLISH at QoS 0."""
     name = topic.encode()
     return _packet(PUBLISH | retain, len(name).to_bytes(2) + name + b"\0" * five + payload.encode())
+
+
+def publication_size(topic: str, payload_size: int, five: bool) -> int:
+    """The bytes of a PUBLISH at QoS 1."""
+    length = 2 + len(topic.encode()) + 2 + five + payload_size
+    return 1 + (length.bit_length() + 6) // 7 + length
 
 
 def acknowledgements(packet_ids: Iterable[int]) -> bytes:

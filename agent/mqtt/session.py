@@ -6,49 +6,48 @@ paho has no thread, and its queues, which have no bound and outlive a connection
 
 import selectors
 import time
+import zlib
+from dataclasses import replace
 from threading import Event
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agent import topics
-from agent.alerts.alert import encode, to_message
 from agent.inputs.worker import Outage
 from agent.logs import Throttle, log
-from agent.mqtt import packets
+from agent.mqtt import limits, packets
+from agent.mqtt.birth import UPTIME_TOPIC
 from agent.mqtt.client import connect, make_client
-from agent.mqtt.link import OUTPUT, BrokerLink
+from agent.mqtt.connect import NotListening
+from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
+from agent.mqtt.sender import Sender
+from agent.mqtt.subscriptions import Subscriptions
 
-# Alerts and removals not yet acknowledged. With the status, that is within what brokers take at once.
-IN_FLIGHT = 8
 # Messages read in a row, give or take one block from the socket, before there is a turn for writing.
 READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
 FAREWELL = 0.5
 STALLED_AFTER = 1.5
-REFUSED_RETRY = 600.0
+# Of a refused login: an identifier (mosquitto's word for a long keep-alive), retain, QoS.
+_OVER_A_LIMIT = 0x85, 0x9A, 0x9B
 
 
 class Session:
     def __init__(self, link: BrokerLink) -> None:
         self._link = link
         self._client = client = make_client(link.settings, link.client_id)
-        client.will_set(link.status_topic, "offline", qos=1, retain=True)
+        self._sender, self._subscriptions = Sender(link, client), Subscriptions(link, client)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
-        client.on_subscribe = self._on_subscribe
+        client.on_subscribe = lambda _c, _u, mid, reasons, _p: self._subscriptions.answered(mid, reasons)
         client.on_unsubscribe = self._on_unsubscribe
-        client.on_publish = self._on_publish
+        client.on_publish = lambda _c, _u, mid, reason, _p: self._sender.answered(mid, reason)
         client.on_message = self._on_message
         self._ended: str | None = None  # why
         self._logged_in = self._online = False
-        self._subscribed = self._wanted = frozenset[str]()
-        self._retry_at: float | None = None  # for alerts that the broker refused
         self._rival_seen = False
-        self._asked: dict[int | None, list[str]] = {}  # filters not yet granted, by packet id
-        # By packet id: an alert's number, a topic that is being cleared, or None for a status.
-        self._in_flight: dict[int, int | str | None] = {}
-        self._last_sent = -1
+        self._pinged_at = time.monotonic()
         self._received = 0
         self._to_acknowledge: list[int] = []
         self._probed_at: float | None = None  # while a probe is unanswered
@@ -58,7 +57,7 @@ class Session:
     def run(self, stopping: Event) -> None:
         """Returns after a clean stop; raises Outage otherwise."""
         link = self._link
-        connect(self._client, link.settings)
+        self._connect()
         if (socket := self._client.socket()) is None:
             raise Outage("the connection closed at once")
         try:
@@ -67,16 +66,38 @@ class Session:
                 selector.register(socket, selectors.EVENT_READ)
                 while not stopping.is_set():
                     self._send()
-                    waiting = self._probed_at is not None and not self._stalled
-                    self._turn(selector, STALLED_AFTER / 2 if waiting else link.settings.keepalive / 8)
+                    self._turn(selector, self._patience())
                 if self._logged_in:
                     self._say_goodbye(selector)
+        except Outage:
+            self._sender.hung_up()
+            raise
         finally:
             socket.close()
             link.online = False
             link.rivals = link.rivals if self._rival_seen else 0
             if self._online:
                 link.inbox.put_availability(None, False)
+
+    def _connect(self) -> None:
+        link, settings = self._link, self._link.settings
+        try:
+            if link.limits_in_doubt:
+                link.limits = limits.ask(settings)
+            self._client.will_set(link.status_topic, "offline", link.limits.qos, link.limits.retain)
+            connect(self._client, replace(settings, keepalive=min(settings.keepalive, link.limits.keepalive)))
+        except NotListening:
+            link.birth.broker_was_down = True
+            raise
+        link.limits_in_doubt = True  # a limit may be why this connection ends
+
+    def _patience(self) -> float:
+        """Seconds until something may be due."""
+        link = self._link
+        usual = min(link.settings.keepalive, link.limits.keepalive) / 8
+        if (self._probed_at is not None and not self._stalled) or self._sender.size_test.size:
+            return min(usual, STALLED_AFTER / 2)
+        return min(usual, link.birth.left(time.monotonic()) or usual)
 
     def _turn(self, selector: selectors.BaseSelector, timeout: float) -> None:
         """Wait until there is something to do, and let paho do it."""
@@ -113,90 +134,68 @@ class Session:
     def _send(self) -> None:
         if not self._logged_in:
             return
-        link, client = self._link, self._client
-        if stale := link.stale_filters:
-            client.unsubscribe(sorted(stale))
-            link.forget_filters(stale)
-            self._subscribed -= stale
-        if (wanted := link.filters) is not self._wanted:
-            self._wanted = wanted
-            if new := sorted(wanted - self._subscribed):
-                self._asked[client.subscribe([(pattern, 1) for pattern in new])[1]] = new
-                self._subscribed |= set(new)
-        if self._retry_at is not None and time.monotonic() > self._retry_at and not self._in_flight:
-            self._retry_at, self._last_sent = None, -1
-        if not self._online and not self._asked:
+        link, client, sender, now = self._link, self._client, self._sender, time.monotonic()
+        self._subscriptions.update()
+        if not self._online and not self._subscriptions.asked:
             self._online = link.online = link.announcement_wanted = True
             link.inbox.put_availability(None, True)
-            self._publish_status("online")
+            sender.send_status("online")
             log.info("%s: online", link.name)
             link.came_online.set()
         if link.probe_wanted and self._probed_at is None:
-            link.probe_wanted, self._probed_at = False, time.monotonic()
-            client.unsubscribe(f"{link.status_topic}/probe")  # answered, and without effect
+            link.probe_wanted, self._probed_at = False, now
+            sender.ask_for_answer()
+        if link.limits.keepalive / 2 < now - self._pinged_at:  # not every paho heeds the broker's keep-alive
+            self._pinged_at = now
+            client.write_packets(packets.PING)
         if self._online:  # an alert ahead of the status would reach an entity that is still unavailable
-            self._send_acknowledged()
+            if not link.birth.holds(now, link.alive_at, len(link.outbox)):
+                sender.send_alerts()
+            sender.send_removals()
         if not client.want_write():
-            five = link.settings.protocol == "5"
-            waiting = (packets.publication(*message, retain, five) for message, retain in link.take_waiting())
-            client.write_packets(b"".join(waiting))
-
-    def _send_acknowledged(self) -> None:
-        link, client, in_flight = self._link, self._client, self._in_flight
-        while len(in_flight) < IN_FLIGHT and (entry := link.outbox.after(OUTPUT, self._last_sent)):
-            self._last_sent, alert = entry
-            to = topics.own(alert.agent, alert.stream, "alert")
-            in_flight[client.publish(to, encode(to_message(alert)), qos=1).mid] = self._last_sent
-        while len(in_flight) < IN_FLIGHT and (topic := link.next_to_clear(in_flight.values())):
-            in_flight[client.publish(topic, "", qos=1, retain=True).mid] = topic
-
-    def _publish_status(self, status: str) -> None:
-        self._in_flight[self._client.publish(self._link.status_topic, status, qos=1, retain=True).mid] = None
+            sender.send_unacknowledged()
 
     def _say_goodbye(self, selector: selectors.BaseSelector) -> None:
-        deadline = time.monotonic() + FAREWELL
+        deadline, sender = time.monotonic() + FAREWELL, self._sender
         self._send()
-        while self._in_flight and (left := deadline - time.monotonic()) > FAREWELL / 2:
+        while sender.in_flight and (left := deadline - time.monotonic()) > FAREWELL / 2:
             self._turn(selector, left - FAREWELL / 2)
             self._send()
-        self._publish_status("offline")
-        while self._in_flight and (left := deadline - time.monotonic()) > 0:
+        sender.send_status("offline")
+        while sender.in_flight and (left := deadline - time.monotonic()) > 0:
             self._turn(selector, left)
-        if not self._in_flight:  # otherwise just hang up, and the broker publishes the last will
+        if not sender.in_flight:  # otherwise just hang up, and the broker publishes the last will
             self._client.disconnect()
 
-    def _on_connect(self, _c: Client, _u: object, _f: object, reason: ReasonCode, _p: object) -> None:
+    def _on_connect(self, _c: Client, _u: object, flags: ConnectFlags, reason: ReasonCode, p: object) -> None:
+        link = self._link
         if reason.is_failure:
             self._ended = f"the login was refused: {reason}"
-        else:
-            self._logged_in = True
-            self._client.subscribe(self._link.info_topic)  # before our own replaces it; a refusal is harmless
+            link.limits_in_doubt = reason.value in _OVER_A_LIMIT
+            return
+        self._logged_in = True
+        if link.settings.protocol == "5":
+            link.limits = limits.stated(p)
+        link.resumed, link.heard = flags.session_present, set()
+        if not link.resumed:
+            link.receipts.clear()
+        expected = link.settings.persistent or link.came_online.is_set()
+        link.birth.connected(expected and not link.resumed, time.monotonic())
+        link.subscribe()
+        # A refusal of either is harmless. The info is read before our own replaces it.
+        self._client.subscribe(link.info_topic)
+        if link.birth.topic and all(topics.captures(each, UPTIME_TOPIC) is None for each in link.filters):
+            self._client.subscribe(UPTIME_TOPIC)
 
     def _on_disconnect(self, _c: Client, _u: object, _f: object, reason: ReasonCode, _p: object) -> None:
         what = "the connection was lost" if self._logged_in else "it hung up before the login"
         why = "" if reason.getName() == "Unspecified error" else f" ({reason})"
         self._ended = self._ended or what + why
 
-    def _on_subscribe(self, _c: Client, _u: object, mid: int, reasons: list[ReasonCode], _p: object) -> None:
-        for pattern, reason in zip(self._asked.pop(mid, []), reasons, strict=False):
-            if reason.is_failure:
-                why = reason if reason.value != 0x80 else "not authorized, or not a filter that it allows"
-                log.error("%s: the subscription to %s was refused: %s", self._link.name, pattern, why)
-
-    def _on_unsubscribe(self, *_: object) -> None:
+    def _on_unsubscribe(self, _c: Client, _u: object, mid: int, *_: object) -> None:
         self._probed_at = None
         self._received += 1
-
-    def _on_publish(self, _c: Client, _u: object, mid: int, reason: ReasonCode, _p: object) -> None:
-        if (sent := self._in_flight.pop(mid, None)) is None:
-            return
-        if isinstance(sent, str):
-            self._link.cleared(sent)  # even if refused: asking again would not help
-        elif not reason.is_failure:
-            self._link.outbox.delivered(OUTPUT, sent)
-        elif self._retry_at is None:
-            self._retry_at = time.monotonic() + REFUSED_RETRY
-            log.error("%s: an alert was refused (%s), and stays in the outbox", self._link.name, reason)
+        self._sender.answered(mid)
 
     def _look_for_rival(self, info: bytes) -> None:
         """Agents with one name have one client id, so each connection ends the other's.
@@ -217,24 +216,45 @@ class Session:
             topic = message.topic.encode()
         except UnicodeDecodeError:
             topic = b""
-        # No subscription asks for QoS 2, so no broker sends it.
-        self._take(topic, bytes(message.payload), message.retain, message.mid if message.qos == 1 else None)
+        payload = bytes(message.payload)
+        if message.dup and (message.mid, zlib.crc32(topic + payload)) in self._link.receipts:
+            self._received += 1
+            self._to_acknowledge.append(message.mid)  # the first acknowledgement was lost
+        else:  # no subscription asks for QoS 2, so no broker sends it
+            self._take(topic, payload, message.retain, message.mid if message.qos == 1 else None)
 
     def _take(self, name: bytes, payload: bytes, retained: bool, packet_id: int | None) -> None:
+        link, subscriptions = self._link, self._subscriptions
         self._received += 1
         try:
             topic = name.decode()
         except UnicodeDecodeError:
             topic = ""  # which no filter names
         try:
-            if retained and topic == self._link.info_topic:
-                self._look_for_rival(payload)
-            elif topic == self._link.birth_topic and payload == b"online" and not retained:
-                self._link.announcement_wanted = True
-            taken = self._link.inbox.put_message(topic, payload, retained)
+            if topic in (link.info_topic, link.birth.topic, UPTIME_TOPIC):
+                self._take_news(topic, payload, retained, may_have_waited=packet_id is not None)
+            if len(link.heard) < MAX_HEARD:
+                link.heard.add(topic[:MAX_HEARD_LENGTH])
+            copy = subscriptions.may_overlap and not retained and subscriptions.is_copy(topic, payload)
+            taken = copy or link.inbox.put_message(topic, payload, retained)
         except Exception:
             taken = True  # or the broker would bring it back after each reconnect, ahead of all others
             if self._complaints.allows():
-                log.exception("%s: skipped a message that could not be handled", self._link.name)
+                log.exception("%s: skipped a message that could not be handled", link.name)
         if taken and packet_id is not None:
             self._to_acknowledge.append(packet_id)
+            link.receipts.append((packet_id, zlib.crc32(name + payload)))
+
+    def _take_news(self, topic: str, payload: bytes, retained: bool, may_have_waited: bool) -> None:
+        link = self._link
+        if topic == UPTIME_TOPIC:
+            if retained or not may_have_waited:
+                link.birth.hear_uptime(payload, time.monotonic())
+        elif topic == link.info_topic:
+            (self._look_for_rival if retained else self._sender.size_test.hear)(payload)
+        elif not retained:  # a retained status may be from before the broker's restart
+            link.birth.hear_status(payload, time.monotonic())
+            if payload == b"online":
+                link.announcement_wanted = True
+                if self._online and not link.limits.retain:
+                    self._sender.send_status("online")

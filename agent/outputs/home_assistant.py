@@ -19,7 +19,7 @@ BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 HELPING = 100
 
 _ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before", "unusual")
-_EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.{key}" for key in _ATTRIBUTES)])
+_EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.get('{key}')" for key in _ATTRIBUTES)])
 # By entity: its platform, the last level of the topic that it reads, and its own settings.
 _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
     "alert": (

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # Seconds between health messages whose state is the same: short while someone is likely to be
 # setting the stream up, and long for the years after.
 EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
-# Seconds between writes of the broker's state for new entities: one left out could never be removed.
+# Seconds between writes of the broker's state for new topics: one left out could never be removed.
 RECORD_PERIOD = 10.0
 # Tells this process from another of the same name.
 INSTANCE = os.urandom(8).hex()
@@ -39,19 +39,24 @@ class _Sent:
     first_at: float
 
 
+def _with_agents(retained: frozenset[str]) -> frozenset[str]:
+    """With the status and info of each agent that they name, which earlier releases did not list."""
+    agents = {topic.split("/")[1] for topic in retained if topic.endswith("/health")}
+    return retained | {topics.own(agent, level) for agent in agents for level in ("status", "info")}
+
+
 class MqttOutput:
     name = OUTPUT
 
     def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
         self._agent, self._state = config.name, state
-        self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state.outbox)
+        self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state)
         self.thread: Worker = Worker(
             self.link.name, lambda: Session(self.link).run(self.thread.stopping), self.link.wakeup
         )
-        self.link.stale_filters = state.on_broker.filters
         self._sent: dict[str, _Sent] = {}
-        self._info = ""
-        self._retained = state.on_broker.retained  # the topics that hold something about a stream
+        self._info, self.link.info = "", json.dumps(self.info())
+        self._retained = _with_agents(state.on_broker.retained)  # the topics that hold something of ours
         self._tidied_for: Set[str] | None = None  # the names of the streams
         self._discovery: Discovery | None = None
         self._next_record = 0.0
@@ -63,10 +68,10 @@ class MqttOutput:
         if config.home_assistant:
             from agent.outputs.home_assistant import BIRTH_TOPIC, Discovery
 
-            self._discovery, self.link.birth_topic = self._discovery or Discovery(self._agent), BIRTH_TOPIC
-            wanted = topics.subscriptions([*wanted, BIRTH_TOPIC])
+            self._discovery, self.link.birth.topic = self._discovery or Discovery(self._agent), BIRTH_TOPIC
+            wanted |= {BIRTH_TOPIC}
         else:
-            self._discovery = self.link.birth_topic = None
+            self._discovery = self.link.birth.topic = None
         self._tidied_for = None
         self.link.subscribe(wanted)
 
@@ -87,27 +92,33 @@ class MqttOutput:
                     self.send_health(name, health, now)
         if not self._tidied_for == self._sent.keys() == streams.keys():
             self._tidy(streams)
+        self._record(now)
         if self._discovery:
-            self._announce(self._discovery, now)
+            self._announce(self._discovery)
         if (info := json.dumps(self.info())) != self._info or everything:
-            self._info = info
+            self._info = self.link.info = info
             self._retain(Message(self.link.info_topic, info))
 
     def _tidy(self, streams: Mapping[str, "Stream"]) -> None:
-        """Clear what is retained about streams that are gone, by this run or an earlier one."""
+        """Clear what this run or an earlier one left retained for a stream or a name that is gone."""
         health = {name: topics.own(self._agent, name, "health") for name in self._sent}
-        current = frozenset(health[name] for name in streams)
+        current = frozenset(health[name] for name in streams) | {self.link.status_topic, self.link.info_topic}
         if self._discovery:
             current |= self._discovery.follow(streams)
         self.link.clear(sorted(self._retained.union(health.values()) - current))
         self._sent = {name: self._sent[name] for name in streams}
         self._retained, self._tidied_for, self._queued = current, frozenset(streams), True
 
-    def _announce(self, discovery: "Discovery", now: float) -> None:
-        state, link = self._state, self.link
-        if now >= self._next_record and not self._retained <= state.on_broker.retained:
+    def _record(self, now: float) -> None:
+        """Write at once what a power cut must not lose."""
+        known, birth = self._state.on_broker, self.link.birth
+        newly_settled = self._discovery and known.settled < birth.connected_at <= birth.settled
+        if now >= self._next_record and (newly_settled or not self._retained <= known.retained):
             self._next_record = now + RECORD_PERIOD
-            state.record(self.on_broker())
+            self._state.record(self.on_broker())
+
+    def _announce(self, discovery: "Discovery") -> None:
+        link = self.link
         if link.announcement_wanted:
             link.announcement_wanted = False
             discovery.start_again()
@@ -122,13 +133,21 @@ class MqttOutput:
             "instance": INSTANCE,
             "outbox": len(outbox),
             "alerts_lost": outbox.lost,
+            "alerts_set_aside": outbox.set_aside_count,
             "disk_error": self._state.folder.error,
         }
 
     def on_broker(self) -> BrokerState:
         """What is, or may still be, on the broker."""
-        link, lost = self.link, self._state.outbox.lost
-        return BrokerState(link.filters | link.stale_filters, self._retained | link.uncleared(), lost)
+        link, outbox = self.link, self._state.outbox
+        return BrokerState(
+            link.filters | link.stale_filters,
+            self._retained | link.uncleared(),
+            outbox.lost,
+            outbox.set_aside_count,
+            tuple(link.receipts.copy()),
+            link.birth.settled,
+        )
 
     def send_health(self, name: str, health: Health, now: float) -> None:
         self._sent[name] = _Sent(health, now, self._sent[name].first_at if name in self._sent else now)

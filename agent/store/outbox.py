@@ -3,6 +3,7 @@
 Each alert lists the outputs that it waits for, so an output that is down holds up no other.
 """
 
+import contextlib
 import json
 import threading
 from collections.abc import Iterable
@@ -15,19 +16,33 @@ from agent.store.folder import Folder
 MAX_ALERTS = 10_000
 MAX_ALERT_BYTES = 1 << 20
 RETRIES_AT_ONCE = 16
+MAX_SET_ASIDE = 100  # files; the count goes on
 
 
 class Outbox:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, set_aside_count: int = 0) -> None:
         self._folder = folder
         self._lock = threading.Lock()
         self._alerts: dict[int, tuple[Alert, set[str]]] = {}
         self._unsaved: set[int] = set()
         self._complaints = Throttle()
         self.lost = 0
+        # A file's name is its place in the count, which therefore outlasts a power cut.
+        aside = [name for name in folder.names("set-aside", ".json") if PurePath(name).stem.isdecimal()]
+        self.set_aside_count = max([set_aside_count, *(int(PurePath(name).stem) for name in aside)])
         for name in folder.names("outbox", ".json"):
             self._load(name)
         self._next = max(self._alerts, default=0) + 1
+        if aside:
+            self._finish_setting_aside(aside[-1])
+
+    def _finish_setting_aside(self, name: str) -> None:
+        """A power cut may have left the last one in the outbox too."""
+        with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
+            saved = json.loads(self._folder.read(name, MAX_ALERT_BYTES) or b"")
+            for number, (alert, _) in list(self._alerts.items()):
+                if alert.id == saved["alert"]["id"]:
+                    self.delivered(saved["output"], number)
 
     def _load(self, name: str) -> None:
         if (data := self._folder.read(name, MAX_ALERT_BYTES)) is None:
@@ -42,6 +57,7 @@ class Outbox:
             self._alerts[int(PurePath(name).stem)] = alert, set(saved["waits_for"])
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             self._folder.set_aside(name, "it is not an alert")
+            self._keep_aside(name, {"file": f"{name}.corrupt", "why": "its file is damaged"})
 
     def __len__(self) -> int:
         return len(self._alerts)
@@ -83,6 +99,22 @@ class Outbox:
                 self._unsaved.add(number)
                 if not entry[1]:
                     self._remove(number)
+
+    def set_aside(self, output: str, number: int, why: str) -> None:
+        """This output can never send the alert. The others still do."""
+        if entry := self._alerts.get(number):
+            self._keep_aside(entry[0].id, {"alert": to_message(entry[0]), "output": output, "why": why})
+            self.delivered(output, number)
+
+    def _keep_aside(self, name: str, record: dict[str, object]) -> None:
+        with self._lock:
+            self._folder.write(
+                {f"set-aside/{self.set_aside_count + 1:012}.json": json.dumps(record).encode()}
+            )
+            self.set_aside_count += 1
+            log.error("set aside alert %s: %s", name, record["why"])
+            for old in self._folder.names("set-aside", ".json")[:-MAX_SET_ASIDE]:
+                self._folder.remove(old)
 
     def _remove(self, number: int) -> None:
         del self._alerts[number]

@@ -15,8 +15,8 @@ RECORD_PERIOD, RETRY_PERIOD = 600.0, 5.0
 class State:
     def __init__(self, path: Path) -> None:
         self.folder = Folder(path)
-        self.outbox = Outbox(self.folder)
         self.on_broker = broker_state.read(self.folder)
+        self.outbox = Outbox(self.folder, self.on_broker.alerts_set_aside)
         self.outbox.lost = self.on_broker.alerts_lost
         self._next_record = self._next_retry = -math.inf
 
@@ -25,7 +25,7 @@ class State:
         if last or now >= self._next_retry:
             self._next_retry = now + RETRY_PERIOD
             self.outbox.save_unsaved()
-        if (last or now >= self._next_record) and on_broker != self.on_broker:
+        if last or (now >= self._next_record and on_broker != self.on_broker):
             self._next_record = now + RECORD_PERIOD
             self.record(on_broker)
 

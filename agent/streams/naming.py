@@ -16,5 +16,5 @@ def child_name(parent: str, levels: list[str]) -> str:
     plain = ["".join(c if c.isprintable() and c not in banned else "_" for c in level) for level in levels]
     tail = ".".join(plain).encode()[:MAX_BYTES].decode(errors="ignore")
     if plain != levels or tail != ".".join(plain) or not all(levels):
-        tail += "~" + hashlib.sha256("/".join(levels).encode()).hexdigest()[:8]
+        tail += "~" + hashlib.sha256("/".join(levels).encode(errors="surrogatepass")).hexdigest()[:8]
     return ".".join(filter(None, (parent, tail)))

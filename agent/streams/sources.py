@@ -6,8 +6,13 @@ from agent import topics
 from agent.config import StreamSettings
 
 
+def patterns(settings: StreamSettings) -> list[str]:
+    """A stream's topic filters, as the broker is asked for them."""
+    return [] if settings.serial else [settings.topic] if settings.topic else list(settings.topics.values())
+
+
 def filters(streams: Iterable[StreamSettings]) -> frozenset[str]:
-    return topics.subscriptions(topic for s in streams if not s.serial for _, topic in sources_of(s))
+    return frozenset(pattern for settings in streams for pattern in patterns(settings))
 
 
 def port_of(settings: StreamSettings) -> str | None:
@@ -16,5 +21,6 @@ def port_of(settings: StreamSettings) -> str | None:
 
 def sources_of(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
     """Each topic or port of a stream, after the field that it stands for in a joined one."""
-    source = port_of(settings) or settings.topic
-    return [(None, source)] if source else settings.topics.items()
+    if source := port_of(settings) or topics.unshared(settings.topic or ""):
+        return [(None, source)]
+    return [(field, topics.unshared(topic)) for field, topic in settings.topics.items()]

@@ -162,6 +162,9 @@ def test_an_alert_that_waited_follows_the_status(make_broker, subscribe, start_a
     agent.wait_for_log("alert: pump: no readings")
 
     home = subscribe(broker.start(), client_id="home", clean_session=False)
+    home.wait_for(STATUS, lambda status: status == "online")
+    assert not home.messages(ALERT)
+    home.publish("homeassistant/status", "online")
     home.wait_for(ALERT)
     assert next(m.topic for m in home.messages() if m.topic in (STATUS, ALERT)) == STATUS
 

@@ -50,6 +50,7 @@ def test_the_access_list_allows_all_that_an_agent_does(guarded, subscribe, start
         guarded, mqtt={"username": "shed", "password": "secret"}, home_assistant=True, streams=streams
     )
     pump.wait_until_ready(dashboard)
+    home.publish("homeassistant/status", "online")
     sensor.publish("sensors/shed/pump", *with_step())
     for topic in (pump.ALERT, pump.SCORE, "icid/shed/info"):
         dashboard.wait_for(topic)
