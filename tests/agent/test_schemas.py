@@ -123,7 +123,11 @@ def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts)
     assert [alert["kind"] for alert in alerts] == ["silent", "change", "silent", "resumed"]
     for alert in alerts:
         ALERT.validate(alert)
-        assert set(alert) == set(ALERT.schema["properties"]) == {"unusual", *ALERT.schema["required"]}
+        assert (
+            set(alert)
+            == set(ALERT.schema["properties"]) - {"shortened"}
+            == {"unusual", *ALERT.schema["required"]}
+        )
     field = ALERT.schema["definitions"]["field"]["properties"]
     assert set(alerts[1]["fields"][0]) == set(field) - {"unit", "usual"}
     assert set(field["usual"]["properties"]["aspect"]["enum"]) == set(get_args(Aspect))
