@@ -1,11 +1,12 @@
-"""The long runs behind docs/reliability.md. Exits 1 if an alert is lost or a limit is passed."""
+"""The long runs behind docs/reliability.md. Exits 1 if an alert is lost or made up, or a limit is passed."""
 
 import argparse
 import contextlib
 import random
-import re
 import sys
 import tempfile
+import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,10 @@ from agent.store.state import State
 from agent.streams.events import StateChange
 from agent.streams.router import Router
 from tests.rig import Agent, Broker, Subscriber, Terminal, feeding, pump
-from tests.rig.crashes import crash_rounds, raised
+from tests.rig.crashes import raised
+from tests.rig.faults import resident_megabytes
+from tests.rig.soak.plan import plan
+from tests.rig.soak.rounds import play
 
 MEMORY_WINDOW = 500
 REGIME = 100_000  # samples between changes in the memory run, so that alerts take part in it
@@ -28,19 +32,34 @@ MOST_GROWTH = 1.1
 DAY, BLOCK, QUIET_STREAMS, MOST_BYTES = 86400, 4096, 10, 10_000_000
 
 
-def crashes(folder, args):
-    seen = crash_rounds(folder, args.rounds, args.seed)
+def faults(folder, args):
+    rounds, began = plan(args.rounds, args.seed), time.monotonic()
+
+    def progress(number):
+        if number % 50 == 0:
+            print(f"round {number} after {time.monotonic() - began:.0f} s", file=sys.stderr, flush=True)
+
+    outcome = play(folder, rounds, args.seed, progress)
+    print(f"faults: {len(rounds):,} rounds with seed {args.seed} in {time.monotonic() - began:.0f} s")
+    for fault, count in sorted(Counter(fault for turn in rounds for fault in turn.faults).items()):
+        print(f"  {fault:<36}{count:>8}")
+    shed, barn = outcome.verdicts.values()
+    print(f"  {'alerts':<36}{'killed, 3.1.1':>16}{'never killed, 5':>18}")
+    for name in shed.totals:
+        print(f"  {name:<36}{shed.totals[name]:>16}{barn.totals[name]:>18}")
+    sizes = outcome.megabytes
+    early = len(sizes) // 10
     print(
-        f"crashes: {args.rounds} kills, {seen.outages} broker outages; {seen.raised} alerts logged, "
-        f"{seen.arrived} arrived, {seen.missing} missing or out of order; "
-        f"{seen.repeats} repeats, {seen.altered} of them altered"
+        f"  never killed: {sizes[early]:.1f} MB resident after round {early + 1}, "
+        f"{sizes[len(sizes) // 2]:.1f} MB halfway, {sizes[-1]:.1f} MB at the end (most {max(sizes):.1f})"
     )
-    return not seen.missing and not seen.altered
-
-
-def resident_megabytes(agent):
-    status = Path(f"/proc/{agent.process.pid}/status").read_text()
-    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * 1024 / 1e6
+    for agent, verdict in outcome.verdicts.items():
+        for name, cases in verdict.failures.items():
+            shown = f"{len(cases)}, such as {cases[:2]}" if isinstance(cases, list) else cases
+            print(f"  FAILED, {agent}: {name}: {shown}")
+    if kept := not shed.failures and not barn.failures:
+        print("  no other alert was missing, and none was made up, altered or out of order")
+    return kept and sizes[-1] <= MOST_GROWTH * sizes[early]
 
 
 def memory(folder, args):
@@ -113,13 +132,13 @@ def disk(folder, args):
     return sum(blocks) * BLOCK < MOST_BYTES
 
 
-PARTS = {part.__name__: part for part in (crashes, memory, disk)}
+PARTS = {part.__name__: part for part in (faults, memory, disk)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, help="run one part")
-    parser.add_argument("--rounds", type=int, default=200, help="kills (default: 200)")
+    parser.add_argument("--rounds", type=int, default=1000, help="of faults (default: 1,000)")
     parser.add_argument("--samples", type=int, default=10_000_000, help="for memory (default: ten million)")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()

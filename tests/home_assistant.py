@@ -13,10 +13,12 @@ import yaml
 
 from agent.tools.demo.broker import reserved_port
 from tests.rig import Agent, Broker, Subscriber, Terminal, manual, pump, wait_for
-from tests.rig.readings import with_step
+from tests.rig.crashes import raised, swings
+from tests.rig.readings import WINDOW, steady, with_step
 
 ALERT, SCORE, STATE = "event.shed_pump_alert", "sensor.shed_pump_score", "sensor.shed_pump_state"
 ODD_NAMES = ["a.b", "a b", "küche", "冷蔵庫", "{{ 1 }}"]
+BACKLOG = 8
 
 
 class Complaints(logging.Handler):
@@ -130,6 +132,29 @@ def check(hass, broker, agent, terminal, phones, cleanup):
     expect("alerts from the outbox get through", lambda: "readings are back" in phones["entity"][-1])
     assert phones["entity"][:-1] == [summary, "pump: no readings for 1 s"], phones
     print("ok: neither the duplicate nor a return from unavailable was sent")
+
+    # After a restart of the broker, the agent is back some seconds before Home Assistant.
+    streams["pump"] = pump.stream(terminal) | {"silent_after": "never"}
+    reload()
+    expect("new fields are learned afresh", lambda: state(STATE) == "learning")
+    earlier = len(raised(agent))
+    broker.stop()
+    expect("the broker is missed", lambda: state(ALERT) == "unavailable")
+    for messages in phones.values():
+        messages.clear()
+    terminal.write_lines(swings(BACKLOG))
+    agent.wait_for_log("alert: ", earlier + BACKLOG)
+    broker.start()
+    expect("Home Assistant is back", lambda: state(ALERT) != "unavailable")
+    expect("the backlog arrives", lambda: min(map(len, phones.values())) >= BACKLOG)
+    terminal.write_lines(steady(15 * WINDOW, 500))  # One more alert, which any repeat would be ahead of.
+    expect("a later alert arrives", lambda: all("to 500" in each[-1] for each in phones.values()))
+    summaries = raised(agent)[earlier:]
+    assert len(summaries) == BACKLOG + 1, summaries
+    assert phones == {"entity": summaries, "topic": [f"shed {each}" for each in summaries]}, phones
+    print(
+        f"ok: each automation sent the {BACKLOG} alerts that waited over a broker restart, once and in order"
+    )
 
     reload(home_assistant=False)
     expect("turning the key off removes everything", lambda: has(0))

@@ -7,8 +7,7 @@ import json
 import pytest
 
 from tests.rig import Agent, pump, wait_for
-from tests.rig.broker import require_program
-from tests.rig.crashes import crash_rounds, first_copies, judge, lasting_broker, lasting_subscriber, raised
+from tests.rig.crashes import first_copies, lasting_broker, lasting_subscriber, raised, swings
 from tests.rig.faults import as_ordinary_user, frozen, full_disk, patched
 from tests.rig.pump import ALERT, HEALTH, SCORE, STATUS, TOPIC
 from tests.rig.readings import LENGTH, STEP_AT, WINDOW, covers, steady, with_step
@@ -36,25 +35,6 @@ def stop(agent, subscriber):
     assert agent.stop() == 0
     subscriber.wait_for(STATUS, lambda status: status == "offline")
     subscriber.forget()
-
-
-def swings(count):
-    """A quiet start, and then `count` steps, each to a new level."""
-    levels = [10 * (n + 1) * (-1) ** n for n in range(count)]
-    return steady(STEP_AT) + [each for n in levels for each in steady(15 * WINDOW, n, seed=n)]
-
-
-def test_every_alert_arrives_in_order_through_kills_and_outages(tmp_path):
-    require_program("mosquitto")
-    outcome = crash_rounds(tmp_path, rounds=6)
-    assert min(outcome.raised, outcome.outages) > 0
-    assert (outcome.missing, outcome.altered) == (0, 0)
-
-
-def test_the_judge_of_crash_rounds_sees_loss_disorder_and_new_ids():
-    a, b = ({"id": name, "summary": name} for name in "ab")
-    faults = [judge(["a", "b"], got) for got in ([a, a, b], [a], [b, a], [a, b, b | {"id": "c"}])]
-    assert [(each.missing, each.altered) for each in faults] == [(0, 0), (1, 0), (1, 0), (0, 1)]
 
 
 def test_an_alert_that_was_sent_but_not_acknowledged_is_sent_again_unchanged(

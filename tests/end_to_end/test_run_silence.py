@@ -2,10 +2,13 @@
 
 import signal
 import threading
+import time
 
 import pytest
 
-from tests.rig import pump
+from agent.checks.silence import LEAST_PAUSES, PATIENCE
+from tests.rig import pump, wait_for
+from tests.rig.faults import patched
 from tests.rig.pump import ALERT, HEALTH, TOPIC
 from tests.rig.readings import steady
 
@@ -30,6 +33,41 @@ def test_silence_raises_one_alert_and_the_next_reading_another(
     subscriber.wait_for(ALERT, lambda alert: alert["kind"] == "resumed")
     subscriber.wait_for(HEALTH, lambda health: health["state"] == "learning" and health["samples"] == 1)
     assert kinds(subscriber)[:2] == ["silent", "resumed"]
+
+
+def test_with_no_silent_after_each_sensor_is_held_to_its_own_pace_even_after_a_restart(
+    broker, subscriber, terminal, start_agent, tmp_path
+):
+    # Only the floor of 15 s is lowered. The limits are learned: 2 s for the pump, 4 s for the tank.
+    floor = patched(tmp_path / "patch", "from agent.checks import silence\nsilence.SHORTEST = 1.5")
+    streams = {"pump": pump.stream(terminal), "tank": {"topic": "tank"}, "door": {"topic": "door"}}
+    agent = start_agent(broker, env=floor, streams=streams)
+    pump.wait_until_ready(subscriber, *streams)
+    subscriber.publish("door", "1", "0")  # too few to show a pace
+    for beat in range(2 * LEAST_PAUSES + 4):
+        time.sleep(0.5 if beat in (14, 15) else 0.1)  # the sensors' pace, with one long pause each
+        terminal.write_lines(steady(1, seed=beat))
+        if beat != 14:
+            subscriber.publish("tank", "21.5")
+    last = time.monotonic()
+    assert subscriber.values("icid/shed/+/alert") == []
+
+    subscriber.wait_for(ALERT)
+    assert time.monotonic() - last > 0.9 * PATIENCE * 0.5
+    subscriber.wait_for("icid/shed/tank/alert")
+    assert time.monotonic() - last > 0.9 * PATIENCE * 1.0
+    terminal.write_lines(steady(1))
+    subscriber.wait_for(ALERT, lambda alert: alert["kind"] == "resumed")
+
+    assert agent.stop() == 0
+    agent.start()  # It hears nothing more, so only a pace that was kept can raise this one.
+    wait_for(lambda: len(kinds(subscriber)) == 3, "the pump's second silence")
+    assert [(alert["stream"], alert["kind"]) for alert in subscriber.values("icid/shed/+/alert")] == [
+        ("pump", "silent"),
+        ("tank", "silent"),
+        ("pump", "resumed"),
+        ("pump", "silent"),
+    ]
 
 
 @pytest.fixture

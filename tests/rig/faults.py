@@ -1,10 +1,13 @@
-"""Faults that a test can give the agent's process and nothing else."""
+"""Faults that a test can give the agent's process and nothing else, and its memory under them."""
 
 import contextlib
 import ctypes
+import os
+import re
 import resource
 import signal
 import textwrap
+from pathlib import Path
 
 from tests.rig.process import environment
 
@@ -26,6 +29,30 @@ def patched(folder, code):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "sitecustomize.py").write_text(textwrap.dedent(code))
     return {"PYTHONPATH": f"{folder}:{environment()['PYTHONPATH']}"}
+
+
+class WallClock:
+    """The wall clock of an agent that is `patched` with `patch`. The time of a file says how wrong it is."""
+
+    _TRUE = 1_000_000_000
+
+    def __init__(self, path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        self._path = path
+        self.set_ahead(0)
+        self.patch = (
+            "import os, time\n"
+            f"time.time = lambda real=time.time: real() + os.stat({str(path)!r}).st_mtime - {self._TRUE}\n"
+        )
+
+    def set_ahead(self, seconds):
+        os.utime(self._path, (self._TRUE + seconds,) * 2)
+
+
+def resident_megabytes(agent):
+    status = Path(f"/proc/{agent.process.pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * 1024 / 1e6
 
 
 @contextlib.contextmanager
