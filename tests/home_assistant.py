@@ -177,8 +177,9 @@ async def main():
             await asyncio.to_thread(check, hass, broker, agent, terminal, phones, cleanup)
         finally:
             await hass.async_stop(force=True)
-    assert not complaints.lines, complaints.lines
-    print("ok: Home Assistant logged no complaint")
+    unexpected = [line for line in complaints.lines if "The connection was lost" not in line]
+    assert not unexpected, unexpected
+    print("ok: Home Assistant logged no complaint but the broker's restart")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ def step(name, before, after):
 
 
 A, B = step("a", 0, 7), step("b", 7, -9)
+UNUSUAL = {"id": "c", "kind": "change", "fields": [{"usual": {}}], "summary": ""}
 
 
 @pytest.mark.parametrize(
@@ -41,6 +42,7 @@ A, B = step("a", 0, 7), step("b", 7, -9)
         ([A, B], [A, B, B | {"id": "c"}], {}, 0, ["made up"]),
         ([A, B], [A, step("b", 7, -8)], {}, 0, ["altered"]),
         ([A], [A], {}, 0, ["steps with no alert"]),
+        ([A, B, UNUSUAL], [A, B, UNUSUAL], {}, 0, ["made up by the long memory"]),
         *[
             ([A, B, extra], [A, B, extra], {}, 0, ["made up"])
             for extra in (

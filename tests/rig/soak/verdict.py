@@ -40,11 +40,17 @@ def _step(alert, places):
     return steps.pop() if alert["kind"] == "change" and len(steps) == 1 else None
 
 
+def _is_from_long_memory(alert):
+    return any("usual" in moved for moved in alert["fields"])
+
+
 def _against_input(record, levels):
     """The alerts that the input does not bear out, and the steps that have one."""
     places = {level: place for place, level in enumerate(levels)}
     wrong, told, last_life = [], set(), 1
     for life, alert in record.found:
+        if _is_from_long_memory(alert):
+            continue
         before, after = _step(alert, places) or (0, 0)
         # A crash goes back to a checkpoint, so the first step after it may start from an older level.
         follows = before + 1 == after or (before < after and life != last_life)
@@ -92,6 +98,8 @@ def judge(levels, record, heard, counted):
     failures = {
         "missing": [name for name in absent if name not in lost],
         "made up": wrong + [copy for name, copy in arrived.items() if name not in found],
+        # The long memory judges only after two days of readings, and a soak sends for minutes.
+        "made up by the long memory": [a["summary"] for a in found.values() if _is_from_long_memory(a)],
         "altered": [c for c in heard if c["id"] in found and not _is_form_of(c, found[c["id"]])],
         "out of order": [b for a, b in itertools.pairwise(order) if turns[a] > turns[b]],
         # A crash forgets the samples since the checkpoint, and with them at most the step that they held.
