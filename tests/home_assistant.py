@@ -19,6 +19,7 @@ from tests.rig.readings import WINDOW, steady, with_step
 ALERT, SCORE, STATE = "event.shed_pump_alert", "sensor.shed_pump_score", "sensor.shed_pump_state"
 ODD_NAMES = ["a.b", "a b", "küche", "冷蔵庫", "{{ 1 }}"]
 BACKLOG = 8
+LOSSES = "The connection was lost", "Connection reset by peer"  # its words for a broker that stops
 
 
 class Complaints(logging.Handler):
@@ -177,7 +178,7 @@ async def main():
             await asyncio.to_thread(check, hass, broker, agent, terminal, phones, cleanup)
         finally:
             await hass.async_stop(force=True)
-    unexpected = [line for line in complaints.lines if "The connection was lost" not in line]
+    unexpected = [line for line in complaints.lines if not any(loss in line for loss in LOSSES)]
     assert not unexpected, unexpected
     print("ok: Home Assistant logged no complaint but the broker's restart")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 DAY = 86_400
 DEAL = 12  # rounds, among which is every kind of fault
-# Bytes. A whole alert passes neither, its shorter form only the first, and the agent's info both.
-TIGHT, TINY = 1000, 300
+# Bytes: room for an alert with fewer fields, for little more than its summary, and for none of it.
+SIZES = 1000, 300, 100
 LIMITS = ("max_packet_size", "message_size_limit")
 
 
@@ -48,11 +48,11 @@ def plan(count, seed):
         return chance.sample([*faults, *[otherwise] * (DEAL - len(faults))], DEAL)
 
     while len(rounds) < count:
-        first, second = chance.sample(LIMITS, 2)
+        keys = chance.sample(LIMITS * 2, len(SIZES))
         for faults in zip(
             deal("kill", "kill", "kill, and another while it starts"),
             deal("broker restart", "broker restart", "broker restart", "frozen broker"),
-            deal(f"{first} {TIGHT}", f"{second} {TINY}", otherwise=""),
+            deal(*(f"{key} {size}" for key, size in zip(keys, SIZES, strict=True)), otherwise=""),
             deal(True, True, True, otherwise=False),
             deal(chance.randint(60, 400 * DAY), -chance.randint(60, 400 * DAY), otherwise=0),
             deal(True, True, otherwise=False),

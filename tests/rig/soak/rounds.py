@@ -78,14 +78,14 @@ def _send_and_kill(site, turn):
         site.replug()
     site.write(turn.level, 4 * WINDOW)
     time.sleep(turn.moment * WHILE_ALERTING)
-    site.crash()
+    site.crash(turn.level)
 
 
 def _revive(site, turn):
     if turn.kill != "kill":
         site.start()
         time.sleep(turn.moment * WHILE_STARTING)
-        site.crash()
+        site.crash(turn.level)
     site.start().wait_for_port()
     site.send(turn.level, REGIME)
 

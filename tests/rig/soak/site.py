@@ -96,11 +96,11 @@ class Site(Agent):
                         self._unsaved[match[1]] = time.monotonic()
                 record.tracebacks += "Traceback" in line
 
-    def crash(self):
+    def crash(self, level):
         assert self.running, f"{self.name} stopped by itself:\n{self.log}"
         self.kill()
         self._reader.join()
-        self.record.kills += 1
+        self.record.kills.append(level)
         saved = "".join(path.read_text() for path in self.state_dir.glob("outbox/*.json"))
         since = time.monotonic() - UNSAVED_FOR
         self.record.unsaved_at_a_kill |= {

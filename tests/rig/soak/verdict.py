@@ -1,7 +1,7 @@
 """Compares what a subscriber heard with what the agent raised, and both with what the sensor sent."""
 
 import itertools
-import json
+import math
 from dataclasses import dataclass, field
 
 NOISE = 0.05  # the sensor's standard deviation. Its levels are whole numbers.
@@ -16,7 +16,7 @@ class Record:
     set_aside: list = field(default_factory=list)  # ids
     unsaved_at_a_kill: set = field(default_factory=set)  # ids that a full disk had kept in memory only
     set_aside_needlessly: int = 0  # while the broker had no limit
-    kills: int = 0
+    kills: list = field(default_factory=list)  # the level that the sensor had at each
     tracebacks: int = 0
     damaged_files: int = 0
 
@@ -62,12 +62,17 @@ def _against_input(record, levels):
     return wrong, [after for _, after in told]
 
 
-def _is_form_of(copy, alert):
-    """Whole, or shorter and with nothing new."""
-    if len(json.dumps(copy)) >= len(json.dumps(alert)):
-        return copy == alert
-    same = all(copy[key] == alert[key] for key in (copy.keys() & alert.keys()) - {"fields", "summary"})
-    return same and all(moved in alert["fields"] for moved in copy.get("fields", []))
+def _is_part_of(part, whole):
+    """Keys, the last fields, digits and the end of a long text may be left out. Nothing may be new."""
+    if isinstance(part, dict):
+        return all(key in whole and _is_part_of(part[key], whole[key]) for key in part.keys() - {"shortened"})
+    if isinstance(part, list):
+        return len(part) <= len(whole) and all(map(_is_part_of, part, whole))
+    if isinstance(part, float):
+        return math.isclose(part, whole, rel_tol=1e-5)
+    if isinstance(part, str) and part.endswith("..."):
+        return whole.startswith(part[:-3])
+    return part == whole
 
 
 def judge(levels, record, heard, counted):
@@ -82,10 +87,10 @@ def judge(levels, record, heard, counted):
     turns = {name: turn for turn, name in enumerate(found)}
     order = [name for name in arrived if name in turns]
     # The count cannot outlast a kill on a full disk either. A kill may also fall between count and log.
-    least, most = len(aside - record.unsaved_at_a_kill), len(record.set_aside) + record.kills
+    least, most = len(aside - record.unsaved_at_a_kill), len(record.set_aside) + len(record.kills)
     totals = {
         "steps in the input": len(levels) - 1,
-        "steps with no alert": len(unnoticed),
+        "steps unnoticed, at a kill": sum(levels[step] in record.kills for step in unnoticed),
         "steps raised again after a kill": len(steps) - len(set(steps)),
         "raised": len(record.raised),
         "arrived": len(arrived),
@@ -96,14 +101,14 @@ def judge(levels, record, heard, counted):
         "lost to a kill on a full disk": len(lost),
     }
     failures = {
-        "missing": [name for name in absent if name not in lost],
+        "missing": [found[name].get("summary", name) for name in absent if name not in lost],
         "made up": wrong + [copy for name, copy in arrived.items() if name not in found],
         # The long memory judges only after two days of readings, and a soak sends for minutes.
         "made up by the long memory": [a["summary"] for a in found.values() if _is_from_long_memory(a)],
-        "altered": [c for c in heard if c["id"] in found and not _is_form_of(c, found[c["id"]])],
+        "altered": [c for c in heard if c["id"] in found and not _is_part_of(c, found[c["id"]])],
         "out of order": [b for a, b in itertools.pairwise(order) if turns[a] > turns[b]],
-        # A crash forgets the samples since the checkpoint, and with them at most the step that they held.
-        "steps with no alert": unnoticed if len(unnoticed) > record.kills else [],
+        # A crash forgets the samples since the checkpoint, and with them perhaps the step that they held.
+        "steps with no alert": [step for step in unnoticed if levels[step] not in record.kills],
         "miscounted as set aside": max(0, least - counted, counted - most),
         "set aside with no limit": record.set_aside_needlessly,
         "tracebacks": record.tracebacks,
