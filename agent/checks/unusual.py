@@ -104,6 +104,10 @@ class UnusualCheck(Check):
         now = self._clock.time
         return self.memory.is_unusual(self._keys, change.moves, now - ago, now, change.seen_before)
 
+    def interrupt(self) -> None:
+        self._flush()
+        self.memory.interrupt()
+
     def export(self, now: float) -> Saved:
         self._flush()
         return Saved({"clock": self._clock.export()}, self.memory.export())
@@ -111,4 +115,5 @@ class UnusualCheck(Check):
     def restore(self, saved: Saved, now: float) -> None:
         clock = MemoryClock(*map(float, saved.facts["clock"]))
         self.memory.restore(saved.arrays)
+        self.memory.interrupt()
         self._clock = clock

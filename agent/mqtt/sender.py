@@ -141,7 +141,10 @@ class Sender:
             sent.acknowledged()
         elif sent:
             self._alone = False
-            if reason is None or not reason.is_failure:
+            if self.size_test.in_doubt and not (reason and reason.is_failure):
+                why = "it was sent, but the broker passes on not even `info`; raise its limit on a message"
+                link.outbox.set_aside(OUTPUT, sent.number, why)
+            elif reason is None or not reason.is_failure:
                 self._taken = max(self._taken, sent.size)
                 link.outbox.delivered(OUTPUT, sent.number)
             else:

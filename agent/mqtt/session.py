@@ -183,7 +183,7 @@ class Session:
         link.birth.connected(expected and not link.resumed, time.monotonic())
         link.subscribe()
         # A refusal of either is harmless. The info is read before our own replaces it.
-        self._client.subscribe(link.info_topic)
+        self._client.subscribe([(link.info_topic, 0), (link.status_topic, 0)])
         if link.birth.topic and all(topics.captures(each, UPTIME_TOPIC) is None for each in link.filters):
             self._client.subscribe(UPTIME_TOPIC)
 
@@ -231,7 +231,7 @@ class Session:
         except UnicodeDecodeError:
             topic = ""  # which no filter names
         try:
-            if topic in (link.info_topic, link.birth.topic, UPTIME_TOPIC):
+            if topic in (link.info_topic, link.status_topic, link.birth.topic, UPTIME_TOPIC):
                 self._take_news(topic, payload, retained, may_have_waited=packet_id is not None)
             if len(link.heard) < MAX_HEARD:
                 link.heard.add(topic[:MAX_HEARD_LENGTH])
@@ -250,6 +250,8 @@ class Session:
         if topic == UPTIME_TOPIC:
             if retained or not may_have_waited:
                 link.birth.hear_uptime(payload, time.monotonic())
+        elif topic == link.status_topic:
+            self._sender.size_test.hears_status = True
         elif topic == link.info_topic:
             (self._look_for_rival if retained else self._sender.size_test.hear)(payload)
         elif not retained:  # a retained status may be from before the broker's restart

@@ -1,7 +1,8 @@
 """Finds out whether the broker passes on a payload of some size, where it drops one without a word.
 
 The agent reads its own info. It sends that padded with spaces, and then as it is. If only the second comes
-back, the first was too large. If neither does, the agent may not read it, and nothing is concluded.
+back, the first was too large. If neither does, the agent may not read it, and nothing is concluded,
+unless its far shorter status does come back.
 """
 
 import time
@@ -20,7 +21,7 @@ class SizeTest:
         self.passes = 0  # the most bytes that are taken to pass
         self.size = 0  # under test; 0 for none
         self.too_large: int | None = None  # the fewest bytes that were dropped
-        self._readable = False
+        self._readable = self.hears_status = False
         self._info, self._misses = "", 0
         self._deadline: float | None = None
 
@@ -33,7 +34,7 @@ class SizeTest:
         self._send(self._info.ljust(max(self.size, len(self._info) + 1)), self._info)
 
     def acknowledged(self) -> None:
-        self._deadline = time.monotonic() + ECHO_WITHIN * self._readable
+        self._deadline = time.monotonic() + ECHO_WITHIN * (self._readable or self.hears_status)
 
     def hear(self, payload: bytes) -> None:
         self._readable = True
@@ -49,6 +50,11 @@ class SizeTest:
                 self._try()
             else:
                 self.too_large, self.size = self.size, 0
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the broker seems to drop even the info."""
+        return self.passes > 0 and self.hears_status and not self._readable
 
     @property
     def running(self) -> bool:

@@ -63,6 +63,8 @@ class Stream:
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
         self.clock.await_backlog(now)
+        if not connected:
+            self.unusual.interrupt()
         if math.isnan(self.clock.stamp):
             self._rates.interrupt()
         if self._resampler:

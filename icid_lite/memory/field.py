@@ -128,6 +128,9 @@ class FieldMemory(Learner):
         self.learn()
         return turned
 
+    def interrupt(self) -> None:
+        self._slots.interrupted = True
+
     def learn(self) -> None:
         self.usual = Usual(self.days, self._counter.tick if self._is_counter else None)
 

@@ -146,6 +146,11 @@ class LongMemory:
         memory = self._fields.get(field)
         return (math.nan, math.nan) if memory is None or memory.is_counter else memory.usual.known[1:3]
 
+    def interrupt(self) -> None:
+        """Nobody is listening, so the pause up to each field's next reading is a gap and not its own."""
+        for memory in self._fields.values():
+            memory.interrupt()
+
     def forget_time_of_day(self) -> None:
         """For when `clock` has been lost. It is learned again in a week."""
         for memory in self._fields.values():

@@ -31,7 +31,13 @@ class Known(NamedTuple):
 
 
 class Slots(Learner):
-    STORED: ClassVar = {"recent": "_recent", "open": "_open", "since": "_since", "was_on": "_was_on"}
+    STORED: ClassVar = {
+        "recent": "_recent",
+        "open": "_open",
+        "since": "_since",
+        "was_on": "_was_on",
+        "interrupted": "interrupted",
+    }
     GAPS: ClassVar = True
 
     def __init__(self, time: float, value: float) -> None:
@@ -40,6 +46,7 @@ class Slots(Learner):
         self._open = EMPTY.copy()  # the slot of the last reading
         self._since = np.array([time, time])  # when it last changed, and last switched
         self._was_on = False
+        self.interrupted = False  # nobody has listened since the last reading
 
     @property
     def time(self) -> float:
@@ -58,7 +65,10 @@ class Slots(Learner):
         all_times, raw = np.concatenate((self._recent[0], times)), np.concatenate((self._recent[1], readings))
         starts, stops = all_times[WITNESSES:-1], all_times[WITNESSES + 1 :]
         stood = stops - starts
-        gap = stood > known.patience
+        gap, pauses = stood > known.patience, stood.copy()
+        if self.interrupted and stood[0] > SLOT:
+            gap[0], pauses[0] = True, -np.inf
+        self.interrupted = False
         values = _borne_out(raw, known)
         # A reading that outlasts its witnesses together is a device's report of a change, and no glitch.
         np.copyto(values, raw[WITNESSES:-1], where=(stood > starts - all_times[:n]) & ~gap)
@@ -101,7 +111,7 @@ class Slots(Learner):
         new[HIGH:, seconds == 0] = -np.inf
         if math.isnan(known.on):
             new[ON_SECONDS], new[REST:], self._since[1] = np.nan, -np.inf, stops[-1]
-        new[PAUSE] = stood[owner]
+        new[PAUSE] = pauses[owner]
         firsts = np.concatenate(([0], places + np.arange(1, count)))
         slot = np.arange(count).repeat(np.diff(firsts, append=pieces.shape[1]))
         slots = np.empty((len(EMPTY), count))

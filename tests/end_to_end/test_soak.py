@@ -7,7 +7,7 @@ from tests.rig.soak.plan import DEAL, plan
 from tests.rig.soak.rounds import play
 from tests.rig.soak.verdict import Record, judge
 
-SEED = 5  # whose first rounds hold a kill on a full disk while the broker is down
+SEED = 7  # whose first rounds hold a limit that not even `info` fits
 
 
 def test_through_every_kind_of_fault_each_alert_arrives_or_is_counted_and_none_is_made_up(tmp_path):

@@ -161,3 +161,10 @@ def test_a_move_too_small_for_min_change_does_not_use_up_the_faults_alert(sensor
     )
     [alert] = sensor.start(fields={"x": {"min_change": 2}}, detector={"window": 2000}).send(TIMES, x=x).alerts
     assert ONSET < alert.now < ONSET + 2 * HOUR
+
+
+def test_downtime_is_not_taken_for_readings(sensor):
+    times = np.arange(0.0, 600, 10)
+    for day in range(6):
+        sensor.start().send(times, EPOCH + day * DAY + times, x=10 + 40 * (day > 3) + times % 3)
+    assert [alert for alert in sensor.alerts if alert.departures] == []
