@@ -38,6 +38,8 @@ detector:                         # for every stream
   criterion: entropy              # or variance or gini, with rule paper and psi auto
   reselect: 0                     # intervals until that choice is made again; 0 for never
 
+history: true                     # keep past alerts and readings
+commands: false                   # take mute, unmute, fine and test from the broker
 alert_on: unusual                 # or new, or all, which is the default
 
 streams:
@@ -65,6 +67,9 @@ streams:
         ignore: []                # values that the sensor sends for an error
         rate: false               # watch how fast a counter grows
         # unit: bar               # for the words of alerts
+        # above: 6                # a plain limit
+        # below: 1
+        for: 0s                   # how long it must stay beyond a limit
     # detector: {window: 30}      # overrides for this stream, key by key
     cooldown: 0s                  # how long after an alert further changes are not sent
     # alert_on: all               # for this stream alone

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from keyword import iskeyword
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +166,7 @@ class _Reader:
                 values[name] = self._top[name]
         if kind.inherits and path[-1] in self._top:
             return replace(self._top[path[-1]], **values)
-        return kind.cls(**values)
+        return kind.cls(**{name + "_" * iskeyword(name): value for name, value in values.items()})
 
     def _named(self, kind: Named, entry: Entry, path: Key) -> dict[str, Any]:
         node = entry.node

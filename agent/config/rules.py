@@ -103,6 +103,10 @@ def _check_fields(stream: StreamSettings, path: Key) -> None:
         here = (*path, "fields", name)
         if name in stream.select:
             raise BadSetting(here, "is under `select`, so it never changes; remove it from `fields`")
+        if field.for_ and field.above is None and field.below is None:
+            raise BadSetting((*here, "for"), "has no limit to wait on; add `above` or `below`")
+        if field.above is not None and field.below is not None and field.below > field.above:
+            raise BadSetting((*here, "below"), "is over `above`, so every reading would alert; swap them")
         if field.valid is not None and (len(field.valid) != 2 or field.valid[0] >= field.valid[1]):
             raise BadSetting((*here, "valid"), "not a range; write [low, high], with decimal points")
 

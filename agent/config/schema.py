@@ -48,7 +48,7 @@ def _of(kind: kinds.Kind) -> Schema:
 
 def _section(section: kinds.Section) -> Schema:
     properties: Schema = {}
-    defaults = {each.name: each.default for each in fields(section.cls)}
+    defaults = {each.name.removesuffix("_"): each.default for each in fields(section.cls)}
     for name, setting in settings_of(section.cls).items():
         schema = {"description": setting.help} | _of(setting.kind)
         default = defaults[name]

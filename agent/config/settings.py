@@ -55,7 +55,8 @@ def _setting(default: Any, kind: Kind, help: str, *aliases: str) -> Any:
 
 
 def settings_of(cls: type[Any]) -> dict[str, Setting]:
-    return {each.name: each.metadata["setting"] for each in fields(cls)}
+    """By key. An attribute has an underscore after a key that is one of Python's own words."""
+    return {each.name.removesuffix("_"): each.metadata["setting"] for each in fields(cls)}
 
 
 def _host_name() -> str:
@@ -134,6 +135,7 @@ class SerialSettings:
     keep_dtr: bool = _setting(False, _YES_NO, "Leave DTR raised, so that reopening resets no Arduino.")
 
 
+_LIMIT = Number(-1e100, 1e100)
 _READINGS = Several(Number(-math.inf, math.inf))
 
 
@@ -146,6 +148,9 @@ class FieldSettings:
     ignore: tuple[float, ...] = _setting((), _READINGS, "Values that the sensor sends for an error.")
     rate: bool = _setting(False, _YES_NO, "Watch how fast this counter grows.")
     unit: str = _setting("", Text(), "The unit that alerts give with its readings.")
+    above: float | None = _setting(None, _LIMIT, "Alert when it is above this.")
+    below: float | None = _setting(None, _LIMIT, "Alert when it is below this.")
+    for_: float = _setting(0.0, Duration(), "How long it must stay beyond that limit.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
@@ -184,6 +189,8 @@ class Config:
     state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
     mqtt: MqttSettings = _setting(MqttSettings, Section(MqttSettings), "The broker.")
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
+    history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
+    commands: bool = _setting(False, _YES_NO, "Take mute, unmute, fine and test from the broker.")
     # Keys are read in this order, and streams inherit from what was read before them.
     detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
     alert_on: str = _setting(

@@ -18,7 +18,7 @@ from agent.logs import log
 from agent.outputs.mqtt import MqttOutput
 from agent.outputs.output import Output
 from agent.store.state import State
-from agent.streams.events import Event
+from agent.streams.events import Event, StateChange, Unsaved
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
@@ -116,7 +116,9 @@ class Service:
             for output in self._outputs:
                 output.thread.wakeup.set()
             self._checkpoints.soon(event.stream)
-        else:
+        elif isinstance(event, Unsaved):
+            self._checkpoints.soon(event.stream)
+        elif isinstance(event, StateChange):
             self._mqtt.send_health(event.stream, event.health, event.now)
             if event.learned:
                 self._checkpoints.soon(event.stream)

@@ -15,6 +15,8 @@ class Health:
     rejected: int
     dropped: int
     fields: tuple[str, ...]
+    broken: tuple[str, ...] = ()  # the fields that are beyond a limit, for as long as `for` asks
+    muted_until: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,4 +29,23 @@ class StateChange:
     learned: bool  # it has just finished learning
 
 
-Event: TypeAlias = Score | Alert | StateChange
+@dataclass(frozen=True, slots=True)
+class Held:
+    """An alert that is not sent: it is "muted", or "routine" if a filter or an owner's `fine` stopped it."""
+
+    alert: Alert
+    why: str
+
+    @property
+    def stream(self) -> str:
+        return self.alert.stream
+
+
+@dataclass(frozen=True, slots=True)
+class Unsaved:
+    """Something has happened to a stream that a crash should not forget."""
+
+    stream: str
+
+
+Event: TypeAlias = Score | Alert | Held | StateChange | Unsaved

@@ -120,7 +120,7 @@ def test_every_key_lists_them_all_and_its_commented_defaults_are_true():
     def compare(cls, listed):
         assert set(listed) == set(settings_of(cls))
         for field in fields(cls):
-            kind, value = settings_of(cls)[field.name].kind, listed[field.name]
+            kind, value = settings_of(cls)[key := field.name.removesuffix("_")].kind, listed[key]
             if isinstance(kind, Named) and isinstance(kind.section, Section):
                 compare(kind.section.cls, *value.values())
             elif isinstance(kind, Section) and not kind.inherits:
