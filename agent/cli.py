@@ -16,6 +16,12 @@ COMMANDS = {
     "sniff": "show what a port, topic or file sends, and propose a config",
     "tune": "recommend a window, ψ and α from a recording",
     "status": "show what the running agent is doing",
+    "test": "send a test alert through every output",
+    "mute": "hold back a stream's alerts for a while",
+    "unmute": "end a stream's mute",
+    "fine": "say that what an alert reported is usual",
+    "learn": "teach a stream what is usual from a recording",
+    "record": "print a running stream's samples as CSV",
     "bench": "measure the speed and memory of a config on this machine",
     "demo": "show the whole system at work, with no hardware",
 }

@@ -3,8 +3,6 @@
 import argparse
 import signal
 
-from agent.config import load
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-c", "--config", required=True, metavar="FILE", help="the YAML config")
@@ -16,7 +14,7 @@ def main(args: argparse.Namespace) -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)
     from agent.daemon.service import Service
 
-    service = Service(lambda: load(args.config))
+    service = Service(args.config)
     signal.set_wakeup_fd(service.wakeup_file, warn_on_full_buffer=False)
     for number in signals:
         signal.signal(

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from agent.config import Config, load
+from agent.commands import _agent
 from agent.daemon import status_socket
 from agent.errors import Failure
 from agent.logs import printable
-
-SERVICE_STATE_DIR = Path("/var/lib/icid-agent")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    default = Config().state_dir
-    folder = load(args.config).state_dir if args.config else default
-    # Under systemd the default is another folder than it is in a shell.
-    report = _ask([folder, SERVICE_STATE_DIR] if folder == default else [folder])
+    report = _ask(_agent.state_folders(args.config))
     print(json.dumps(report) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
 
@@ -38,7 +33,7 @@ def _ask(folders: list[Path]) -> Any:
             raise Failure("the agent is running, but does not answer") from None
         except OSError:
             continue
-    raise Failure(f"the agent is not running (none has the state folder {' or '.join(map(str, folders))})")
+    raise Failure(_agent.not_running(folders))
 
 
 def _lines(report: dict[str, Any]) -> Iterator[str]:
@@ -52,6 +47,11 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"refused the subscription to {pattern}: {why}"
     for name, cause in report.get("unheard", {}).items():
         yield f"quiet   {name}: {cause}"
+    for name, stream in report["streams"].items():
+        if broken := stream.get("broken"):
+            yield f"limit   {name}: broken by {', '.join(broken)}"
+        if until := stream.get("muted_until"):
+            yield f"muted   {name}: until {until}"
     if report["disk_error"]:
         yield f"disk    cannot be written: {report['disk_error']}"
     if report.get("hint"):

@@ -73,6 +73,7 @@ def _unheard(config: Config, link: BrokerLink) -> dict[str, str]:
 def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: bool) -> str:
     """One line, with any trouble first, as a terminal cuts off the end."""
     info, states = mqtt.info(), Counter(stream.state for stream in streams.values())
+    healths = [stream.health() for stream in streams.values()]
     parts = [
         config_refused and "the edited config was refused",
         info["disk_error"] and f"cannot write state: {info['disk_error']}",
@@ -80,6 +81,8 @@ def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: 
         (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
         info["alerts_set_aside"] and f"alerts set aside: {info['alerts_set_aside']}",
         info["outbox"] and f"alerts waiting: {info['outbox']}",
+        (broken := sum(bool(each.broken) for each in healths)) and f"streams beyond a limit: {broken}",
+        (muted := sum(bool(each.muted_until) for each in healths)) and f"streams muted: {muted}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),
         f"samples: {sum(stream.rows.samples for stream in streams.values())}",
     ]

@@ -2,14 +2,15 @@
 
 import selectors
 import time
-from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from agent.alerts.alert import Alert
 from agent.checks.findings import Score
-from agent.config import Config
-from agent.daemon import status_socket
-from agent.daemon.report import headline, report
+from agent.config import load
+from agent.daemon.control_socket import ControlSocket
+from agent.daemon.recent_alerts import RecentAlerts
+from agent.daemon.report import headline
 from agent.daemon.systemd import Notifier
 from agent.errors import Failure, UserError
 from agent.inputs.inbox import Inbox
@@ -30,18 +31,20 @@ LAST_INPUT, LAST_OUTPUT = 0.7, 0.7
 
 
 class Service:
-    def __init__(self, load: Callable[[], Config]) -> None:
-        self._load = load
-        self._config = load()
+    def __init__(self, config_file: str) -> None:
+        self._config_file = config_file
+        self._config = load(config_file)
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
         self._mqtt = MqttOutput(self._config, self._inbox, self._state)
         self._ports = Ports(self._inbox)
-        self._status = status_socket.listen(self._config.state_dir)
+        self._socket = ControlSocket(self._config.state_dir)
         # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
         self._open_sources()
         self._mqtt.thread.start()
         self._mqtt.link.came_online.wait(HEAD_START)
+        from agent.daemon.answers import Answers
+        from agent.daemon.control import Control, Current
         from agent.daemon.scheduler import InputScheduler
         from agent.store.checkpoints import Checkpoints
         from agent.streams.router import Router
@@ -49,6 +52,15 @@ class Service:
         self._checkpoints = Checkpoints(self._state.folder)
         self._router = Router(self._on_event, self._checkpoints.recall)
         self._scheduler = InputScheduler(self._inbox, self._router)
+        self._recent, file = RecentAlerts(self._state.folder), Path(config_file).absolute()
+        self._control = Control(
+            self._socket,
+            self._router,
+            Answers(self._router, self._checkpoints, self._recent),
+            self._state.outbox,
+            self._on_event,
+            lambda: Current(self._config, file, self._mqtt, self._outputs),
+        )
         self._systemd = Notifier(lambda: headline(self._mqtt, self._router.streams, self._refused))
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
@@ -61,7 +73,7 @@ class Service:
         self._reload_asked = True
 
     def run(self) -> None:
-        status, found = self._status, self._checkpoints.found_streams()
+        found = self._checkpoints.found_streams()
         self._router.configure(self._config.name, self._config.streams, time.monotonic())
         for name, topic in found:
             self._router.revive(name, topic, time.monotonic())
@@ -69,15 +81,11 @@ class Service:
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(self._inbox.wakeup, selectors.EVENT_READ)
-                if status:
-                    selector.register(status, selectors.EVENT_READ)
+                selector.register(self._socket, selectors.EVENT_READ)
                 while not self._stop_asked:
-                    ready = selector.select(
-                        0 if self._scheduler.backlog else self._next_tick - time.monotonic()
-                    )
+                    idle = 0 if self._scheduler.backlog else self._next_tick - time.monotonic()
+                    selector.select(self._control.patience(idle))
                     self._turn()
-                    if status and any(key.fileobj is status for key, _ in ready):
-                        status_socket.answer(status, self._report)
         finally:
             self._stop()
 
@@ -93,6 +101,7 @@ class Service:
             scheduler.sources_changed = scheduler.broker_came = False
         if now >= self._next_tick:
             self._tick(now)
+        self._control.turn()
         self._checkpoints.write_urgent(streams, now)
         self._mqtt.flush()
         if self._reload_asked:
@@ -113,6 +122,7 @@ class Service:
         elif isinstance(event, Alert):
             self._state.outbox.add(event, [output.name for output in self._outputs])
             log.info("alert: %s", event.summary)
+            self._recent.add(event)
             for output in self._outputs:
                 output.thread.wakeup.set()
             self._checkpoints.soon(event.stream)
@@ -136,10 +146,8 @@ class Service:
         self._mqtt.refresh(self._router.streams, now)
         self._state.tend(self._mqtt.on_broker(), now)
         self._checkpoints.write_due(self._router.streams, now)
+        self._socket.listen()
         self._systemd.beat(now)
-
-    def _report(self) -> object:
-        return report(self._config, self._mqtt, self._router.streams, time.monotonic())
 
     def _open_sources(self) -> None:
         self._mqtt.configure(self._config)
@@ -147,7 +155,7 @@ class Service:
 
     def _reload(self) -> None:
         try:
-            config = self._load()
+            config = load(self._config_file)
         except UserError as error:
             log.error("keeping the old config: %s", error)
             self._refused = True
@@ -189,5 +197,6 @@ class Service:
             log.warning("dropped %d messages that there was no time left for", left)
         self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
         self._save_all()
+        self._recent.save()
         self._hang_up()
         log.info("stopped")

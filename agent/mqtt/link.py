@@ -22,6 +22,7 @@ MAX_SCORES = 4096
 MAX_RETAINED = 32768
 # The latest messages at QoS 1 that are known if they come again. mosquitto has 20 unacknowledged at most.
 MAX_RECEIPTS = 1024
+MAX_COMMANDS = 64
 MAX_HEARD, MAX_HEARD_LENGTH = 8192, 512  # topics
 
 
@@ -59,6 +60,10 @@ class BrokerLink:
         self.heard: set[str] = set()  # topics, on this connection
         self.resumed = False  # whether the broker had kept the session
         self.online = False
+        self.outage = ""  # why the latest connection failed or ended
+        self.refusal = ""  # the broker's reason, if it refused the latest alert
+        self.command_filter: str | None = None  # None unless commands are taken
+        self.commands: deque[tuple[str, bytes]] = deque(maxlen=MAX_COMMANDS)  # each with its stream
         self.came_online = threading.Event()
         self.rivals = 0  # connections in a row at which the info topic held another instance's
         self.rival_complaints = Throttle()

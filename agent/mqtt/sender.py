@@ -140,7 +140,7 @@ class Sender:
         elif isinstance(sent, SizeTest):
             sent.acknowledged()
         elif sent:
-            self._alone = False
+            self._alone, link.refusal = False, str(reason) if reason and reason.is_failure else ""
             if self.size_test.in_doubt and not (reason and reason.is_failure):
                 why = "it was sent, but the broker passes on not even `info`; raise its limit on a message"
                 link.outbox.set_aside(OUTPUT, sent.number, why)

@@ -19,6 +19,7 @@ from agent.logs import Throttle, log
 from agent.mqtt import limits, packets
 from agent.mqtt.birth import UPTIME_TOPIC
 from agent.mqtt.client import connect, make_client
+from agent.mqtt.commands import Commands
 from agent.mqtt.connect import NotListening
 from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
 from agent.mqtt.sender import Sender
@@ -38,6 +39,7 @@ class Session:
         self._link = link
         self._client = client = make_client(link.settings, link.client_id)
         self._sender, self._subscriptions = Sender(link, client), Subscriptions(link, client)
+        self._commands = Commands(link, client)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = lambda _c, _u, mid, reasons, _p: self._subscriptions.answered(mid, reasons)
@@ -196,6 +198,7 @@ class Session:
         self._probed_at = None
         self._received += 1
         self._sender.answered(mid)
+        self._commands.answered(mid)
 
     def _look_for_rival(self, info: bytes) -> None:
         """Agents with one name have one client id, so each connection ends the other's.
@@ -236,6 +239,8 @@ class Session:
             if len(link.heard) < MAX_HEARD:
                 link.heard.add(topic[:MAX_HEARD_LENGTH])
             copy = subscriptions.may_overlap and not retained and subscriptions.is_copy(topic, payload)
+            if link.command_filter and not copy and topic.endswith("/command"):
+                self._commands.hear(topic, payload, retained, may_have_waited=packet_id is not None)
             taken = copy or link.inbox.put_message(topic, payload, retained)
         except Exception:
             taken = True  # or the broker would bring it back after each reconnect, ahead of all others

@@ -29,7 +29,9 @@ class Subscriptions:
             self._wanted = wanted
             new = [pattern for pattern in sorted(wanted - self._subscribed) if self._is_offered(pattern)]
             for some in self._packets(new):
-                self.asked[self._client.subscribe([(each, link.limits.qos) for each in some])[1]] = some
+                # At QoS 0 a broker keeps no command for an agent that is away.
+                asked = [(each, 0 if each == link.command_filter else link.limits.qos) for each in some]
+                self.asked[self._client.subscribe(asked)[1]] = some
             self._subscribed |= set(new)
             self.may_overlap = bool(link.refused) or any(each != topics.unshared(each) for each in wanted)
             self._matches.cache_clear()

@@ -1,5 +1,6 @@
 """Home Assistant's MQTT discovery: a device for each stream, with an alert, a score and a state entity.
 
+A stream with limits also has a problem sensor, and with `commands` each has buttons.
 The entities read the agent's ordinary topics. Their ids depend on the agent's and the stream's names
 alone, so what a user has renamed or automated outlives restarts and upgrades.
 """
@@ -7,7 +8,7 @@ alone, so what a user has renamed or automated outlives restarts and upgrades.
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import islice
 
 from agent import __version__, topics
@@ -26,7 +27,6 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
         "event",
         "alert",
         {
-            "event_types": ["change", "silent", "resumed"],
             "value_template": "{{ dict(" + _EVENT + ") | to_json }}",
             "qos": 1,
         },
@@ -51,7 +51,22 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
             "options": ["learning", "watching", "silent", "disconnected"],
         },
     ),
+    "problem": (
+        "binary_sensor",
+        "health",
+        {
+            "value_template": "{{ ('ON' if value_json.get('broken') else 'OFF') if value else None }}",
+            "device_class": "problem",
+        },
+    ),
+    "mute": ("button", "command", {"name": "Mute for 2 hours", "payload_press": "mute 2h"}),
+    "unmute": ("button", "command", {"payload_press": "unmute"}),
+    "fine": ("button", "command", {"name": "That was fine", "payload_press": "fine"}),
+    "test": ("button", "command", {"name": "Send a test alert", "payload_press": "test"}),
 }
+_ALWAYS, _BUTTONS = ("alert", "score", "state"), ("mute", "unmute", "fine", "test")
+# Home Assistant drops an event of a type that is not listed, and `icid-agent test` needs no key.
+_KINDS, _LIMIT_KINDS = ["change", "silent", "resumed", "test"], ["limit", "recovered"]
 
 
 class Discovery:
@@ -61,23 +76,26 @@ class Discovery:
         self._agent = agent
         # The name has a level to itself, so that a broker's access list can tie it to the user.
         self._node = re.sub(r"[^A-Za-z0-9_-]", "_", agent)
-        self._streams: dict[str, None] = {}
+        self._streams: dict[str, tuple[str, ...]] = {}  # with their entities
         self._waiting: dict[str, None] = {}
 
-    def follow(self, streams: Iterable[str]) -> frozenset[str]:
+    def follow(
+        self, streams: Iterable[str], limited: Container[str] = (), commands: bool = False
+    ) -> frozenset[str]:
         """Note which streams there are now, and return all of their discovery topics."""
-        old, self._streams = self._streams, dict.fromkeys(streams)
-        self._waiting = {name: None for name in self._streams if name in self._waiting or name not in old}
-        return frozenset(self._topic(name, entity) for name in self._streams for entity in _ENTITIES)
+        new = {name: _ALWAYS + ("problem",) * (name in limited) + _BUTTONS * commands for name in streams}
+        old, self._streams = self._streams, new
+        self._waiting = {name: None for name in new if name in self._waiting or new[name] != old.get(name)}
+        return frozenset(self._topic(name, entity) for name in new for entity in new[name])
 
     def start_again(self) -> None:
         """Those that still wait stay first, so that every stream gets its turn."""
-        self._waiting |= self._streams
+        self._waiting |= dict.fromkeys(self._streams)
 
     def next_helping(self) -> Iterator[Message]:
         for name in list(islice(self._waiting, HELPING)):
             del self._waiting[name]
-            for entity in _ENTITIES:
+            for entity in self._streams[name]:
                 yield Message(self._topic(name, entity), json.dumps(self._settings(name, entity)))
 
     def _device_id(self, stream: str) -> str:
@@ -90,12 +108,14 @@ class Discovery:
         )
 
     def _settings(self, stream: str, entity: str) -> dict[str, object]:
-        _, level, own = _ENTITIES[entity]
+        platform, level, own = _ENTITIES[entity]
+        if platform == "event":
+            own = {"event_types": _KINDS + _LIMIT_KINDS * ("problem" in self._streams[stream]), **own}
         device, topic = self._device_id(stream), topics.own(self._agent, stream, level)
         return {
             "name": entity.capitalize(),
             "unique_id": f"{device}_{entity}",
-            "state_topic": topic,
+            "command_topic" if platform == "button" else "state_topic": topic,
             "availability_topic": topics.own(self._agent, "status"),
             **own,
             **({"json_attributes_topic": topic} if "json_attributes_template" in own else {}),

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from agent import __version__, topics
 from agent.alerts.alert import encode
 from agent.checks.findings import Score
-from agent.config import Config
+from agent.config import Config, StreamSettings
 from agent.inputs.inbox import Inbox
-from agent.inputs.worker import Worker
+from agent.inputs.worker import Outage, Worker
 from agent.mqtt.link import OUTPUT, BrokerLink, Message
 from agent.mqtt.session import Session
 from agent.store.broker_state import BrokerState
@@ -45,15 +45,17 @@ def _with_agents(retained: frozenset[str]) -> frozenset[str]:
     return retained | {topics.own(agent, level) for agent in agents for level in ("status", "info")}
 
 
+def _has_limits(settings: StreamSettings) -> bool:
+    return any(field.above is not None or field.below is not None for field in settings.fields.values())
+
+
 class MqttOutput:
     name = OUTPUT
 
     def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
         self._agent, self._state = config.name, state
         self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state)
-        self.thread: Worker = Worker(
-            self.link.name, lambda: Session(self.link).run(self.thread.stopping), self.link.wakeup
-        )
+        self.thread: Worker = Worker(self.link.name, self._connection, self.link.wakeup)
         self._sent: dict[str, _Sent] = {}
         self._info, self.link.info = "", json.dumps(self.info())
         self._retained = _with_agents(state.on_broker.retained)  # the topics that hold something of ours
@@ -62,9 +64,34 @@ class MqttOutput:
         self._next_record = 0.0
         self._queued = False
 
+    def _connection(self) -> None:
+        try:
+            Session(self.link).run(self.thread.stopping)
+        except Outage as outage:
+            self.link.outage = str(outage)
+            raise
+        except OSError as error:
+            self.link.outage = error.strerror or type(error).__name__
+            raise
+
+    def why_waiting(self, now: float) -> str:
+        link = self.link
+        if not link.online:
+            return f"{link.name} is not connected ({link.outage or 'it does not answer'})"
+        if seconds := link.birth.left(now):
+            return f"alerts wait up to {seconds:.0f} s more for Home Assistant to say that it is online"
+        if link.refusal:
+            return f"{link.name} refused it ({link.refusal}); check its access list"
+        return f"{link.name} has not acknowledged it in time"
+
     def configure(self, config: Config) -> None:
-        """Subscribe to what the streams and Home Assistant need."""
+        """Subscribe to what the streams, commands and Home Assistant need."""
         wanted = filters(config.streams.values())
+        self.link.command_filter = topics.own(self._agent, "+", "command") if config.commands else None
+        if self.link.command_filter:
+            wanted |= {self.link.command_filter}
+        else:
+            self.link.commands.clear()
         if config.home_assistant:
             from agent.outputs.home_assistant import BIRTH_TOPIC, Discovery
 
@@ -78,6 +105,10 @@ class MqttOutput:
     def send_score(self, score: Score) -> None:
         body = {"start": score.start, "stop": score.stop, "score": score.score, "threshold": score.threshold}
         self.link.send(Message(topics.own(self._agent, score.stream, "score"), encode(body)))
+        self._queued = True
+
+    def send_reply(self, stream: str, reply: Mapping[str, object]) -> None:
+        self.link.send(Message(topics.own(self._agent, stream, "reply"), encode(reply)))
         self._queued = True
 
     def refresh(self, streams: Mapping[str, "Stream"], now: float, everything: bool = False) -> None:
@@ -104,7 +135,8 @@ class MqttOutput:
         health = {name: topics.own(self._agent, name, "health") for name in self._sent}
         current = frozenset(health[name] for name in streams) | {self.link.status_topic, self.link.info_topic}
         if self._discovery:
-            current |= self._discovery.follow(streams)
+            limited = {name for name, stream in streams.items() if _has_limits(stream.settings)}
+            current |= self._discovery.follow(streams, limited, commands=bool(self.link.command_filter))
         self.link.clear(sorted(self._retained.union(health.values()) - current))
         self._sent = {name: self._sent[name] for name in streams}
         self._retained, self._tidied_for, self._queued = current, frozenset(streams), True

@@ -10,3 +10,6 @@ class Output(Protocol):
 
     name: str
     thread: Worker  # whose wakeup is set when an alert waits
+
+    def why_waiting(self, now: float) -> str:
+        """The likeliest reason that an alert has not been delivered, for its owner. It holds no secret."""

@@ -100,6 +100,11 @@ class Checkpoints:
             schedule.due, schedule.allowance = now + schedule.period, min(schedule.allowance + 1, ALLOWANCE)
         self._write(due, streams, now)
 
+    def write_now(self, stream: Stream, now: float) -> str | None:
+        """Whatever the allowance. Returns why the disk refused it, if it did."""
+        self._write([stream.name], {stream.name: stream}, now)
+        return None if self._schedules[stream.name].written == _mark(stream) else self._folder.error
+
     def write_all(self, streams: Mapping[str, Stream], now: float) -> None:
         self._write(list(streams), streams, now)
 

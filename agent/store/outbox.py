@@ -1,6 +1,7 @@
 """Alerts that some output has not yet delivered, in order, each in a file. Several threads may use it.
 
-Each alert lists the outputs that it waits for, so an output that is down holds up no other.
+Each alert lists the outputs that it waits for, so an output that is down holds up no other. A test alert is
+never written and pushes out no other: it means nothing once its sender has stopped waiting.
 """
 
 import contextlib
@@ -25,6 +26,9 @@ class Outbox:
         self._lock = threading.Lock()
         self._alerts: dict[int, tuple[Alert, set[str]]] = {}
         self._unsaved: set[int] = set()
+        # By the id of a followed alert, and by output: None if it was delivered, or else why it never will be.
+        self._outcomes: dict[str, dict[str, str | None]] = {}
+        self._tests: dict[str, int] = {}  # the numbers of followed alerts
         self._complaints = Throttle()
         self.lost = 0
         # A file's name is its place in the count, which therefore outlasts a power cut.
@@ -65,12 +69,16 @@ class Outbox:
     def add(self, alert: Alert, outputs: Iterable[str]) -> None:
         """The alert is on disk, if the disk allows, before `after` can hand it out."""
         number, self._next, entry = self._next, self._next + 1, (alert, set(outputs))
+        if alert.id in self._outcomes:
+            with self._lock:
+                self._alerts[number], self._tests[alert.id] = entry, number
+            return
         saved = self._folder.write({_file(number): _encoded(*entry)})
         with self._lock:
             self._alerts[number] = entry
             if not saved:
                 self._unsaved.add(number)
-            if len(self._alerts) <= MAX_ALERTS:
+            if len(self._alerts) - sum(map(self.holds, self._tests)) <= MAX_ALERTS:
                 return
             self._remove(next(iter(self._alerts)))
         self.lost += 1
@@ -78,6 +86,20 @@ class Outbox:
             log.error(
                 "the outbox is full at %d alerts; dropped the oldest (%d so far)", MAX_ALERTS, self.lost
             )
+
+    def follow(self, alert_id: str) -> None:
+        """The alert with this id, which is about to be added, is a test. It must be withdrawn in the end."""
+        self._outcomes[alert_id] = {}
+
+    def holds(self, alert_id: str) -> bool:
+        """Whether an output has yet to deal with a followed alert."""
+        return bool((entry := self._alerts.get(self._tests.get(alert_id, -1))) and entry[1])
+
+    def withdraw(self, alert_id: str) -> dict[str, str | None]:
+        """For each output that has dealt with a followed alert: None if it delivered it, or else why not."""
+        with self._lock:
+            self._alerts.pop(self._tests.pop(alert_id, -1), None)
+            return self._outcomes.pop(alert_id)
 
     def save_unsaved(self) -> None:
         """Try again to write what the disk refused, and which outputs are done."""
@@ -96,6 +118,9 @@ class Outbox:
         with self._lock:
             if entry := self._alerts.get(number):
                 entry[1].discard(output)
+                if (outcomes := self._outcomes.get(entry[0].id)) is not None:
+                    outcomes.setdefault(output, None)
+                    return
                 self._unsaved.add(number)
                 if not entry[1]:
                     self._remove(number)
@@ -103,7 +128,10 @@ class Outbox:
     def set_aside(self, output: str, number: int, why: str) -> None:
         """This output can never send the alert. The others still do."""
         if entry := self._alerts.get(number):
-            self._keep_aside(entry[0].id, {"alert": to_message(entry[0]), "output": output, "why": why})
+            if (outcomes := self._outcomes.get(entry[0].id)) is not None:
+                outcomes[output] = why
+            else:
+                self._keep_aside(entry[0].id, {"alert": to_message(entry[0]), "output": output, "why": why})
             self.delivered(output, number)
 
     def _keep_aside(self, name: str, record: dict[str, object]) -> None:

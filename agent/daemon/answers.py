@@ -1,0 +1,111 @@
+"""Carries out an owner's answers to a stream: from the socket, from the broker, or with the agent stopped.
+
+Each is on disk before it is confirmed.
+"""
+
+import re
+import time
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from agent.config.kinds import UNITS, Duration, spell_duration
+from agent.daemon.recent_alerts import RecentAlerts
+from agent.errors import Failure, UserError
+from agent.logs import excerpt, listed
+from agent.store import record
+from agent.store.checkpoints import Checkpoints
+from agent.streams.router import Router
+from agent.streams.stream import Stream
+
+
+def nearest(typed: str, choices: Collection[str]) -> str:
+    import difflib  # which a daemon that is asked nothing wrong never needs
+
+    by_fold = {choice.casefold(): choice for choice in choices}
+    return by_fold[difflib.get_close_matches(typed[:200].casefold(), by_fold, 1, 0)[0]]
+
+
+def duration(text: str, low: float = 1, high: float = Duration.high) -> float:
+    """
+    >>> duration("2huors")
+    Traceback (most recent call last):
+    agent.errors.UserError: "2huors" is not a duration; write it like 30s, 10m, 1h30m or 2d; did you mean "2h"?
+    """
+    try:
+        return Duration(low, high).parse(text)
+    except ValueError as error:
+        parts = re.findall(r"(\d{1,12}(?:\.\d{1,6})?) *([a-z]*)", text[:100].lower().replace(",", "."))
+        units = {**UNITS, "w": 7 * 86_400, "week": 7 * 86_400, "month": 30 * 86_400, "year": 365 * 86_400}
+        seconds = sum(float(number) * units[nearest(unit or "s", units)] for number, unit in parts)
+        guess = f'; did you mean "{spell_duration(min(max(seconds, low), high))}"?' if parts else ""
+        raise UserError(f"{error}{guess}") from None
+
+
+def text_of(request: Mapping[str, Any], key: str) -> str:
+    if not isinstance(value := request.get(key), str):
+        raise UserError(f"the request needs `{key}`, as text")
+    return value
+
+
+class Answers:
+    def __init__(self, router: Router, checkpoints: Checkpoints, recent: RecentAlerts) -> None:
+        self._router, self._checkpoints, self._recent = router, checkpoints, recent
+
+    def stream(self, name: str) -> Stream:
+        streams = self._router.streams
+        if name in streams:
+            return streams[name]
+        if not streams:
+            raise UserError(
+                f"there is no stream {excerpt(name)}: no sensor has reported under a wildcard yet"
+            )
+        cure = f'did you mean "{nearest(name, streams)}"? The streams are {listed(streams)}'
+        raise UserError(f"there is no stream {excerpt(name)}; {cure}")
+
+    def carry_out(self, request: Mapping[str, Any], body: bytes = b"") -> dict[str, Any]:
+        """The last reply. Raises UserError, with nothing changed, or Failure if it could not be saved."""
+        command, now = text_of(request, "command"), time.monotonic()
+        if command == "fine":
+            stream, said = self._fine(request)
+        elif command in ("mute", "unmute", "learn", "describe"):
+            stream = self.stream(text_of(request, "stream"))
+            if command == "describe":
+                routes = self._router.routes.values()
+                return {"ok": True, "parent": next(r.parent for r in routes if r.stream is stream)}
+            said = _learn(stream, body) if command == "learn" else _set_mute(stream, command, request, now)
+        else:
+            raise UserError(f"{excerpt(command)} is not a command")
+        if problem := self._checkpoints.write_now(stream, now):
+            raise Failure(f"the answer could not be saved, so it is lost when the agent stops: {problem}")
+        return {"ok": True, "lines": [said]}
+
+    def _fine(self, request: Mapping[str, Any]) -> tuple[Stream, str]:
+        named = self.stream(text_of(request, "stream")) if "stream" in request else None
+        if named and "id" not in request:
+            alert = self._recent.latest(named.name)
+        else:
+            alert = self._recent.find(text_of(request, "id"))
+        if named and alert.stream != named.name:
+            raise UserError(f"that alert is of {alert.stream}, not of {named.name}")
+        if (stream := self._router.streams.get(alert.stream)) is None:
+            raise UserError(f"that alert is of {alert.stream}, which is no longer watched")
+        return stream, stream.fine(alert)
+
+
+def _set_mute(stream: Stream, command: str, request: Mapping[str, Any], now: float) -> str:
+    if command == "mute":
+        seconds = duration(text_of(request, "duration"))
+        stream.mute(seconds, now, time.time())
+        return f"{stream.name}: muted for {spell_duration(seconds)}, until {stream.health().muted_until}"
+    was_muted = stream.health().muted_until
+    stream.unmute(now, time.time())
+    return f"{stream.name}: {'no longer muted' if was_muted else 'was not muted'}"
+
+
+def _learn(stream: Stream, body: bytes) -> str:
+    try:
+        stream.learn(record.decode(body))
+    except (ValueError, record.NewerFormat) as error:
+        cure = "if the agent was upgraded or its config edited, restart it"
+        raise UserError(f"{stream.name} cannot take what was learned ({error}); {cure}") from None
+    return f"{stream.name}: saved what it has learned"

@@ -1,0 +1,69 @@
+"""Finds the alert that an owner means: among the latest, which are kept here, and in the history."""
+
+import contextlib
+import json
+from collections import deque
+
+from agent.alerts.alert import Alert, from_message, to_message
+from agent.errors import UserError
+from agent.logs import excerpt
+from agent.store.folder import Folder
+
+MAX_ALERTS = 100
+FILE, MAX_BYTES = "recent-alerts.json", 8 << 20
+SHORT_ID = 8
+_NO_TROUBLE = "test", "resumed", "recovered"
+
+
+class RecentAlerts:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._alerts: deque[Alert] = deque(maxlen=MAX_ALERTS)  # newest first
+        self._on_disk = (data := folder.read(FILE, MAX_BYTES)) is not None
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            self._alerts.extend(map(from_message, json.loads(data or b"[]")))
+
+    def add(self, alert: Alert) -> None:
+        self._alerts.appendleft(alert)
+        if self._on_disk:  # or after a crash an older alert would pass for the latest
+            self._on_disk = False
+            self._folder.remove(FILE)
+
+    def save(self) -> None:
+        if self._alerts and not self._on_disk:
+            self._on_disk = self._folder.write({FILE: json.dumps([*map(to_message, self._alerts)]).encode()})
+
+    def _starting(self, prefix: str) -> list[Alert]:
+        from agent.store.history.reader import find_alerts  # SQLite is loaded only if it is needed
+
+        own = [alert for alert in self._alerts if alert.id.startswith(prefix)]
+        ids = {alert.id for alert in own}
+        return own + [alert for alert in find_alerts(self._folder.path, prefix) if alert.id not in ids]
+
+    def latest(self, stream: str) -> Alert:
+        for alert in self._starting(""):
+            if alert.stream == stream and alert.kind not in _NO_TROUBLE:
+                return alert
+        raise UserError(f"{stream} has no recent alert; give an id from `icid-agent alerts`")
+
+    def find(self, typed: str) -> Alert:
+        if not (prefix := typed.strip().lower()):
+            raise UserError("the alert's id is empty; give one from `icid-agent alerts`")
+        found = self._starting(prefix)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = "".join(f"\n  {alert.id}  {alert.summary}" for alert in found[:5])
+            raise UserError(f"several alerts start with {excerpt(typed)}; give more of the id:{choices}")
+        if not (near := self._nearest(prefix)):
+            raise UserError(f"there is no alert {excerpt(typed)}: none is on record")
+        short = near.id[: max(SHORT_ID, len(prefix))]
+        raise UserError(f'there is no alert {excerpt(typed)}; did you mean "{short}" ({near.summary})?')
+
+    def _nearest(self, prefix: str) -> Alert | None:
+        from difflib import SequenceMatcher
+
+        known = [alert for length in (0, 1, 2, 4) for alert in self._starting(prefix[:length])]
+        return max(
+            known, key=lambda a: SequenceMatcher(None, prefix[:32], a.id[: len(prefix)]).ratio(), default=None
+        )
