@@ -17,6 +17,7 @@ from tests.rig.crashes import raised, swings
 from tests.rig.readings import WINDOW, steady, with_step
 
 ALERT, SCORE, STATE = "event.shed_pump_alert", "sensor.shed_pump_score", "sensor.shed_pump_state"
+PROBLEM = "binary_sensor.shed_pump_problem"
 ODD_NAMES = ["a.b", "a b", "küche", "冷蔵庫", "{{ 1 }}"]
 BACKLOG = 8
 LOSSES = "The connection was lost", "Connection reset by peer"  # its words for a broker that stops
@@ -156,6 +157,32 @@ def check(hass, broker, agent, terminal, phones, cleanup):
     print(
         f"ok: each automation sent the {BACKLOG} alerts that waited over a broker restart, once and in order"
     )
+
+    def press(button):
+        entity = f"button.shed_pump_{button}"
+        expect(f"there is {entity}", lambda: state(entity) not in (None, "unavailable"))
+        hass.services.call("button", "press", {"entity_id": entity}, blocking=True)
+
+    def kind():
+        return hass.states.get(ALERT).attributes.get("event_type")
+
+    reload(commands=True)
+    for button, said in (
+        ("that_was_fine", ""),
+        ("mute_for_2_hours", "muted for 2h"),
+        ("unmute", "no longer"),
+    ):
+        answers = agent.log.count("answer: ")
+        press(button)
+        agent.wait_for_log("answer: ", answers + 1)
+        assert said in agent.log.rpartition("answer: ")[2]
+    press("send_a_test_alert")
+    expect("the test alert reaches the phone", lambda: kind() == "test" and "test" in phones["entity"][-1])
+    streams["pump"]["fields"] = {"current": {}, "pressure": {"above": 600}}
+    reload()
+    expect("a limit brings a problem sensor", lambda: state(PROBLEM) == "off")
+    terminal.write_lines(steady(3, 700))
+    expect("a broken limit is a problem", lambda: state(PROBLEM) == "on" and kind() == "limit")
 
     reload(home_assistant=False)
     expect("turning the key off removes everything", lambda: has(0))

@@ -26,11 +26,7 @@ def nearest(typed: str, choices: Collection[str]) -> str:
 
 
 def duration(text: str, low: float = 1, high: float = Duration.high) -> float:
-    """
-    >>> duration("2huors")
-    Traceback (most recent call last):
-    agent.errors.UserError: "2huors" is not a duration; write it like 30s, 10m, 1h30m or 2d; did you mean "2h"?
-    """
+    """Seconds. The error names the nearest duration that would do."""
     try:
         return Duration(low, high).parse(text)
     except ValueError as error:

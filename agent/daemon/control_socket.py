@@ -83,6 +83,12 @@ class ControlSocket:
             self._server = server
         return None
 
+    def close(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            if isinstance(key.fileobj, socket.socket):
+                key.fileobj.close()
+        self._selector.close()
+
     def serve(self, handle: Callable[[Caller, dict[str, Any], bytes], None], now: float) -> None:
         """`handle` gets each request with its body. It finishes the caller, then or later, or raises."""
         for key, events in self._selector.select(0):

@@ -188,6 +188,7 @@ class Service:
 
     def _stop(self) -> None:
         self._systemd.stopping()
+        self._socket.close()
         self._ports.stop()
         self._inbox.close()
         deadline = time.monotonic() + LAST_INPUT

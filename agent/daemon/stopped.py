@@ -1,6 +1,7 @@
 """Carries out an answer while the agent is stopped: on its checkpoints, under the folder's lock."""
 
 import contextlib
+import importlib
 import os
 import time
 from collections.abc import Iterator, Mapping
@@ -44,6 +45,9 @@ def _as_owner_of(folder: Path) -> Iterator[None]:
 
 
 def carry_out(config: Config, folder: Path, request: Mapping[str, Any], body: bytes) -> dict[str, Any]:
+    # The folder's owner may not be able to read the code that is imported late.
+    importlib.import_module("agent.store.history.reader")
+    importlib.import_module("difflib")
     with _as_owner_of(folder), contextlib.closing((state := State(folder)).folder):
         if state.folder.error:
             raise Failure(f"cannot write to {folder}: {state.folder.error}")

@@ -26,7 +26,7 @@ class Outbox:
         self._lock = threading.Lock()
         self._alerts: dict[int, tuple[Alert, set[str]]] = {}
         self._unsaved: set[int] = set()
-        # By the id of a followed alert, and by output: None if it was delivered, or else why it never will be.
+        # By the id of a followed alert, and by output: None if it was delivered, or else why not.
         self._outcomes: dict[str, dict[str, str | None]] = {}
         self._tests: dict[str, int] = {}  # the numbers of followed alerts
         self._complaints = Throttle()
