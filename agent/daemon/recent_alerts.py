@@ -5,7 +5,7 @@ import json
 from collections import deque
 
 from agent.alerts.alert import Alert, from_message, to_message
-from agent.errors import UserError
+from agent.errors import Failure, UserError
 from agent.logs import excerpt
 from agent.store.folder import Folder
 
@@ -34,16 +34,28 @@ class RecentAlerts:
             self._on_disk = self._folder.write({FILE: json.dumps([*map(to_message, self._alerts)]).encode()})
 
     def _starting(self, prefix: str) -> list[Alert]:
-        from agent.store.history.reader import find_alerts  # SQLite is loaded only if it is needed
+        own = {alert.id: alert for alert in self._alerts if alert.id.startswith(prefix)}
+        if own and len(prefix) >= SHORT_ID:
+            return list(own.values())
+        from agent.store.history import reader  # SQLite is loaded only if it is needed
 
-        own = [alert for alert in self._alerts if alert.id.startswith(prefix)]
-        ids = {alert.id for alert in own}
-        return own + [alert for alert in find_alerts(self._folder.path, prefix) if alert.id not in ids]
+        try:
+            past = reader.find_alerts(self._folder.path, prefix)
+        except Failure:
+            if not own:
+                raise
+            past = []
+        return [*own.values(), *(alert for alert in past if alert.id not in own)]
 
     def latest(self, stream: str) -> Alert:
-        for alert in self._starting(""):
+        for alert in self._alerts:
             if alert.stream == stream and alert.kind not in _NO_TROUBLE:
                 return alert
+        from agent.store.history import reader
+
+        for past in reader.alerts(self._folder.path, stream, routine=False, most=MAX_ALERTS):
+            if not past.held and past.message.get("kind") not in _NO_TROUBLE:
+                return from_message(past.message)
         raise UserError(f"{stream} has no recent alert; give an id from `icid-agent alerts`")
 
     def find(self, typed: str) -> Alert:
@@ -63,7 +75,9 @@ class RecentAlerts:
     def _nearest(self, prefix: str) -> Alert | None:
         from difflib import SequenceMatcher
 
-        known = [alert for length in (0, 1, 2, 4) for alert in self._starting(prefix[:length])]
+        known = list(self._alerts)
+        with contextlib.suppress(Failure):
+            known += [alert for length in (0, 1, 2, 4) for alert in self._starting(prefix[:length])]
         return max(
             known, key=lambda a: SequenceMatcher(None, prefix[:32], a.id[: len(prefix)]).ratio(), default=None
         )
