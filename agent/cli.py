@@ -16,6 +16,8 @@ COMMANDS = {
     "sniff": "show what a port, topic or file sends, and propose a config",
     "tune": "recommend a window, ψ and α from a recording",
     "status": "show what the running agent is doing",
+    "alerts": "list past alerts",
+    "export": "print a stream's history as CSV",
     "bench": "measure the speed and memory of a config on this machine",
     "demo": "show the whole system at work, with no hardware",
 }

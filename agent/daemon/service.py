@@ -4,6 +4,7 @@ import selectors
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from agent.alerts.alert import Alert
 from agent.checks.findings import Score
@@ -18,7 +19,11 @@ from agent.logs import log
 from agent.outputs.mqtt import MqttOutput
 from agent.outputs.output import Output
 from agent.store.state import State
-from agent.streams.events import Event, StateChange, Unsaved
+from agent.streams.events import Event, Held, StateChange, Unsaved
+
+if TYPE_CHECKING:
+    from agent.store.history.recorder import Recorder
+    from agent.streams.stream import Stream
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
@@ -47,7 +52,9 @@ class Service:
         from agent.streams.router import Router
 
         self._checkpoints = Checkpoints(self._state.folder)
-        self._router = Router(self._on_event, self._checkpoints.recall)
+        self._router = Router(self._on_event, self._recall)
+        self._history: Recorder | None = None
+        self._configure_history()
         self._scheduler = InputScheduler(self._inbox, self._router)
         self._systemd = Notifier(lambda: headline(self._mqtt, self._router.streams, self._refused))
         self._stop_asked = self._reload_asked = self._refused = False
@@ -107,15 +114,36 @@ class Service:
     def _outputs(self) -> list[Output]:
         return [self._mqtt]
 
+    def _configure_history(self) -> None:
+        if self._config.history and not self._history:
+            from agent.store.history.recorder import Recorder  # SQLite takes memory
+
+            self._history = Recorder(self._config.state_dir)
+            for stream in self._router.streams.values():
+                self._history.attach(stream)
+        elif self._history and not self._config.history:
+            self._history.close()
+            self._history = None
+
+    def _recall(self, stream: "Stream", now: float) -> None:
+        self._checkpoints.recall(stream, now)
+        if self._history:
+            self._history.attach(stream)
+
     def _on_event(self, event: Event) -> None:
         if isinstance(event, Score):
             self._mqtt.send_score(event)
         elif isinstance(event, Alert):
+            if self._history:
+                self._history.add(event)
             self._state.outbox.add(event, [output.name for output in self._outputs])
             log.info("alert: %s", event.summary)
             for output in self._outputs:
                 output.thread.wakeup.set()
             self._checkpoints.soon(event.stream)
+        elif isinstance(event, Held):
+            if self._history:
+                self._history.add(event.alert, event.why)
         elif isinstance(event, Unsaved):
             self._checkpoints.soon(event.stream)
         elif isinstance(event, StateChange):
@@ -136,6 +164,8 @@ class Service:
         self._mqtt.refresh(self._router.streams, now)
         self._state.tend(self._mqtt.on_broker(), now)
         self._checkpoints.write_due(self._router.streams, now)
+        if self._history:
+            self._history.write_due(self._router.streams, now, time.time())
         self._systemd.beat(now)
 
     def _report(self) -> object:
@@ -163,6 +193,7 @@ class Service:
             self._hang_up()
             self._state.record(self._mqtt.on_broker())
             self._mqtt = MqttOutput(config, self._inbox, self._state)
+        self._configure_history()
         self._router.configure(config.name, config.streams, time.monotonic())
         self._open_sources()
         if relink:
@@ -190,4 +221,6 @@ class Service:
         self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
         self._save_all()
         self._hang_up()
+        if self._history:
+            self._history.close()
         log.info("stopped")
