@@ -22,6 +22,8 @@ COMMANDS = {
     "fine": "say that what an alert reported is usual",
     "learn": "teach a stream what is usual from a recording",
     "record": "print a running stream's samples as CSV",
+    "alerts": "list past alerts",
+    "export": "print a stream's history as CSV",
     "bench": "measure the speed and memory of a config on this machine",
     "demo": "show the whole system at work, with no hardware",
 }
