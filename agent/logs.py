@@ -4,7 +4,8 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 SAMPLE_LENGTH = 80
 NAMES_SHOWN = 30
@@ -76,6 +77,17 @@ def _stderr_is_journal() -> bool:
     except (OSError, ValueError):
         return False
     return os.environ.get("JOURNAL_STREAM") == f"{stat.st_dev}:{stat.st_ino}"
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Only warnings and errors are logged meanwhile."""
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def set_up(timed: bool) -> None:

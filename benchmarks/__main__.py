@@ -8,6 +8,7 @@ import platform
 PARTS = {
     "daemon": "daemon.rows",
     "memory": "long_memory.rows",
+    "history": "history.rows",
     "replay": "replay.rows",
     "online": "peers.online",
     "others": "peers.others",

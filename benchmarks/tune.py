@@ -10,12 +10,14 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from agent.config import StreamSettings
 from agent.tools.playback.play import play
+from agent.tools.playback.stream import PlayedStream
 from agent.tools.tuning.advice import advise
 from icid_lite import Detector
 
@@ -36,7 +38,14 @@ def matches(times, changes, window):
 def contenders(path):
     """The window by length, and each contender's window and alert times. No label is read here."""
     segments = []
-    play(str(path), None, "benchmark", {path.stem: StreamSettings()}, lambda _: None, segments, scored=False)
+    play(
+        str(path),
+        None,
+        "benchmark",
+        {path.stem: StreamSettings()},
+        lambda _: None,
+        partial(PlayedStream, segments=segments, scored=False),
+    )
     [segment] = segments
     samples, advice = segment.rows, advise(segment)
     tuned, by_length = advice.settings.detector, max(50, len(samples) // 40)

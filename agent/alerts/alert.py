@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from itertools import starmap, zip_longest
 from typing import Any
 
-from agent.checks.findings import Finding, Position
+from agent.checks.findings import Finding, Limit, Position
 from agent.formats.times import from_text, timestamp
 from icid_lite import Departure, Level, Move
 
@@ -50,6 +50,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
             "partner": None if move.partner is None else alert.fields[move.partner],
             **({"unit": unit} if unit else {}),
             **({"usual": {key: getattr(departure, key) for key in _USUAL}} if departure else {}),
+            **({"limit": asdict(alert.limit)} if alert.limit else {}),
         }
 
     return {
@@ -94,5 +95,6 @@ def from_message(message: dict[str, Any]) -> Alert:
             for field, move in zip(message["fields"], moves, strict=True)
             if "usual" in field
         ),
+        limit=next((Limit(**field["limit"]) for field in message["fields"] if "limit" in field), None),
         unusual=message.get("unusual", message["kind"] == "silent"),
     )

@@ -1,9 +1,10 @@
-"""Which findings are worth an alert: a stream's `min_change`, `alert_on` and `cooldown`."""
+"""Which findings are worth an alert: a stream's `min_change`, `alert_on`, `cooldown` and `fine`."""
 
 import math
 from dataclasses import replace
 from itertools import compress
 
+from agent.alerts.accepted import AcceptedMoves
 from agent.checks.findings import Finding
 from agent.config import FieldSettings, StreamSettings
 from agent.logs import log
@@ -14,6 +15,7 @@ class AlertFilter:
     def __init__(self, stream: str) -> None:
         self._stream = stream
         self.last_sent = -math.inf
+        self.accepted = AcceptedMoves()
         self._warned = False
 
     def admit(self, finding: Finding, settings: StreamSettings) -> Finding | None:
@@ -21,7 +23,7 @@ class AlertFilter:
         if finding.kind != "change":
             return finding
         wanted = {"all": True, "new": not finding.seen_before, "unusual": finding.unusual}
-        if not wanted[settings.alert_on]:
+        if not wanted[settings.alert_on] or (not finding.departures and self.accepted.cover(finding)):
             return None
         timed = finding.time is not None
         if settings.cooldown and not timed and not self._warned:

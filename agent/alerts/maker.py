@@ -6,7 +6,7 @@ from agent.alerts.alert import Alert
 from agent.alerts.filter import AlertFilter
 from agent.alerts.units import unit_of
 from agent.alerts.words import summarise
-from agent.checks.findings import Finding
+from agent.checks.findings import Finding, Position
 from agent.config import StreamSettings
 
 
@@ -15,14 +15,17 @@ class AlertMaker:
         self.agent, self._stream, self.settings = agent, stream, settings
         self.filter = AlertFilter(stream)
 
-    def make(self, found: Finding, psi: int | None) -> Alert | None:
-        if (finding := self.filter.admit(found, self.settings)) is None:
-            return None
+    def test(self, now: float, wall: float) -> Alert:
+        here = Position(0, wall)
+        return self.make(Finding(kind="test", time=wall, now=now, start=here, stop=here, at=here), None)
+
+    def make(self, finding: Finding, psi: int | None) -> Alert:
         # Live times are exact to the microsecond, so ids do not repeat even where sample numbers do.
-        unique = self.agent, self._stream, finding.kind, finding.stop.sample, finding.time, finding.score
+        which = (finding.fields, finding.limit) if finding.limit else finding.score
+        unique = self.agent, self._stream, finding.kind, finding.stop.sample, finding.time, which
         names = (finding.fields[move.field] for move in finding.moves)
         # A config from before there were units keeps the words that it had.
-        guess = bool(finding.departures) or self.settings.alert_on == "unusual"
+        guess = bool(finding.departures or finding.limit) or self.settings.alert_on == "unusual"
         units = tuple(unit_of(name if guess else "", self.settings.fields.get(name)) for name in names)
         return Alert(
             **vars(finding),

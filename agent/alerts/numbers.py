@@ -35,6 +35,16 @@ def numbers(old: float, new: float) -> tuple[str, str]:
     return exact if digits > 3 and (float(exact[0]), float(exact[1])) == (old, new) else texts
 
 
+def beside(value: float, limit: float) -> str:
+    """With the fewest digits, from three, that keep it on its side of the limit.
+
+    >>> beside(-11.2345, -15), beside(-14.9996, -15)
+    ('-11.2', '-14.9996')
+    """
+    texts = (plain(value, digits) for digits in range(3, 18))
+    return next((t for t in texts if abs(float(t) - value) <= abs(value - limit) / 2), plain(value, 15))
+
+
 def plain(value: float, digits: int) -> str:
     """Whole digits are never rounded away, and only extremes get an exponent."""
     if not value:

@@ -1,9 +1,9 @@
 """A finding in one line that reads well on a phone."""
 
 from agent.alerts.departure_words import sentences
-from agent.alerts.numbers import numbers, plain
+from agent.alerts.numbers import beside, numbers, plain
 from agent.alerts.units import spaced
-from agent.checks.findings import Finding
+from agent.checks.findings import Finding, Limit
 from agent.logs import listed
 from icid_lite import Move
 
@@ -29,6 +29,10 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
         return f"{stream}: no readings for {lasted}"
     if finding.kind == "resumed":
         return f"{stream}: readings are back{lasted and f' after {lasted}'}"
+    if finding.kind == "test":
+        return f"{stream}: this is a test. Its alerts reach you."
+    if finding.limit:
+        return f"{stream}: {_limit_sentences(finding, finding.limit, spaced(units[0]), lasted)}"
     if finding.departures:
         first, *others = finding.named
         also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
@@ -42,6 +46,17 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
     return f"{stream}: {'; '.join(clauses)}"
+
+
+def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> str:
+    (name,), (move,), line = finding.fields, finding.moves, f"{plain(limit.value, 15)}{unit}"
+    before, now = (f"{beside(level.median, limit.value)}{unit}" for level in (move.before, move.after))
+    if finding.kind == "recovered":
+        since = f", after {lasted}" if finding.lasted else ""
+        return f"{name} is back at {now}{since}. It had gone {limit.side} {line}, as far as {before}."
+    if not finding.lasted:
+        return f"{name} is {now}, which is {limit.side} its limit of {line}."
+    return f"{name} has been {limit.side} {line} for {lasted}. It is now {now}."
 
 
 def _clause(move: Move, fields: tuple[str, ...], unit: str) -> str:

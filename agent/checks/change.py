@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from agent.blocks import Block, Floats
-from agent.checks.check import Check, Saved, origin
+from agent.checks.check import Arrays, Check, Saved, origin
 from agent.checks.findings import Finding, Position, Score, known
 from agent.config import StreamSettings
 from icid_lite import Detector, Interval
@@ -14,6 +14,7 @@ from icid_lite import Detector, Interval
 TIMED_INTERVALS = 8
 # Intervals in one call, where partitions times fields are so few that it takes milliseconds.
 MOST_INTERVALS, LIGHT = 16, 4000
+_KEPT = "kept/"
 
 
 class ChangeCheck(Check):
@@ -21,12 +22,14 @@ class ChangeCheck(Check):
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
+        self.learning = True
         self._start((), 0)
 
     def _start(self, fields: tuple[str, ...], first: int) -> None:
         self.detector, self._fields = Detector(**vars(self.settings.detector)), fields
         self._first = self._next = first  # the stream's numbers for the detector's first and next sample
         self._times = np.full(TIMED_INTERVALS * self.settings.detector.window, np.nan)  # by number, in a ring
+        self._kept: Arrays = {}  # the detector as it was when learning stopped
 
     @staticmethod
     def identity(settings: StreamSettings) -> str:
@@ -51,6 +54,9 @@ class ChangeCheck(Check):
     def take(self, block: Block, first: int) -> Iterator[Finding | Score]:
         if (block.fields, first) != (self._fields, self._next):
             self._start(block.fields, first)
+        # It goes on scoring, and later forgets that it did. One that is not ready has nothing to go back to.
+        if not self.learning and not self._kept and self.detector.progress >= 1:
+            self._kept = {name: array.copy() for name, array in self.detector.export().items()}
         self.detector.alpha = self.settings.detector.alpha
         intervals, error = self._feed(block.values)
 
@@ -73,6 +79,12 @@ class ChangeCheck(Check):
         if error:
             raise error
 
+    def learn_again(self) -> None:
+        kept, self._kept, self.learning = self._kept, {}, True
+        if kept:
+            self.detector.restore(kept)
+            self._first = self._next - int(kept["seen"])
+
     def _feed(self, rows: Floats) -> tuple[list[Interval], Exception | None]:
         """A bug that the detector meets in one interval must not cost the rows after it."""
         taken, error = 0, None
@@ -87,7 +99,8 @@ class ChangeCheck(Check):
 
     def export(self, now: float) -> Saved:
         facts = {"fields": self._fields, "first": self._first}
-        return Saved(facts, self.detector.export() | {"times": self._times} if self._fields else {})
+        kept = {_KEPT + name: array for name, array in self._kept.items()}
+        return Saved(facts, self.detector.export() | kept | {"times": self._times} if self._fields else {})
 
     def restore(self, saved: Saved, now: float) -> None:
         if not (arrays := saved.arrays):
@@ -95,7 +108,11 @@ class ChangeCheck(Check):
         fields, first, seen = tuple(saved.facts["fields"]), int(saved.facts["first"]), int(arrays["seen"])
         if arrays["times"].shape != self._times.shape or (seen and len(arrays["recent"]) != len(fields)):
             raise ValueError("its times or fields do not fit its detector")
+        kept = {name.removeprefix(_KEPT): array for name, array in arrays.items() if name.startswith(_KEPT)}
+        if kept:
+            Detector(**vars(self.settings.detector)).restore(kept)
         self.detector.restore(arrays)
+        self._kept = kept
         self._fields, self._first, self._next, self._times[:] = fields, first, first + seen, arrays["times"]
 
 

@@ -30,9 +30,14 @@ class Check(ABC):
     name: ClassVar[str]  # under which its state is stored
     # Rows have the watched fields, all filled in, after `every`. Otherwise it gets readings as they came.
     takes_rows: ClassVar[bool] = True
+    takes_counts: ClassVar[bool] = False  # readings from before `rate`
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         self.stream, self.settings = stream, settings
+
+    def retune(self, settings: StreamSettings) -> None:
+        """Take settings under which it has the same identity."""
+        self.settings = settings
 
     @staticmethod
     def identity(settings: StreamSettings) -> str:

@@ -21,6 +21,13 @@ class Position:
     time: float | None
 
 
+@dataclass(frozen=True, slots=True)
+class Limit:
+    side: str  # "above" or "below"
+    value: float
+    seconds: float  # its `for`
+
+
 @dataclass(frozen=True, kw_only=True)
 class Finding:
     """Something happened between `start` and `stop`, most likely `at`, and became known at `time`."""
@@ -37,6 +44,7 @@ class Finding:
     fields: tuple[str, ...] = ()  # the names of the columns that `moves` count in
     moves: tuple[Move, ...] = ()
     departures: tuple[Departure, ...] = ()  # one for each move, if the long memory found them
+    limit: Limit | None = None  # that its one move broke, or came back from
     seen_before: bool = False
     unusual: bool = False
 

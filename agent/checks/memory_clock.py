@@ -44,6 +44,17 @@ class MemoryClock:
             self.of_day = 0.0 if self._lost else (then + self._wall - wall - self.time) % 86_400
         return times
 
+    @property
+    def ahead(self) -> float:
+        """By how many seconds its time of day is ahead of UTC's."""
+        time, wall, of_day = self.export()
+        return (time + of_day - wall) % 86_400
+
+    @classmethod
+    def in_utc(cls) -> "MemoryClock":
+        """For a memory that is taught before its first sample."""
+        return cls(86_400.0, (EARLIEST // 86_400 + 1) * 86_400)
+
     def was_lost(self) -> bool:
         """True, once, if nothing tells how the time of day lies to what was learned before the restart."""
         lost, self._lost = self._lost, False

@@ -1,6 +1,7 @@
 """The silence check: how long a sensor may say nothing is `silent_after`, or is learned from its pace."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,6 +20,8 @@ HALF_LIFE = 14 * 86400.0
 LEAST_PAUSES, LEAST_SPAN = 10, 1.0
 # The rate is counted over the last two spells, each of at least this many seconds and readings.
 SPELL, SPELL_READINGS = 10.0, 10
+# A silence is clearly worse than one that was called fine at this many times its length.
+WORSE = 1.5
 _DECAY = math.log(2) / HALF_LIFE
 
 
@@ -34,6 +37,9 @@ class SilenceCheck(Check):
         self._longest = self._span = 0.0
         self._last_wall: float | None = None
         self.late_at = -math.inf  # when an old reading last came: the next may yet be on its way
+        self.learning = True
+        self._accepted = 0.0  # the longest silence that the owner has called fine
+        self._silences: deque[list[float]] = deque(maxlen=8)  # the start and length of the latest
         self._heard = False
         self._readings = 0
         self._older = self._newer = (0.0, 0)  # when each spell began, and the readings up to then
@@ -43,7 +49,11 @@ class SilenceCheck(Check):
         if self.settings.silent_after is not None:
             return self.settings.silent_after
         is_known = self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN
-        return max(SHORTEST, PATIENCE * self._longest) if is_known else math.inf
+        return max(SHORTEST, PATIENCE * self._longest, WORSE * self._accepted) if is_known else math.inf
+
+    @property
+    def mean_pause(self) -> float | None:
+        return self._span / self.pauses if self.pauses >= LEAST_PAUSES else None
 
     @property
     def deadline(self) -> float:
@@ -71,8 +81,12 @@ class SilenceCheck(Check):
             wall, last, self.silent = known(block.walls[0]), self._last_wall, False
             lasted = None if wall is None or last is None or self.since is None else max(0.0, wall - last)
             found.append(self._finding("resumed", nows[0], wall, first, lasted))
+            if last is not None and lasted:
+                self._silences.append([last, lasted])
         self._count(nows[0])
-        self._learn(nows)
+        if self.learning:
+            self._learn(nows)
+        self.since = nows[-1]
         self._readings += len(nows) - 1
         self._last_wall = known(block.walls[-1])
         return found
@@ -97,11 +111,24 @@ class SilenceCheck(Check):
                     self._longest = min(pause, self.limit)
                 elif pause < self._longest:
                     self._longest = max(pause, self._longest * math.exp(-pause * _DECAY))
-        self.since = since
 
     def advance(self, now: float, wall: float, sample: int) -> Iterator[Finding]:
         began, self.silent = wall - (now - self.deadline), True
         yield self._finding("silent", now, began, sample, self.limit)
+
+    def still_silent(self, now: float, wall: float, sample: int) -> Iterator[Finding]:
+        if self.silent:
+            lasted = self.limit if self._last_wall is None else max(self.limit, wall - self._last_wall)
+            yield self._finding("silent", now, wall, sample, lasted)
+
+    def accept(self, silence: Finding, wall: float) -> float:
+        """The owner has called it fine, as far as it went by `wall`. Returns the new limit."""
+        began = silence.start.time or wall
+        lengths = [length for start, length in self._silences if abs(start - began) <= 1]
+        if self.silent and abs((self._last_wall or 0.0) - began) <= 1:
+            lengths.append(wall - began)
+        self._accepted = max(self._accepted, (silence.time or began) - began, *lengths)
+        return self.limit
 
     def _finding(
         self, kind: str, now: float, time: float | None, sample: int, lasted: float | None
@@ -120,9 +147,13 @@ class SilenceCheck(Check):
 
     def export(self, now: float) -> Saved:
         pace = [self._longest, self._span, self.pauses]
-        return Saved({"silent": self.silent, "last_wall": self._last_wall, "pace": pace})
+        fine = {"accepted": self._accepted, "silences": list(self._silences)}
+        return Saved({"silent": self.silent, "last_wall": self._last_wall, "pace": pace, **fine})
 
     def restore(self, saved: Saved, now: float) -> None:
         longest, span, pauses = map(float, saved.facts["pace"])
+        silences = [[float(began), float(length)] for began, length in saved.facts.get("silences", ())]
+        self._accepted = float(saved.facts.get("accepted", 0))
+        self._silences.extend(silences)
         self.silent, self._last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]
         self._longest, self._span, self.pauses = longest, span, int(pauses)

@@ -26,7 +26,7 @@ def flag_type(read: Callable[[str], Any]) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
             return read(text)
-        except ValueError as error:
+        except (ValueError, UserError) as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse

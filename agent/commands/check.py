@@ -111,6 +111,15 @@ def _rules(field: FieldSettings) -> str:
         rules.append("rate")
     if field.unit:
         rules.append(f"unit {field.unit}")
+    limits = [
+        f"{side} {value:.15g}"
+        for side, value in (("above", field.above), ("below", field.below))
+        if value is not None
+    ]
+    if limits:
+        rules.append(
+            f"alert when {' or '.join(limits)}" + f" for {spell_duration(field.for_)}" * bool(field.for_)
+        )
     if field.min_change:
         rules.append(f"min_change {field.min_change:.15g}")
     return ", ".join(rules)

@@ -7,7 +7,7 @@ from agent.config import load
 from agent.errors import UserError
 from agent.formats.times import ORDERS
 from agent.store import record
-from agent.tools.learning import learn
+from agent.tools.learning.lesson import learn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def main(args: argparse.Namespace) -> int:
     file = args.config or found["config"]
     if (settings := load(file).streams.get(found["parent"])) is None:
         raise UserError(f"{file} has no stream {found['parent']}, though the agent has; reload the agent")
-    lesson = learn(args.file, args.dates, args.stream, settings)
+    lesson = learn(args.file, args.dates, args.stream, settings, found["fields"], found["topic"])
     reply = _agent.carry_out(
         args.config, {"command": "learn", "stream": args.stream}, record.encode(lesson.parts)
     )

@@ -14,8 +14,8 @@ from typing import Any
 
 from agent.commands import _agent
 from agent.daemon import status_socket
-from agent.daemon.answers import duration
 from agent.logs import listed, log
+from agent.suggestions import duration
 
 # The header waits so many seconds after the first sample, for fields that come in messages of their own.
 GATHER, MAX_GATHERED = 1.0, 10_000
@@ -75,8 +75,6 @@ def main(args: argparse.Namespace) -> int:
         table = _Table(first["expected"])
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         log.info("recording %s; Ctrl-C ends it", args.stream)
-        if first["rates"]:
-            log.warning("%s: recorded as a rate, so replay it without `rate: true`", listed(first["rates"]))
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 for reply in replies:

@@ -4,6 +4,7 @@ import argparse
 import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from agent.alerts.alert import Alert, encode, to_message
 from agent.checks.findings import Score
@@ -15,6 +16,7 @@ from agent.streams.events import Event
 from agent.streams.stream import Stream
 from agent.tools import offline
 from agent.tools.playback.play import play
+from agent.tools.playback.stream import PlayedStream
 from agent.tools.row_recorder import Segment
 from icid_lite import KERNELS, MEASURES
 
@@ -65,7 +67,8 @@ def main(args: argparse.Namespace) -> int:
                 events.append(event)
 
         kept = segments if method or args.plot or args.changes else None
-        streams = play(args.file, args.dates, config.name, settings, emit, kept, scored=method is None)
+        make_stream = partial(PlayedStream, segments=kept, scored=method is None)
+        streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
         if method:
             with_scores = bool(args.plot or args.scores)
             _score_each(segments, lambda each: offline.score(config.name, each, method, emit, with_scores))

@@ -11,8 +11,6 @@ from agent.daemon import status_socket
 from agent.errors import Failure
 from agent.logs import printable
 
-SERVICE_STATE_DIR = _agent.SERVICE_STATE_DIR
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-c", "--config", metavar="FILE", help="the agent's config, if it sets state_dir")

@@ -4,8 +4,8 @@ import argparse
 
 from agent.commands import _agent
 from agent.daemon import status_socket
-from agent.daemon.answers import duration
 from agent.daemon.delivery_tests import LONGEST_WAIT, WAIT
+from agent.suggestions import duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,14 @@
 """`tune`: recommends a window, ψ and α. Stdout is a config, with the reasons as its comments."""
 
 import argparse
+from functools import partial
 
 from agent.commands._flags import add_recording, chosen_streams
 from agent.errors import UserError
 from agent.logs import listed, log
 from agent.tools.known_changes import known_changes
 from agent.tools.playback.play import play
+from agent.tools.playback.stream import PlayedStream
 from agent.tools.row_recorder import Segment
 from agent.tools.tuning import proposal, wording
 from agent.tools.tuning.advice import Advice, advise
@@ -22,7 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     config, settings = chosen_streams(args)
     segments: list[Segment] = []
-    streams = play(args.file, args.dates, config.name, settings, lambda event: None, segments, scored=False)
+    streams = play(
+        args.file,
+        args.dates,
+        config.name,
+        settings,
+        lambda event: None,
+        partial(PlayedStream, segments=segments, scored=False),
+    )
     longest = {segment.name: segment for segment in sorted(segments, key=lambda segment: len(segment.rows))}
     if args.changes is not None and len(longest) > 1:
         raise UserError(

@@ -3,38 +3,22 @@
 Each is on disk before it is confirmed.
 """
 
-import re
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from agent.config.kinds import UNITS, Duration, spell_duration
+from agent.alerts.mute import Mute
+from agent.config.kinds import spell_duration
 from agent.daemon.recent_alerts import RecentAlerts
 from agent.errors import Failure, UserError
 from agent.logs import excerpt, listed
 from agent.store import record
 from agent.store.checkpoints import Checkpoints
+from agent.streams.field_selector import FieldSelector
+from agent.streams.fine import fine
 from agent.streams.router import Router
 from agent.streams.stream import Stream
-
-
-def nearest(typed: str, choices: Collection[str]) -> str:
-    import difflib  # which a daemon that is asked nothing wrong never needs
-
-    by_fold = {choice.casefold(): choice for choice in choices}
-    return by_fold[difflib.get_close_matches(typed[:200].casefold(), by_fold, 1, 0)[0]]
-
-
-def duration(text: str, low: float = 1, high: float = Duration.high) -> float:
-    """Seconds. The error names the nearest duration that would do."""
-    try:
-        return Duration(low, high).parse(text)
-    except ValueError as error:
-        parts = re.findall(r"(\d{1,12}(?:\.\d{1,6})?) *([a-z]*)", text[:100].lower().replace(",", "."))
-        units = {**UNITS, "w": 7 * 86_400, "week": 7 * 86_400, "month": 30 * 86_400, "year": 365 * 86_400}
-        seconds = sum(float(number) * units[nearest(unit or "s", units)] for number, unit in parts)
-        guess = f'; did you mean "{spell_duration(min(max(seconds, low), high))}"?' if parts else ""
-        raise UserError(f"{error}{guess}") from None
+from agent.suggestions import duration, nearest
 
 
 def text_of(request: Mapping[str, Any], key: str) -> str:
@@ -67,10 +51,19 @@ class Answers:
             stream = self.stream(text_of(request, "stream"))
             if command == "describe":
                 routes = self._router.routes.values()
-                return {"ok": True, "parent": next(r.parent for r in routes if r.stream is stream)}
+                parent = next(route.parent for route in routes if route.stream is stream)
+                seen = stream.rows.row or FieldSelector(()).choose([each for each, *_ in stream.rows.waiting])
+                return {
+                    "ok": True,
+                    "parent": parent,
+                    "fields": list(seen),
+                    "topic": stream.found_on or stream.settings.topic,
+                }
             said = _learn(stream, body) if command == "learn" else _set_mute(stream, command, request, now)
         else:
             raise UserError(f"{excerpt(command)} is not a command")
+        stream.revision += 1
+        stream.announce(now)
         if problem := self._checkpoints.write_now(stream, now):
             raise Failure(f"the answer could not be saved, so it is lost when the agent stops: {problem}")
         return {"ok": True, "lines": [said]}
@@ -85,23 +78,23 @@ class Answers:
             raise UserError(f"that alert is of {alert.stream}, not of {named.name}")
         if (stream := self._router.streams.get(alert.stream)) is None:
             raise UserError(f"that alert is of {alert.stream}, which is no longer watched")
-        return stream, stream.fine(alert)
+        return stream, fine(stream, alert, time.time())
 
 
 def _set_mute(stream: Stream, command: str, request: Mapping[str, Any], now: float) -> str:
     if command == "mute":
         seconds = duration(text_of(request, "duration"))
-        stream.mute(seconds, now, time.time())
+        stream.set_mute(Mute(time.time() + seconds, now + seconds))
         return f"{stream.name}: muted for {spell_duration(seconds)}, until {stream.health().muted_until}"
     was_muted = stream.health().muted_until
-    stream.unmute(now, time.time())
+    stream.mute.cancel(now)
     return f"{stream.name}: {'no longer muted' if was_muted else 'was not muted'}"
 
 
 def _learn(stream: Stream, body: bytes) -> str:
     try:
-        stream.learn(record.decode(body))
-    except (ValueError, record.NewerFormat) as error:
-        cure = "if the agent was upgraded or its config edited, restart it"
+        stream.unusual.learn_from(record.decode(body, ("unusual",))["unusual"], stream.silence.mean_pause)
+    except (ValueError, KeyError, TypeError, record.NewerFormat) as error:
+        cure = "check that the file is of this sensor, and restart an agent that was upgraded"
         raise UserError(f"{stream.name} cannot take what was learned ({error}); {cure}") from None
-    return f"{stream.name}: saved what it has learned"
+    return f"{stream.name}: saved; it now knows {stream.unusual.memory.days} day(s)"

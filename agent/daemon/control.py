@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.config import Config
-from agent.daemon.answers import Answers, duration, nearest, text_of
+from agent.daemon.answers import Answers, text_of
 from agent.daemon.control_socket import Caller, ControlSocket
 from agent.daemon.delivery_tests import LONGEST_WAIT, WAIT, DeliveryTests
 from agent.daemon.report import report
@@ -21,6 +21,7 @@ from agent.store.outbox import Outbox
 from agent.streams.events import Event
 from agent.streams.router import Router
 from agent.streams.stream import Stream
+from agent.suggestions import duration, nearest
 
 MAX_TAPS = 4
 TEST_POLL = 0.05  # seconds between looks at the outbox while a test is under way

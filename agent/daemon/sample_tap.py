@@ -17,16 +17,15 @@ HEARTBEAT = 1.0  # seconds; tells a quiet sensor from an agent that hangs
 
 class SampleTap(Check):
     name = "record"
-    takes_rows = False
+    takes_rows, takes_counts = False, True
 
     def __init__(self, stream: Stream, caller: Caller) -> None:
         super().__init__(stream.name, stream.settings)
         self._tapped, self._caller = stream, caller
         self._dropped, self._next_beat = 0, 0.0
         stream.checks.append(self)
-        fields = stream.settings.fields
-        expected = fields or stream.settings.topics or stream.rows.row
-        caller.send({"expected": list(expected), "rates": [name for name in fields if fields[name].rate]})
+        expected = stream.settings.fields or stream.settings.topics or stream.rows.row
+        caller.send({"expected": list(expected)})
 
     def take(self, block: Block, first: int) -> Iterable[Finding]:
         if len(self._caller.unsent) > MAX_UNSENT:

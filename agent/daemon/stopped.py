@@ -8,15 +8,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from agent.alerts.alert import Alert
 from agent.config import Config
 from agent.daemon.answers import Answers
 from agent.daemon.recent_alerts import RecentAlerts
 from agent.errors import Failure
-from agent.mqtt.link import OUTPUT
 from agent.store.checkpoints import Checkpoints
 from agent.store.state import State
-from agent.streams.events import Event
 from agent.streams.router import Router
 
 
@@ -51,13 +48,8 @@ def carry_out(config: Config, folder: Path, request: Mapping[str, Any], body: by
     with _as_owner_of(folder), contextlib.closing((state := State(folder)).folder):
         if state.folder.error:
             raise Failure(f"cannot write to {folder}: {state.folder.error}")
-
-        def keep_alert(event: Event) -> None:
-            if isinstance(event, Alert):
-                state.outbox.add(event, [OUTPUT])
-
         checkpoints = Checkpoints(state.folder)
-        router = Router(keep_alert, checkpoints.recall)
+        router = Router(lambda _: None, checkpoints.recall)  # what an answer leads to is sent after the start
         router.configure(config.name, config.streams, time.monotonic())
         for name, topic in checkpoints.found_streams():
             router.revive(name, topic, time.monotonic())

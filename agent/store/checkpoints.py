@@ -39,7 +39,7 @@ def _file(stream: str) -> str:
 
 def _mark(stream: Stream) -> object:
     """Differs whenever there is something new to save."""
-    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses
+    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses, stream.revision
 
 
 class Checkpoints:

@@ -41,7 +41,7 @@ def encode(parts: Parts) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def decode(data: bytes) -> Parts:
+def decode(data: bytes, needed: tuple[str, ...] = ("source", "rows", "silence")) -> Parts:
     """Raises ValueError for a damaged file."""
     body = data[:-4]
     if not data.startswith(_MAGIC) or zlib.crc32(body).to_bytes(4, "little") != data[-4:]:
@@ -59,8 +59,6 @@ def decode(data: bytes) -> Parts:
                 raise ValueError(f"it has an array of type {kind!r}")
             parts[part].arrays[name] = np.frombuffer(raw, kind, math.prod(shape), offset).reshape(shape)
             offset += parts[part].arrays[name].nbytes
-        return {
-            name: parts.pop(name) for name in ("source", "rows", "silence")
-        } | parts  # every file has these
+        return {name: parts.pop(name) for name in needed} | parts
     except (KeyError, TypeError, AttributeError, SyntaxError, OverflowError, RecursionError) as error:
         raise ValueError(f"its index is damaged: {error!r}") from None

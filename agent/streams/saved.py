@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from agent.alerts.mute import Mute
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved, source_identity
 from agent.checks.findings import known
@@ -25,6 +26,8 @@ def export(stream: Stream, now: float) -> Parts:
         "topic": stream.found_on,
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
+        "mute": stream.mute.export(now),
+        "accepted": stream.alerts.filter.accepted.export(),
     }
     counts = {
         "identity": identity(stream.settings),
@@ -49,6 +52,7 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     """False if some part is for other settings. Raises if one is damaged, and takes none of that one."""
     source, rows = parts["source"].facts, parts["rows"].facts
     if source["identity"] == source_identity(stream.settings):
+        stream.alerts.filter.accepted.restore(source.get("accepted", ()))
         stamp = source.get("stamp", (None, None))
         stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
         for key, names in dict(source["headers"]).items():
@@ -59,6 +63,7 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     for check in stream.checks:
         if (part := parts.get(check.name)) and part.facts["identity"] == check.identity(stream.settings):
             check.restore(part, now)
+    stream.set_mute(Mute.restored(source.get("mute"), now))
     stream.set_connected(stream.connected, now)
     return bool(rows["identity"] == identity(stream.settings))
 

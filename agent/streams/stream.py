@@ -5,25 +5,28 @@ block ─ clock ─ fields, rates ─┬─ resampler (with `every`) ─ row bui
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from agent.alerts.maker import AlertMaker
+from agent.alerts.mute import Mute
 from agent.blocks import Block
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Check
 from agent.checks.findings import Finding, Score
+from agent.checks.limits import LimitsCheck
 from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import Decoder, Reading, Unreadable
+from agent.formats import TIME, Decoder, Reading, Unreadable
 from agent.formats.times import timestamp
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
-from agent.streams.events import Event, Health, StateChange
+from agent.streams.events import Event, Health, Held, StateChange, Unsaved
 from agent.streams.missing_fields import MissingFields
 from agent.streams.rates import Rates
 from agent.streams.resampler import Resampler
@@ -43,22 +46,25 @@ class Stream:
         self.rejected = self.dropped = 0
         self.rows = RowBuilder(name, settings)
         self.silence, self.change = SilenceCheck(name, settings), ChangeCheck(name, settings)
-        self.unusual = UnusualCheck(name, settings)
-        self.checks: list[Check] = [self.silence, self.change, self.unusual]
-        self.alerts = AlertMaker(agent, name, settings)
+        self.unusual, self.limits = UnusualCheck(name, settings), LimitsCheck(name, settings)
+        self.checks: list[Check] = [self.silence, self.limits, self.change, self.unusual]
+        self.alerts, self.mute = AlertMaker(agent, name, settings), Mute()
+        self.revision = 0  # rises with what is worth saving though no sample brought it
+        self._ahead: deque[Finding] = deque()  # found in a block's readings, before its rows are checked
         self._missing = MissingFields(name, settings)
         self.clock = SampleClock()
         self._rates = Rates([name for name, field in settings.fields.items() if field.rate])
         self._resume_at: float | None = None  # when its source came back, until the resampler runs again
         self._resampler = Resampler(settings.every) if settings.every else None
         self._complaints, self._faults = Throttle(), Throttle()
-        self._state = ""  # as last announced
+        self._announced: tuple[str, tuple[str, ...], float | None] = "", (), None
+        self._limit_changes = 0
 
     def retune(self, agent: str, settings: StreamSettings) -> None:
         """Apply settings under which every check has the same identity."""
         self.alerts.agent, self.settings, self.alerts.settings = agent, settings, settings
         for check in self.checks:
-            check.settings = settings
+            check.retune(settings)
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
@@ -89,9 +95,14 @@ class Stream:
             self._missing.warn()
         if retained:
             for sample in (block[at : at + 1] for at in range(len(block))):
-                newer, sample = self.clock.is_newer(sample), self._usable(without_stamps(sample))
+                newer, undated = self.clock.is_newer(sample), TIME not in sample.fields
+                sample = self._usable(without_stamps(sample))
                 if len(sample) and self._is_first(next(sample.readings()), newer):
                     self._take_readings(sample)
+                elif len(sample) and (newer or undated):  # a door may have closed while nobody listened
+                    plain = tuple(name for name in sample.fields if name not in self._rates.names)
+                    sample = replace(sample, fields=plain, values=sample.columns(plain))
+                    self._send(self._run(self.limits.take, sample, self.rows.samples))
         elif len(placed := self._usable(self.clock.place(block))):
             self._take_readings(placed)
             self.silence.late_at = self.clock.late_at
@@ -113,19 +124,26 @@ class Stream:
 
     def _take_readings(self, block: Block) -> None:
         now = float(block.nows[-1])
-        if self._rates.names:
-            block = self._rates.apply(block)
+        if self.mute.is_over(float(block.nows[0]), float(block.walls[0])):
+            self._end_mute(float(block.nows[0]), float(block.walls[0]))
+        counts, block = block, self._rates.apply(block) if self._rates.names else block
         for check in self.checks:
             if not check.takes_rows:
-                self._send(self._run(check.take, block, self.rows.samples))
+                found = self._run(check.take, counts if check.takes_counts else block, self.rows.samples)
+                if check is self.limits:
+                    self._ahead.extend(each for each in found if isinstance(each, Finding))
+                else:
+                    self._send(found)
         if self._resampler:
             for steps in self._resampler.take(block):
                 self._take_rows(self.rows.take(steps))
         else:
             rated = block[~np.isnan(block.values).all(axis=1)] if self._rates.names else block
             self._take_rows(self.rows.take(rated))
-        if self.rows.row or self._state == "silent":
-            self._announce_state(now)
+        while self._ahead:
+            self._send_finding(self._ahead.popleft())
+        if self.rows.row or self._announced[0] == "silent" or self.limits.changes != self._limit_changes:
+            self.announce(now)
 
     def _take_rows(self, rows: Rows) -> None:
         for block, first in rows:
@@ -142,12 +160,16 @@ class Stream:
 
     def _check_rows(self, block: Block, first: int) -> None:
         for check in self.checks if len(block) else ():
-            if check.takes_rows and check is not self.change:
+            if (
+                check.takes_rows
+                and check is not self.change
+                and not (check is self.unusual and self.mute.is_set)
+            ):
                 self._send(self._run(check.take, block, first))
 
     def _is_unusual(self, change: Finding) -> bool:
         try:
-            return self.unusual.is_unusual(change)
+            return not change.seen_before if self.mute.is_set else self.unusual.is_unusual(change)
         except Exception:
             self.fault(1)
             return True
@@ -159,13 +181,37 @@ class Stream:
             for steps in self._resampler.advance(min(now, self.silence.deadline), wall - now):
                 self._take_rows(self.rows.take(steps))
         self._missing.advance(now)
-        for check in self.checks:
-            if check.deadline < min(now, proven):
-                self._send(self._run(check.advance, now, wall, self.rows.samples))
+        self.limits.count_downtime(now, wall)
+        # What the broker kept may yet end a spell.
+        waits = (not self.connected and not self.settings.serial) or self.clock.awaits_backlog(now)
+        due = [c for c in self.checks if c.deadline < min(now, proven) and not (waits and c is self.limits)]
+        for check in sorted(due, key=lambda check: check.deadline):
+            self._send(self._run(check.advance, now, wall, self.rows.samples))
+        if self.mute.is_over(now, wall):
+            self._end_mute(now, wall)
         if self._resampler and self.silence.silent:
             self._resampler.stop()
-        self._announce_state(now)
+        self.announce(now)
         return any(check.deadline < now for check in self.checks)
+
+    def set_mute(self, mute: Mute) -> None:
+        """While it is set, alerts are held back and nothing is learned."""
+        self.mute = mute
+        if mute.is_set:
+            self.silence.learning = self.change.learning = False
+            self.unusual.interrupt()
+
+    def _end_mute(self, now: float, wall: float) -> None:
+        self.mute, self.silence.learning = Mute(), True
+        self.change.learn_again()
+        self.note_unsaved()
+        self._send(
+            [*self.limits.still_broken(now, wall), *self.silence.still_silent(now, wall, self.rows.samples)]
+        )
+
+    def note_unsaved(self) -> None:
+        self.revision += 1
+        self._emit(Unsaved(self.name))
 
     def finish(self) -> None:
         """No more will come, so check what still waits."""
@@ -189,13 +235,19 @@ class Stream:
         for each in found:
             if isinstance(each, Score):
                 self._emit(each)
-            elif alert := self.alerts.make(each, self.change.detector.psi if self.rows.row else None):
-                self.last_alert = {
-                    "time": timestamp(alert.time),
-                    "kind": alert.kind,
-                    "summary": alert.summary,
-                }
-                self._emit(alert)
+                continue
+            while self._ahead and self._ahead[0].now <= each.now:
+                self._send_finding(self._ahead.popleft())
+            self._send_finding(each)
+
+    def _send_finding(self, found: Finding) -> None:
+        admitted = None if self.mute.is_set else self.alerts.filter.admit(found, self.settings)
+        alert = self.alerts.make(admitted or found, self.change.detector.psi if self.rows.row else None)
+        if admitted is None:
+            self._emit(Held(alert, "muted" if self.mute.is_set else "routine"))
+        else:
+            self.last_alert = {"time": timestamp(alert.time), "kind": alert.kind, "summary": alert.summary}
+            self._emit(alert)
 
     def skip(self, what: Unreadable) -> None:
         self.reject(f"{what.reason}: {excerpt(what.text)}")
@@ -211,9 +263,13 @@ class Stream:
         if self._faults.allows():
             log.exception("%s: skipped a message after an internal error; please report this", self.name)
 
-    def _announce_state(self, now: float) -> None:
-        if (state := self.state) != self._state:
-            learned, self._state = (self._state, state) == ("learning", "watching"), state
+    def announce(self, now: float) -> None:
+        """Tell of any change in its state, its limits or its mute."""
+        if self.limits.changes != self._limit_changes:
+            self._limit_changes = self.limits.changes
+            self.note_unsaved()
+        if (news := (self.state, self.limits.broken, self.mute.until)) != self._announced:
+            learned, self._announced = (self._announced[0], news[0]) == ("learning", "watching"), news
             self._emit(StateChange(self.name, self.health(), now, learned))
 
     @property
@@ -230,6 +286,7 @@ class Stream:
 
     def health(self) -> Health:
         rows, progress = self.rows, round(self.change.detector.progress, 2)
+        counts = rows.samples, self.rejected + rows.strays, self.dropped
         return Health(
-            self.state, progress, rows.samples, self.rejected + rows.strays, self.dropped, tuple(rows.row)
+            self.state, progress, *counts, tuple(rows.row), self.limits.broken, timestamp(self.mute.until)
         )

@@ -55,7 +55,8 @@ class Segment:
             interval, self.fields, self.samples, lambda n: self._walls[n - self.first], self._walls[row]
         )
         # No long memory has seen these rows, so what iCID has not seen before stands for the unusual.
-        return maker.make(replace(found, unusual=not found.seen_before), self.psi or None)
+        admitted = maker.filter.admit(replace(found, unusual=not found.seen_before), maker.settings)
+        return maker.make(admitted, self.psi or None) if admitted else None
 
 
 class RowRecorder(Check):

@@ -64,3 +64,10 @@ LASTING = 5
 REPEATS = 3
 # A fault takes this long to show its size. After that it is reported again at GROWTH times that size.
 SETTLE, GROWTH = 2 * HOUR, 3.0
+
+# Answers
+
+# A value is clearly worse than one that was called fine if it goes this much further beyond the usual.
+WORSE = 0.5
+# Of so many faults it is known how far they went. Of an older one, only what its report said.
+ANSWERABLE = 4

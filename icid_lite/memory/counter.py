@@ -25,6 +25,10 @@ class Counter(Learner):
     def has_fallen(self) -> bool:
         return self._falls > 0
 
+    def add_counts(self, other: "Counter") -> None:
+        self._rises, self._falls = self._rises + other._rises, self._falls + other._falls
+        self.tick = min(self.tick, other.tick)
+
     def rates(self, times: Floats, counts: Floats) -> tuple[Floats, Floats, Ints]:
         """Times, the rate up to each, and the reading that made it known. A reset is no rise."""
         later = np.flatnonzero(np.diff(times, prepend=self._recent[0, -1]) > 0)

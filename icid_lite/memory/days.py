@@ -59,5 +59,19 @@ class Days(Learner):
         """On a first day, a pause is worth knowing even if all of it was taken for a gap."""
         return not np.isnan(self._today[0, m.HIGH if len(self.faults) else m.PAUSE])
 
+    def add_earlier(self, other: "Days", hours_later: int, same_pace: bool) -> None:
+        """Put another's days before its own, of which it keeps a week at least."""
+        extremes = other.extremes.copy()
+        if not same_pace:
+            extremes[:, :, m.PACED] = np.nan
+        # A recording that is learned twice counts once.
+        known = {day.tobytes() for day in self.extremes[:, :, m.MEAN_1]}
+        new = np.array([day.tobytes() not in known for day in extremes[:, :, m.MEAN_1]], bool)
+        own = slice(-max(c.WEEK, c.DAYS - int(new.sum())), None)
+        hours, faults = np.roll(other.hours, hours_later, axis=1), -np.abs(other.faults)  # apart from its own
+        self.extremes = np.concatenate((extremes[new], self.extremes[own]))[-c.DAYS :]
+        self.hours = np.concatenate((hours[new], self.hours[own]))[-c.DAYS :]
+        self.faults = np.concatenate((faults[new], self.faults[own]))[-c.DAYS :]
+
     def forget_hours(self) -> None:
         self.hours[:], self._today_hours[:] = np.nan, np.nan

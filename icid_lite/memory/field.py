@@ -1,5 +1,6 @@
 """One field's memory: readings become slots, and each slot is held against the days before today."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, NamedTuple
 
@@ -10,10 +11,13 @@ from icid_lite._results import Departure, Move
 from icid_lite._state import Learner
 from icid_lite.memory import constants as c
 from icid_lite.memory import summaries as m
+from icid_lite.memory.accepted import Accepted
 from icid_lite.memory.counter import Counter
 from icid_lite.memory.days import Days
 from icid_lite.memory.slots import Slots
-from icid_lite.memory.usual import SIZES, Usual, nothing_known
+from icid_lite.memory.usual import SIZES, TESTS, Usual, nothing_known, number_of
+
+_LONG_AGO = -3.0 * c.DAY
 
 
 class Sighting(NamedTuple):
@@ -38,9 +42,10 @@ class FieldMemory(Learner):
         "origin": "_origin",
         "is_counter": "_is_counter",
         "may_count": "_may_count",
-        "fault": "_fault",
+        "fault": "fault",
         "fault_began": "_began",
         "fault_seen": "_seen",
+        "heard": "heard",
     }
 
     def __init__(self, name: str, time: float, value: float) -> None:
@@ -48,7 +53,9 @@ class FieldMemory(Learner):
         self._may_count = True
         self._counter = Counter(time - self._origin, value)
         self._slots, self.days, self.usual = Slots(time - self._origin, value), Days(), nothing_known()
-        self._fault, self._began, self._seen = 0, 0.0, -3.0 * c.DAY
+        self.fault, self._began, self._seen = 0, 0.0, _LONG_AGO
+        self._accepted = Accepted()
+        self.heard = True  # False while it only holds what it was taught
 
     @property
     def due(self) -> float:
@@ -89,30 +96,29 @@ class FieldMemory(Learner):
     ) -> list[Sighting]:
         in_day = np.nan_to_num((stops + self._origin + clock) % c.DAY // c.SLOT, nan=-1).astype(np.intp)
         summaries, hours = self.days.add(slots, in_day), in_day // m.PER_HOUR
-        excess, found = self.usual.excess(summaries, hours) / strictness, []
-        for slot in np.flatnonzero((excess > 1).any(axis=0)).tolist():
-            here = excess[:, slot], summaries[:, slot], int(hours[slot])
+        values, edges, excess = self.usual.compare(summaries, hours)
+        excess, found, answered = excess / strictness, [], not self._accepted.is_empty
+        for slot in range(len(stops)) if answered else np.flatnonzero((excess > 1).any(axis=0)).tolist():
+            passed = excess[:, slot]
+            if answered:
+                passed = self._accepted.passed(stops[slot], values[:, slot], edges[:, slot], passed)
+                if not (passed > 1).any():
+                    continue
+            fault, here = self._note_fault(stops[slot]), (passed, summaries[:, slot], int(hours[slot]))
+            self._accepted.note(fault, values[:, slot], edges[:, slot])
             departure = self.usual.departure(self._name, self._is_counter, *here)
             sizes = np.fmax(excess[SIZES, slot], 0.0)
             sizes[-1] = min(sizes[-1], c.GROWTH)  # to stay stuck is not to get worse
-            found.append(
-                Sighting(
-                    float(times[slot]),
-                    self._name,
-                    self._note_fault(stops[slot]),
-                    sizes,
-                    _moved(departure),
-                    departure,
-                )
-            )
+            found.append(Sighting(float(times[slot]), self._name, fault, sizes, _moved(departure), departure))
         return found
 
     def _note_fault(self, time: float) -> int:
         """A fault is over after a calm day, so one that shows each night is still one."""
         if time - self._seen > c.DAY:
-            self._fault, self._began = self._fault + 1, float(time)
+            self.fault, self._began = self.fault + 1, float(time)
+            self._accepted.begin(self.fault)
         self._seen = max(self._seen, float(time))
-        return self._fault
+        return self.fault
 
     def _end_day(self, time: float) -> bool:
         """True if the field turns out to be a counter, or none after all, and so starts afresh."""
@@ -120,7 +126,7 @@ class FieldMemory(Learner):
             self._is_counter, self.days = not self._is_counter, Days()
         else:
             # Summaries look a day back, so the day after a fault has it too.
-            fault = self._fault if time - self._seen < 2 * c.DAY else 0
+            fault = self.fault if time - self._seen < 2 * c.DAY else 0
             self.days.end_day(
                 fault, time - self._began < c.DAY, self._seen - self._began >= c.LASTING * c.DAY
             )
@@ -147,21 +153,52 @@ class FieldMemory(Learner):
         youth = 1 + c.YOUTH / max(len(self.days.faults), 0.5)
         margin = strictness * max(c.LEVEL * (high - low) * youth, c.SPREADS * before.spread, self.usual.least)
         sizes = np.maximum([move.after.median - high, low - move.after.median, 0, 0], 0) / margin
-        if sizes.max() <= 1:
+        fine = self._accepted.bounds(np.where(np.arange(len(TESTS)) == SIZES[0], high, -low))[SIZES[:2]]
+        if sizes.max() <= 1 or (sizes[:2] > 1)[[move.after.median, -move.after.median] <= fine].any():
             return None
         return Sighting(time, self._name, self._note_fault(time - self._origin), sizes, _moved(move), None)
+
+    def accept(self, fault: int, what: Move | Departure) -> None:
+        """The owner has called this fine. `fault` is its number, or 0 if that is no longer known."""
+        if isinstance(what, Departure):
+            test, level = number_of(what), what.value
+        elif what.how in ("up", "down"):
+            test, level = SIZES[what.how == "down"], what.after.median
+        else:
+            test, level = SIZES[3 if what.how == "stuck" else 2], math.nan
+        self._accepted.add(test, TESTS[test].side * level)
+        if fault and self.fault - fault < c.ANSWERABLE:
+            self._accepted.add_fault(fault)
+        if fault != self.fault:
+            return
+        if test in SIZES[:2] and self._slots.time - self._seen < c.HOUR:  # an hour's mean lags behind a step
+            self._accepted.add(test, TESTS[test].side * m.latest_mean(self.days.slots))
+        self._accepted.excuse(test, self._slots.time + c.HOUR)
+        self._seen = _LONG_AGO  # whatever comes now is a new fault
+
+    def fits(self, teacher: "FieldMemory") -> bool:
+        """False if only one of them is a counter."""
+        return self._may_count if teacher._is_counter else not self._is_counter
+
+    def learn_from(self, teacher: "FieldMemory", hours_later: int = 0, same_pace: bool = True) -> None:
+        if teacher._is_counter and not self._is_counter:
+            self._is_counter, self.days, self._slots = True, Days(), Slots(self._slots.time, 0.0)
+        self._counter.add_counts(teacher._counter)
+        self.days.add_earlier(teacher.days, hours_later, same_pace)
+        self.learn()
 
     @property
     def is_counter(self) -> bool:
         return self._is_counter or self._counter.counts(did=False)
 
     def export(self) -> dict[str, Array]:
-        return super().export() | self._counter.export() | self._slots.export() | self.days.export()
+        parts = self._counter, self._slots, self.days, self._accepted
+        return super().export() | {name: array for part in parts for name, array in part.export().items()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         slots, days = np.atleast_2d(state["slots"]).shape[1], len(np.atleast_1d(state["faults"]))
         self.days = Days(min(slots, c.SLOTS - 1), min(days, c.DAYS))
         super().restore(state)
-        for part in (self._counter, self._slots, self.days):
+        for part in (self._counter, self._slots, self.days, self._accepted):
             part.restore(state)
         self.learn()

@@ -60,8 +60,10 @@ class LongMemory:
         for name, column in zip(fields, readings.T, strict=True):
             if (there := np.isfinite(column)).any():
                 own, values = times[there], column[there].clip(-LARGEST, LARGEST)
-                if name not in self._fields:
+                if not (old := self._fields.get(name)) or not old.heard:
                     self._fields[name] = FieldMemory(name, float(own[0]), float(values[0]))
+                    if old:
+                        self._fields[name].learn_from(old)
                 sightings += self._fields[name].feed(own, values, clock, self._strictness)
         if len(self._fields) > len(fields) + _SPARE_FIELDS:
             for name in [name for name in self._fields if name not in fields][:-_SPARE_FIELDS]:
@@ -81,13 +83,15 @@ class LongMemory:
         `seen` is the change's `seen_before`. It began at `began`, and became known at `time`.
         """
         known = [
-            (self._fields[fields[move.field]], move) for move in moves if fields[move.field] in self._fields
+            (memory, move)
+            for move in moves
+            if (memory := self._fields.get(fields[move.field])) and memory.heard
         ]
         # Within its first slot a field knows less than iCID does.
         sightings = [
             sighting
             for memory, move in known
-            if not (seen and not memory.days.slots.size)
+            if not (seen and not memory.days.slots.size and not memory.days.faults.size)
             and (sighting := memory.sight(move, began, time, self._strictness))
         ]
         if sightings:
@@ -134,7 +138,7 @@ class LongMemory:
 
     def due(self, field: str) -> float:
         """A reading of this field from then on may bring a report. Earlier ones can wait to be fed."""
-        return self._fields[field].due if field in self._fields else -math.inf
+        return memory.due if (memory := self._fields.get(field)) and memory.heard else -math.inf
 
     @property
     def days(self) -> int:
@@ -145,6 +149,31 @@ class LongMemory:
         """The lowest and highest reading of the days that it knows, less their faults; or NaN."""
         memory = self._fields.get(field)
         return (math.nan, math.nan) if memory is None or memory.is_counter else memory.usual.known[1:3]
+
+    def fault(self, field: str) -> int:
+        """The number of the field's latest fault, for `accept`. 0 if it has had none."""
+        return self._fields[field].fault if field in self._fields else 0
+
+    def accept(self, field: str, fault: int, what: Move | Departure) -> None:
+        """From now on, report that behaviour only if it is clearly worse than it was in that fault."""
+        if field in self._fields:
+            self._fields[field].accept(fault, what)
+            self._reports = 0.0
+
+    def learn_from(self, teacher: "LongMemory", clock_ahead: float = 0.0, same_pace: bool = True) -> None:
+        """Take in the days that another memory knows. Raises ValueError, and takes nothing, on a misfit.
+
+        Its own times with their `clock` are `clock_ahead` seconds ahead of the teacher's. Unless both
+        were read at about the `same_pace`, roughness and spells of standing still are left out.
+        """
+        for name, other in teacher._fields.items():
+            if name in self._fields and not self._fields[name].fits(other):
+                raise ValueError(f"{name} is a counter in only one of the two")
+        for name, other in teacher._fields.items():
+            if name not in self._fields:
+                self._fields[name] = FieldMemory(name, 0.0, 0.0)
+                self._fields[name].heard = False
+            self._fields[name].learn_from(other, round(clock_ahead / c.HOUR), same_pace)
 
     def interrupt(self) -> None:
         """Nobody is listening, so the pause up to each field's next reading is a gap and not its own."""

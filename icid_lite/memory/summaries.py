@@ -15,6 +15,7 @@ RUNNING, DUTY, BETWEEN = range(8, 11)  # the level while on, the share of time o
 HIGH, LOW, FINEST, PAUSE, STILL, REST, RUN = range(11, 18)  # of the latest slot alone, as in `slots`
 TOP, BOTTOM = range(18, 20)  # its `levels`
 ROWS = 20
+PACED = [ROUGH_4, ROUGH_24, FINEST, PAUSE, STILL]  # these depend on how often the field is read
 RUNNING_HOURS = 8
 MEANS = (MEAN_1, 1), (MEAN_4, 4), (MEAN_24, 24)
 
@@ -55,6 +56,10 @@ def levels(slots: Floats) -> Floats:
             c.NOISE * (slots[s.ROOT_STEPS] / slots[s.SECONDS]) ** 2,
         )
         return np.array((np.maximum(mean, slots[s.HIGH] - noise), np.minimum(mean, noise - slots[s.LOW])))
+
+
+def latest_mean(slots: Floats) -> float:
+    return float(slots[s.TOTAL, -1] / slots[s.SECONDS, -1]) if slots[s.SECONDS, -1:].any() else np.nan
 
 
 def _windows(slots: Floats, hours: int, n: int) -> Floats:

@@ -48,6 +48,13 @@ _ROWS, _SIDES = np.array([test.row for test in TESTS]), np.array([test.side for 
 _BY_HOUR = [number for number, test in enumerate(TESTS) if test.aspect == "time_of_day"]
 
 
+def number_of(departure: Departure) -> int:
+    """The number of the test that found it."""
+    side = UP if departure.value > departure.high else DOWN
+    same = [number for number, test in enumerate(TESTS) if test.aspect == departure.aspect]
+    return max(same, key=lambda n: (TESTS[n].hours * c.HOUR == departure.seconds, TESTS[n].side == side))
+
+
 class _Range(NamedTuple):
     """Of some summaries, over days. Each is (2, summaries): the high side, and the low side negated."""
 
@@ -96,6 +103,9 @@ class Usual:
         # An appliance keeps to two levels and switches daily; twice daily, if few days are known.
         cycle, between = whole.inner[0, m.REST] + whole.inner[0, m.RUN], whole.inner[0, m.BETWEEN]
         switches = cycle < (c.DAY if len(days.faults) >= c.WEEK else c.DAY / 2)
+        # Noise dips below the threshold now and then, which is no rest.
+        noise, duty = c.NOISE * self._middle_high[m.ROUGH_24], self._middle_low[m.DUTY]
+        switches &= not (height < noise and duty > 1 - c.BETWEEN)
         self._height = height if height > self.least and between < c.BETWEEN and switches else math.nan
 
         # (tests, 2): the usual range. (tests,): the margin at α = 3, or NaN for no judgement.
@@ -136,14 +146,17 @@ class Usual:
             case "rest" | "run":
                 return max(float(among.middle[0, test.row]), c.LEAST_SPELL) + if_appliance
 
-    def excess(self, summaries: Floats, hours: Ints) -> Floats:
-        """(tests, slots): by how many margins each lies beyond its edge. An hour of -1 is not known."""
+    def compare(self, summaries: Floats, hours: Ints) -> tuple[Floats, Floats, Floats]:
+        """Each (tests, slots): the value, its edge, and by how many margins it lies beyond that.
+
+        Values and edges of a low side are negated. An hour of -1 is not known.
+        """
         values = summaries[_ROWS] * _SIDES[:, None]
-        edges = np.where(_SIDES == UP, self._ranges[:, 1], -self._ranges[:, 0])
-        excess: Floats = (values - edges[:, None]) / self._margins[:, None]
-        by_hour = (values[_BY_HOUR] - self._hour_edges[:, hours]) / self._hour_margins[:, hours]
-        excess[_BY_HOUR] = np.where(hours < 0, np.nan, by_hour)
-        return excess
+        edges = np.where(_SIDES == UP, self._ranges[:, 1], -self._ranges[:, 0])[:, None].repeat(len(hours), 1)
+        margins = self._margins[:, None].repeat(len(hours), axis=1)
+        edges[_BY_HOUR] = np.where(hours < 0, np.nan, self._hour_edges[:, hours])
+        margins[_BY_HOUR] = self._hour_margins[:, hours]
+        return values, edges, (values - edges) / margins
 
     def departure(self, field: str, counter: bool, excess: Floats, summaries: Floats, hour: int) -> Departure:
         """The first test that one slot has passed."""

@@ -12,6 +12,7 @@ import sqlite3
 import struct
 import tempfile
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from agent.alerts.alert import Alert
 
 MOST_FOUND = 20
-PATIENCE = 10.0  # seconds to wait for a commit
+PATIENCE = ContextVar("patience", default=10.0)  # seconds to wait for a commit
 _END = 1e12  # after any time that is stored
 
 # One field's rows, by a seek for each slot that has any.
@@ -215,7 +216,7 @@ def _query(state_dir: Path, sql: str, values: Sequence[object] | dict[str, Any] 
 
 
 def _fetch(path: Path, mode: str, sql: str, values: Sequence[object] | dict[str, Any]) -> list[Any]:
-    with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode={mode}", PATIENCE, uri=True)) as db:
+    with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode={mode}", PATIENCE.get(), uri=True)) as db:
         if (version := db.execute("PRAGMA user_version").fetchone()[0]) > layout.VERSION:
             raise Failure(f"{path} is from a newer icid-agent; upgrade to read it")
         return db.execute(sql, values).fetchall() if version else []

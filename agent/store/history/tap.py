@@ -104,4 +104,4 @@ class Tap(Check):
         if watched := tuple(self.source.rows.row):
             batch.watched[self.stream] = (*watched, *self.settings.fields, *self.settings.topics)
         for name in watched:
-            batch.usual[self.stream, name] = self.source.unusual.memory.usual_range(name)
+            batch.usual[self.stream, name] = self.source.unusual.usual_range(name)

@@ -24,7 +24,6 @@ from agent.tools.playback.capture import (
 )
 from agent.tools.playback.stream import Clock, PlayedStream
 from agent.tools.recordings import Messages, Part, Skipped
-from agent.tools.row_recorder import Segment
 
 # Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
 MAX_PREAMBLE = 100
@@ -36,12 +35,10 @@ def play(
     agent: str,
     streams: dict[str, StreamSettings],
     emit: Callable[[Event], None],
-    segments: list[Segment] | None = None,
-    scored: bool = True,
+    make_stream: Callable[..., PlayedStream] = PlayedStream,
 ) -> list[Stream]:
-    """Play a file, or stdin for "-", and return the streams that got samples. Their rows join `segments`."""
+    """Play a file, or stdin for "-", and return the streams that got samples."""
     name, settings = next(iter(streams.items()))
-    make_stream = partial(PlayedStream, segments=segments, scored=scored)
     read = partial(recordings.read, path, settings if len(streams) == 1 else None, dates=dates)
     parts, head = read(progress=True), []
     for part in islice(parts, MAX_PREAMBLE):

@@ -52,7 +52,7 @@ class PlayedStream(Stream):
         super().__init__(agent, name, settings, emit)
         self._rates.recorded = True
         self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
-        self.checks = self.checks if scored else [self.silence]
+        self.checks = self.checks if scored else [self.silence, self.limits]
         self.checks += [] if segments is None else [self._recorder]
 
     def pass_time(self, now: float, wall: float) -> None:

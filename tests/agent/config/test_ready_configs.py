@@ -45,7 +45,7 @@ def as_written(name):
 
 
 def test_every_file_is_tested_here():
-    names = "arduino esphome every-key tasmota-fridge tls-broker zigbee2mqtt".split()
+    names = "arduino esphome every-key freezer sump-pump tasmota-fridge tls-broker zigbee2mqtt".split()
     assert sorted(path.stem for path in CONFIGS.iterdir()) == names
 
 
@@ -70,6 +70,32 @@ def test_a_fridge_is_quiet_while_it_cycles_and_alerts_on_a_fault(seed, fault):
     alerts, _ = play("tasmota-fridge.yaml", devices.tasmota_fridge(seed, 6 * DAY, fault, fault_at))
     assert fault_at < alerts[0].time <= fault_at + 8 * HOUR
     assert alerts[0].named[0] == "ENERGY.Power"
+
+
+def test_freezer_passes_a_defrost_and_a_short_opening():
+    def minute(n):
+        warm = n % 480 < 25 or n >= 3000
+        yield 60 * n, "zigbee2mqtt/freezer", json.dumps({"temperature": -5 if warm else -19 + n % 3 / 2})
+        if n % 200 in (0, 1) and n <= 2800:
+            yield 60 * n, "zigbee2mqtt/freezer_door", json.dumps({"contact": bool(n % 200)})
+
+    alerts, _ = play("freezer.yaml", (message for n in range(3050) for message in minute(n)))
+    assert [(a.stream, a.kind, a.time / 60) for a in alerts] == [
+        ("door", "limit", 2805),
+        ("freezer", "limit", 3045),
+    ]
+
+
+def test_sump_pump_passes_short_runs():
+    def minute(n):
+        yield 60 * n, "tele/sump/SENSOR", json.dumps({"ENERGY": {"Power": 400 * (n % 90 < 2 or n >= 1000)}})
+        yield 60 * n, "zigbee2mqtt/sump_water", json.dumps({"water_leak": n >= 1020})
+
+    alerts, _ = play("sump-pump.yaml", (message for n in range(1030) for message in minute(n)))
+    assert [(a.stream, a.kind, a.time / 60) for a in alerts] == [
+        ("pump", "limit", 1010),
+        ("water", "limit", 1020),
+    ]
 
 
 def test_zigbee2mqtt():

@@ -1,0 +1,1 @@
+"""What a recording teaches a stream's long memory."""

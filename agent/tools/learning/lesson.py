@@ -1,0 +1,94 @@
+"""Plays the matched columns under the stream's own settings, and keeps what its long memory then knows."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agent.alerts.numbers import plain
+from agent.alerts.units import spaced, unit_of
+from agent.alerts.words import spoken
+from agent.blocks import Block
+from agent.checks.check import Saved
+from agent.config import FieldSettings, StreamSettings
+from agent.errors import UserError
+from agent.formats.times import Order, timestamp
+from agent.logs import listed, quietly
+from agent.streams.saved import Parts
+from agent.tools.learning.columns import Column, read_columns
+from agent.tools.learning.matching import match
+from agent.tools.playback.stream import PlayedStream
+
+AT_ONCE = 20_000  # rows
+MOST_RESETS = 0.05  # of its readings: a daily total that is read hourly stays under this
+
+
+@dataclass(frozen=True)
+class Lesson:
+    lines: list[str]  # for the owner
+    parts: Parts  # for the agent
+
+
+def learn(
+    path: str,
+    dates: Order | None,
+    name: str,
+    settings: StreamSettings,
+    watched: Sequence[str],
+    topic: str | None,
+) -> Lesson:
+    """`watched` are the fields that the stream is known to have, and `topic` is where it reports."""
+    fields = list(settings.fields or settings.topics or watched)
+    columns = read_columns(path, dates, settings)
+    if not (matched := match(columns, name, fields, topic, settings.topics)):
+        found = f"{path} has {listed([column.name for column in columns])}"
+        raise UserError(
+            f"{found}, and {name} watches {listed(fields)}; if one is the same, rename its column"
+        )
+    for field, column in matched.items():
+        falls = np.diff(column.values[column.times.argsort()]) < 0
+        if (
+            field in settings.fields
+            and settings.fields[field].rate
+            and falls.sum() > MOST_RESETS * len(falls)
+        ):
+            raise UserError(
+                f"{field} has `rate: true`, but the column {column.name} is no counter: it often falls"
+            )
+    own = {field: settings.fields.get(field, FieldSettings()) for field in matched}
+    stream = PlayedStream("", name, replace(settings, fields=own), lambda _: None)
+    stream.checks = [stream.silence, stream.unusual]
+    with quietly():
+        for block in _blocks(matched):
+            stream.take(block)
+        stream.finish()
+    learned = stream.unusual.export(0.0)
+    if not (days := stream.unusual.memory.days):
+        span = max(float(np.ptp(column.times)) for column in matched.values())
+        raise UserError(f"{path} covers {spoken(span)}, and more than a day of usable readings is needed")
+
+    lines = [_line(field, column, stream) for field, column in matched.items()]
+    lines += [f"{field}: not in the file, so it learns by itself" for field in fields if field not in matched]
+    if unused := [column.name for column in columns if all(column is not each for each in matched.values())]:
+        lines.append(f"not used: {listed(unused)}")
+    end = timestamp(max(float(column.times.max()) for column in matched.values()))
+    lines.append(f"{name}: learned {days} day{'s' * (days > 1)}, up to {end}")
+    facts = learned.facts | {"pause": stream.silence.mean_pause}
+    return Lesson(lines, {"unusual": Saved(facts, learned.arrays)})
+
+
+def _blocks(matched: Mapping[str, Column]) -> Iterator[Block]:
+    times = np.unique(np.concatenate([column.times for column in matched.values()]))
+    values = np.full((len(times), len(matched)), np.nan)
+    for place, column in enumerate(matched.values()):
+        values[times.searchsorted(column.times), place] = column.values
+    whole = Block(tuple(matched), values, times, times)
+    return (whole[start : start + AT_ONCE] for start in range(0, len(whole), AT_ONCE))
+
+
+def _line(field: str, column: Column, stream: PlayedStream) -> str:
+    low, high = stream.unusual.usual_range(field)
+    unit = spaced(unit_of(field, stream.settings.fields[field]))
+    usual = "" if math.isnan(low) else f", usually {plain(low, 3)} to {plain(high, 3)}{unit}"
+    return f"{field}: from the column {column.name}, {len(column.times)} readings{usual}"

@@ -1,0 +1,93 @@
+import json
+
+import jsonschema
+import numpy as np
+import pytest
+
+from agent.alerts.alert import from_message, to_message
+from agent.blocks import Block
+from agent.config import load
+from tests.rig import run_command
+from tests.rig.process import ROOT
+
+FREEZER = {"fields": {"t": {"above": -15, "for": "30m", "unit": "°C", "min_change": 99}}}
+DOOR = {"fields": {"t": {"above": 0, "for": "5m"}}, "silent_after": "never"}
+
+
+def test_a_defrost_passes_and_a_thaw_gives_one_alert_and_one_recovery(live):
+    live.start(**FREEZER).send(
+        60, t=[-18] * 9 + [-2] * 29 + [-18] * 21 + [-9] * 50 + [-11.26] * 70 + [-18] * 5
+    )
+    assert live.timeline == [("limit", 5400), ("recovered", 10890)]
+    assert [alert.summary for alert in live.alerts] == [
+        "s: t has been above -15 °C for 30 min. It is now -9 °C.",
+        "s: t is back at -18 °C, after 2 h. It had gone above -15 °C, as far as -9 °C.",
+    ]
+    schema = json.loads((ROOT / "schemas/alert.schema.json").read_text())
+    for message in map(to_message, [*live.alerts, live.stream.alerts.test(0, live.wall)]):
+        jsonschema.validate(message, schema)
+        assert to_message(from_message(message)) == message
+
+
+@pytest.mark.parametrize(("limit", "noise"), [(-15, 0.05), (-15, 1), (0, 0.3), (230, 4)])
+@pytest.mark.parametrize("side", ["above", "below"])
+def test_a_reading_that_hovers_at_the_line_does_not_chatter(live, limit, noise, side):
+    hover = np.random.default_rng(1).normal(limit, noise, 5000)
+    live.start(fields={"t": {side: limit, "min_change": 999}}).send(10, t=hover)
+    assert [alert.kind for alert in live.alerts] == ["limit"]
+
+
+def test_one_that_settles_just_inside_recovers_in_the_end(live):
+    live.start(**FREEZER).send(60, t=[-10] * 40 + [-15.1] * 130)
+    assert live.timeline == [("limit", 1860), ("recovered", 2460 + 7200)]
+
+
+def test_time_passes_without_samples(live):
+    live.start(**DOOR).send(1, t=[1]).wait(299)
+    assert (live.alerts, live.stream.health().broken) == ([], ())
+    assert live.wait(2).stream.health().broken == ("t",)
+    assert live.send(100, t=[0]).timeline == [("limit", 301), ("recovered", 402)]
+
+
+def test_a_limit_on_a_counter_is_on_its_rate(live):
+    live.start(fields={"t": {"rate": True, "above": 2, "for": "1m"}})
+    live.send(10, t=np.cumsum([10] * 5 + [30] * 10 + [0] * 3))
+    assert live.timeline == [("limit", 120), ("recovered", 175)]
+
+
+def test_a_spell_survives_restarts_and_is_reported_once(live):
+    live.start(**DOOR).send(1, t=[1]).wait(100).start(50, **DOOR).wait(149)
+    assert not live.alerts
+    live.wait(2).start(50, **DOOR).wait(1000).send(1, t=[1, 0])
+    assert live.timeline == [("limit", 301), ("recovered", 1354)]
+
+
+@pytest.mark.parametrize(("after", "kinds"), [(-18, []), (-9, ["limit"])])
+def test_after_a_long_downtime_the_next_reading_decides(live, after, kinds):
+    live.start(**FREEZER).send(60, t=[-9] * 5).start(7200, **FREEZER).wait(1).send(60, t=[after])
+    assert [alert.kind for alert in live.alerts] == kinds
+
+
+def test_a_retained_message_ends_a_spell(live):
+    live.start(**DOOR).send(1, t=[0] * 40 + [1]).start(10, **DOOR)
+    live.stream.take(Block.of_columns({"t": [0]}, [live.now], [live.wall]), retained=True)
+    assert not live.wait(1000).alerts
+
+
+def test_a_raised_limit_ends_a_spell(live):
+    live.start(**FREEZER).send(60, t=[-12] * 5)
+    live.path.write_text(live.path.read_text().replace("-15", "-10"))
+    live.stream.retune("shed", load(live.path).streams["s"])
+    assert not live.wait(3600).alerts
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_replay_gives_the_same_alerts(live, tmp_path, seed):
+    walk = np.round(-15 + 6 * np.sin(np.cumsum(np.random.default_rng(seed).uniform(0, 0.1, 1500))), 1)
+    live.start(**FREEZER)
+    rows = [f"{live.wait(210).send(210, t=[value]).wall:.0f},{value}\n" for value in walk]
+    (path := tmp_path / "r.csv").write_text("time,t\n" + "".join(rows))
+    replayed = map(json.loads, run_command("replay", path, "-c", live.path).stdout.splitlines())
+    sent = [(each["kind"], each["time"], each["summary"]) for each in map(to_message, live.alerts)]
+    assert [(each["kind"], each["time"], each["summary"]) for each in replayed] == sent
+    assert len(sent) > 10
