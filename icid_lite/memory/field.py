@@ -172,7 +172,8 @@ class FieldMemory(Learner):
         if fault != self.fault:
             return
         if test in SIZES[:2] and self._slots.time - self._seen < c.HOUR:  # an hour's mean lags behind a step
-            self._accepted.add(test, TESTS[test].side * m.latest_mean(self.days.slots))
+            for slots in (self.days.slots, self._slots.open):
+                self._accepted.add(test, TESTS[test].side * m.latest_mean(slots))
         self._accepted.excuse(test, self._slots.time + c.HOUR)
         self._seen = _LONG_AGO  # whatever comes now is a new fault
 

@@ -33,7 +33,7 @@ class Known(NamedTuple):
 class Slots(Learner):
     STORED: ClassVar = {
         "recent": "_recent",
-        "open": "_open",
+        "open": "open",
         "since": "_since",
         "was_on": "_was_on",
         "interrupted": "interrupted",
@@ -43,7 +43,7 @@ class Slots(Learner):
     def __init__(self, time: float, value: float) -> None:
         # Rows: time, reading, and the value that it counted as. The last reading has not been folded yet.
         self._recent = np.array([[time], [value], [value]]).repeat(WITNESSES + 1, axis=1)
-        self._open = EMPTY.copy()  # the slot of the last reading
+        self.open = EMPTY.copy()  # the slot of the last reading
         self._since = np.array([time, time])  # when it last changed, and last switched
         self._was_on = False
         self.interrupted = False  # nobody has listened since the last reading
@@ -100,7 +100,7 @@ class Slots(Learner):
         )
 
         pieces = np.empty((len(EMPTY), 1 + len(begins)))
-        pieces[:, :1], new = self._open, pieces[:, 1:]
+        pieces[:, :1], new = self.open, pieces[:, 1:]
         new[SECONDS], new[TOTAL] = seconds, seconds * values
         new[ON_SECONDS], new[ON_TOTAL] = seconds * on, new[TOTAL] * on
         new[BETWEEN] = seconds * ((values > known.off) & (values < known.on))
@@ -118,7 +118,7 @@ class Slots(Learner):
         for row in range(HIGH):
             slots[row] = np.bincount(slot, pieces[row])
         slots[HIGH:] = np.maximum.reduceat(pieces[HIGH:], firsts, axis=1)
-        self._open = slots[:, -1:].copy()
+        self.open = slots[:, -1:].copy()
         return slots[:, :-1]
 
     def _is_on(self, values: Floats, known: Known) -> Array:

@@ -64,7 +64,7 @@ def test_fine_lasts_and_something_clearly_worse_still_alerts(live, answered_afte
         STEP, t=episode + 0.1 * (episode > 22)
     )
     assert [(alert.time, alert.summary) for alert in live.alerts[1:]] == []
-    assert len(live.send(STEP, t=level(HOUR, 30)).alerts) == 2
+    assert len(live.send(STEP, t=level(2 * HOUR, 30)).alerts) == 2
 
 
 def test_a_fault_that_grows_after_fine_alerts_again(live):
