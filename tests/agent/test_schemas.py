@@ -129,7 +129,7 @@ def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts)
             == {"unusual", *ALERT.schema["required"]}
         )
     field = ALERT.schema["definitions"]["field"]["properties"]
-    assert set(alerts[1]["fields"][0]) == set(field) - {"unit", "usual"}
+    assert set(alerts[1]["fields"][0]) == set(field) - {"unit", "usual", "limit"}
     assert set(field["usual"]["properties"]["aspect"]["enum"]) == set(get_args(Aspect))
     assert set(field["how"]["enum"]) == set(get_args(How))
 

@@ -79,7 +79,7 @@ def test_replay_refuses_flags_that_cost_too_much(tmp_path):
 
 def test_check_counts_each_stream_of_a_wildcard(tmp_path):
     (path := tmp_path / "c.yaml").write_text("streams: {a: {topic: z/+, max_streams: 500}}")
-    kept, working = cost.memory(DetectorSettings(), 1)
+    kept, working = cost.kept_bytes(DetectorSettings(), 1), cost.memory(DetectorSettings(), 1)[1]
     printed = capped("check", "-c", path).stdout
     assert f"{cost.spell_bytes(500 * kept)} per field for 500 streams" in printed
     assert f"up to {cost.spell_bytes(500 * kept + working)} for all" in printed

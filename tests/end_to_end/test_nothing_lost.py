@@ -197,7 +197,7 @@ def test_a_newer_format_is_refused_untouched(make_broker, tmp_path):
 
 
 def test_nothing_is_written_per_sample_or_per_interval(broker, subscriber, terminal, start_agent):
-    agent = start_agent(broker, streams={"pump": pump.stream(terminal, alpha=20)})
+    agent = start_agent(broker, history=False, streams={"pump": pump.stream(terminal, alpha=20)})
     pump.wait_until_ready(subscriber)
     terminal.write_lines(steady(STEP_AT))
     wait_for(lambda: checkpoints(agent), "a checkpoint")

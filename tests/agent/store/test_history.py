@@ -175,7 +175,7 @@ def test_alerts_marks_those_held_and_only_counts_old_routine_ones(tmp_path):
     assert [line.split()[3] for line in lines[1:-1]] == ["sent", "muted", *["routine"] * 10]
     messages = [json.loads(line) for line in command(tmp_path, "alerts", "--json").stdout.splitlines()]
     assert (len(messages), messages[0], messages[1]["held"]) == (52, to_message(alert("0" * 24)), "muted")
-    assert "did you mean 14d?" in command(tmp_path, "alerts", "--since", "2weeks").stderr
+    assert 'did you mean "14d"?' in command(tmp_path, "alerts", "--since", "2weeks").stderr
 
 
 def test_export_keeps_names_as_text_and_replay_reads_it(tmp_path):
