@@ -28,6 +28,11 @@ mqtt:
 
 home_assistant: false             # announce each stream by MQTT discovery
 
+web:                              # for `icid-agent web`
+  host: 127.0.0.1                 # any other address needs password_file
+  port: 8765
+  # password_file: web-password
+
 detector:                         # for every stream
   window: 50                      # samples in an interval; with `every`, also a duration
   psi: auto                       # centres in a partition

@@ -184,6 +184,13 @@ _STREAMS = Named(Section(StreamSettings), Name())
 
 
 @dataclass(frozen=True)
+class WebSettings:
+    host: str = _setting("127.0.0.1", Host(), "The address that the page listens on.")
+    port: int = _setting(8765, Integer(1, 65535), "The page's port.")
+    password_file: Path | None = _setting(None, FilePath(), "A file that holds the page's password.")
+
+
+@dataclass(frozen=True)
 class Config:
     name: str = _setting(_host_name, Name(), "The agent's name in its topics.")
     state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
@@ -191,6 +198,7 @@ class Config:
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
     commands: bool = _setting(False, _YES_NO, "Take mute, unmute, fine and test from the broker.")
+    web: WebSettings = _setting(WebSettings, Section(WebSettings), "For `icid-agent web`.")
     # Keys are read in this order, and streams inherit from what was read before them.
     detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
     alert_on: str = _setting(
