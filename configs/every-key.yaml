@@ -25,6 +25,10 @@ mqtt:
   # path: /mqtt                   # only with websockets
   protocol: 3.1.1                 # or 5
   persistent: true                # the broker keeps samples while the agent is away
+  enabled: true                   # `mqtt: false` runs with no broker
+
+# notify: ['ntfys://ntfy.sh/my-shed']  # Apprise URLs; see docs/phone.md
+# notify_file: notify-urls        # the same, one a line
 
 home_assistant: false             # announce each stream by MQTT discovery
 

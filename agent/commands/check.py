@@ -4,12 +4,15 @@ import argparse
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
+from importlib.util import find_spec
 
-from agent.config import Config, FieldSettings, StreamSettings, load
+from agent.config import Config, FieldSettings, StreamSettings, load, notify
 from agent.config.cost import copies, kept_bytes, memory, most_fields, named_fields, spell_bytes
 from agent.config.kinds import spell_duration, without_login
 from agent.config.login import describe
 from agent.config.rules import hint
+from agent.errors import UserError
+from agent.outputs.phone import services
 from agent.topics import DISCOVERY_ROOT, is_wildcard
 
 
@@ -29,9 +32,13 @@ def _describe(config: Config) -> Iterator[str]:
     if mqtt.password is not None:
         login += ", with a password"
     yield f"agent {config.name}"
-    yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}"
+    yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}" if mqtt.enabled else "  broker     none"
+    yield from (f"  sends to   {line}" for line in _phones(config))
     yield f"  state      {config.state_dir}"
-    yield f"  publishes  icid/{config.name}/status"
+    if mqtt.enabled:
+        yield f"  publishes  icid/{config.name}/status"
+    elif not (config.notify or config.notify_file):
+        yield "  hint       alerts reach nobody; add `notify:` to get them on a phone"
     if config.home_assistant:
         yield f"  announces  each stream to Home Assistant, under {DISCOVERY_ROOT}/"
     yield f"  memory     {_total_memory(config)}"
@@ -41,8 +48,32 @@ def _describe(config: Config) -> Iterator[str]:
         yield ""
         yield f"stream {name}"
         for label, lines in _stream(config.name, name, stream).items():
-            for index, line in enumerate(lines):
+            for index, line in enumerate(lines if mqtt.enabled or label != "publishes" else ()):
                 yield f"  {'' if index else label:<11}{line}"
+
+
+def _phones(config: Config) -> list[str]:
+    """Raises UserError, with every URL that Apprise cannot use."""
+    try:
+        urls, unchecked = notify.urls(config), []
+    except notify.OutsideSystemd:
+        urls, unchecked = config.notify, ["the URLs in notify_file (credentials not checked outside systemd)"]
+    lines, problems = [], []
+    for place, url in enumerate(urls):
+        try:
+            service = services.find(url)
+        except services.Unusable as error:
+            problems.append(f"{notify.label(place, url)}: {error}")
+            continue
+        charts = ", with charts" if find_spec("matplotlib") else "; add the `plot` extra for charts"
+        lines.append(
+            f"{notify.label(place, url)}: {service.service_name}{charts * service.attachment_support}"
+        )
+    if (urls or unchecked) and not find_spec("apprise"):
+        raise UserError(f"notify: {services.NO_EXTRA}")
+    if problems:
+        raise UserError("\n".join(problems))
+    return lines + unchecked
 
 
 def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str]]:

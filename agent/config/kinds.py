@@ -18,8 +18,14 @@ MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
 
 def quote(text: str) -> str:
     """Typed text as it may stand in a message: short, and with no control characters."""
+    text = without_url(text)
     short = text if len(text) <= 40 else text[:40] + "..."
     return f'"{short}"' if short.isprintable() else repr(short)
+
+
+def without_url(text: str) -> str:
+    """A URL under the wrong key is as secret as under the right one."""
+    return re.sub(r"://.*", "://...", text, flags=re.DOTALL)
 
 
 class Scalar:
@@ -140,6 +146,17 @@ class Choice(Scalar):
         raise ValueError(f"{quote(text)} is not a choice; use {' or '.join(self.spellings)}")
 
 
+class Switch(Choice):
+    """Yes or no in place of a section. What else stands there is not quoted: it may be a login."""
+
+    def parse(self, text: str) -> Any:
+        try:
+            return super().parse(text)
+        except ValueError:
+            cure = "write `key: value` lines such as `host: ...`, or false for none"
+            raise ValueError(f"takes settings, not a value or list; {cure}") from None
+
+
 class Text(Scalar):
     def parse(self, text: str) -> str:
         if not text.strip():
@@ -163,6 +180,17 @@ class Secret(Text):
 
     def parse(self, text: str) -> str:
         return text and super().parse(text)
+
+
+class NotifyUrl(Secret):
+    """An Apprise URL. Whether Apprise can use it is left to `check`."""
+
+    def parse(self, text: str) -> str:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{1,19}://.*", text := super().parse(text).strip()):
+            raise ValueError("not a service's URL; write it in quotes, like 'ntfys://ntfy.sh/my-topic'")
+        if re.search(r"[\s,]\s*\w+://", text):
+            raise ValueError("holds several URLs; give each a line or an item of its own")
+        return text
 
 
 class FilePath(Text):

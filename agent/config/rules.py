@@ -16,6 +16,8 @@ def settle(config: Config, given: Container[Key], need_streams: bool) -> Config:
     """The config with its password read and every window in samples. `given` has the keys in the file."""
     mqtt = _settle_login(config.mqtt, given, strict=need_streams)
     _check_streams(config, need_streams)
+    if not mqtt.enabled:
+        _check_without_broker(config)
     streams = {name: _in_samples(each, ("streams", name)) for name, each in config.streams.items()}
     for name, stream in streams.items():
         if problem := refusal(stream):
@@ -55,6 +57,14 @@ def _check_login(mqtt: MqttSettings, has_path: bool) -> None:
             raise LoginError("tls.key" if tls.key else "tls.key_password", "has no certificate; add `cert`")
         if tls.ca and not tls.verify:
             raise LoginError("tls.ca", "is not used with `verify: false`; keep one")
+
+
+def _check_without_broker(config: Config) -> None:
+    needs: list[Key] = [(key,) for key in ("home_assistant", "commands") if getattr(config, key)]
+    for name, stream in config.streams.items():
+        needs += [("streams", name, key) for key in ("topic", "topics") if getattr(stream, key)]
+    if needs:
+        raise BadSetting(needs[0], "needs a broker; remove it, or remove `mqtt: false`")
 
 
 def _check_streams(config: Config, need_streams: bool) -> None:

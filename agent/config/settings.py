@@ -22,6 +22,7 @@ from agent.config.kinds import (
     Kind,
     Name,
     Named,
+    NotifyUrl,
     NotSet,
     Number,
     Patience,
@@ -30,6 +31,7 @@ from agent.config.kinds import (
     Secret,
     Section,
     Several,
+    Switch,
     Text,
     Topic,
     UrlPath,
@@ -51,7 +53,8 @@ class Setting:
 def _setting(default: Any, kind: Kind, help: str, *aliases: str) -> Any:
     """A dataclass field that is a config key. A callable default is a factory."""
     how: dict[str, Any] = {"default_factory" if callable(default) else "default": default}
-    return field(**how, repr=not isinstance(kind, Secret), metadata={"setting": Setting(kind, help, aliases)})
+    secret = isinstance(kind.item if isinstance(kind, Several) else kind, Secret)
+    return field(**how, repr=not secret, metadata={"setting": Setting(kind, help, aliases)})
 
 
 def settings_of(cls: type[Any]) -> dict[str, Setting]:
@@ -104,6 +107,7 @@ class MqttSettings:
     path: str = _setting("/mqtt", UrlPath(), "The broker's WebSocket path.")
     protocol: str = _setting("3.1.1", _PROTOCOL, "The version of MQTT.")
     persistent: bool = _setting(True, _YES_NO, "Have the broker keep samples while the agent is away.")
+    enabled: bool = _setting(True, Switch(_YES_NO.spellings), "Whether to use a broker at all.")
 
 
 _RULE = Choice({"calibrated": "calibrated", "paper": "paper"})
@@ -194,7 +198,11 @@ class WebSettings:
 class Config:
     name: str = _setting(_host_name, Name(), "The agent's name in its topics.")
     state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
-    mqtt: MqttSettings = _setting(MqttSettings, Section(MqttSettings), "The broker.")
+    mqtt: MqttSettings = _setting(
+        MqttSettings, Section(MqttSettings, short="enabled"), "The broker, or false."
+    )
+    notify: tuple[str, ...] = _setting((), Several(NotifyUrl()), "Apprise URLs to send each alert to.")
+    notify_file: Path | None = _setting(None, FilePath(), "A file of such URLs, one a line.")
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
     commands: bool = _setting(False, _YES_NO, "Take mute, unmute, fine and test from the broker.")

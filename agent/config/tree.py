@@ -12,6 +12,8 @@ from typing import Any
 
 import yaml
 
+from agent.config.kinds import without_url
+
 MAX_BYTES = 1 << 20  # thousands of commented streams
 MAX_DEPTH = 32  # the deepest setting is at 6
 MAX_NODES = 200_000  # counted as if every alias were written out
@@ -39,7 +41,9 @@ class Mistake(Exception):
     def __init__(self, line: int, path: Key, problem: str) -> None:
         if "password" in path[:2] and path[0] != "streams":  # below it, keys are pieces of the password
             path = path[: path.index("password") + 1]
-        path = tuple(key if len(key) <= 200 else key[:40] + "..." for key in path)
+        if "notify" in path[:1]:
+            path = path[:1]
+        path = tuple(key if len(key) <= 200 else key[:40] + "..." for key in map(without_url, path))
         place = ".".join(key if key.isprintable() else repr(key) for key in path)
         super().__init__(f"{line}: {place}: {problem}" if path else f"{line}: {problem}")
 

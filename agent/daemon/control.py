@@ -17,7 +17,7 @@ from agent.errors import Failure, UserError
 from agent.logs import Throttle, excerpt, log
 from agent.outputs.mqtt import MqttOutput
 from agent.outputs.output import Output
-from agent.store.outbox import Outbox
+from agent.store.state import State
 from agent.streams.events import Event
 from agent.streams.router import Router
 from agent.streams.stream import Stream
@@ -35,7 +35,7 @@ class Current:
 
     config: Config
     config_file: Path
-    mqtt: MqttOutput
+    mqtt: MqttOutput | None
     outputs: Sequence[Output]
 
 
@@ -45,25 +45,25 @@ class Control:
         socket: ControlSocket,
         router: Router,
         answers: Answers,
-        outbox: Outbox,
+        state: State,
         emit: Callable[[Event], None],
         current: Callable[[], Current],
     ) -> None:
         self._socket, self._router, self._answers = socket, router, answers
-        self._emit, self._current = emit, current
-        self._tests = DeliveryTests(outbox)
+        self._state, self._emit, self._current = state, emit, current
+        self._tests = DeliveryTests(state.outbox)
         self._taps: list[SampleTap] = []
         self._complaints = Throttle()
 
     def patience(self, most: float) -> float:
         """How long the loop may sleep."""
-        if self._current().mqtt.link.commands:
+        if (mqtt := self._current().mqtt) and mqtt.link.commands:
             return 0.0
         return min(most, TEST_POLL) if self._tests.running else most
 
     def turn(self) -> None:
         now, current = time.monotonic(), self._current()
-        if commands := current.mqtt.link.commands:
+        if current.mqtt and (commands := current.mqtt.link.commands):
             self._from_broker(current.mqtt, *commands.popleft())  # one a turn, as each waits for the disk
         self._tests.judge(current.outputs, now)
         self._taps = [tap for tap in self._taps if tap.tend(self._router.streams, now)]
@@ -72,7 +72,8 @@ class Control:
     def _from_socket(self, caller: Caller, request: dict[str, Any], body: bytes) -> None:
         command, current = request.get("command"), self._current()
         if command == "status":
-            caller.finish(report(current.config, current.mqtt, self._router.streams, time.monotonic()))
+            streams, now = self._router.streams, time.monotonic()
+            caller.finish(report(current.config, self._state, current.mqtt, current.outputs, streams, now))
         elif command == "describe":
             caller.finish(self._answers.carry_out(request) | {"config": str(current.config_file)})
         elif command == "record":

@@ -35,12 +35,17 @@ class DeliveryTests:
                 continue
             del self.running[alert_id]
             known = self._outbox.withdraw(alert_id)
-            problems = {o.name: known[o.name] if o.name in known else o.why_waiting(now) for o in outputs}
+            problems = {o.label: known[o.name] if o.name in known else o.why_waiting(now) for o in outputs}
             lines = [
                 f"{name}: delivered" if why is None else f"{name}: not delivered: {why}"
                 for name, why in problems.items()
             ]
             ok = bool(problems) and all(why is None for why in problems.values())
             test.tell(
-                {"ok": ok, "id": alert_id, "outputs": problems, "lines": lines or ["there is no output"]}
+                {
+                    "ok": ok,
+                    "id": alert_id,
+                    "outputs": problems,
+                    "lines": lines or ["there is no output; add `notify:` or a broker"],
+                }
             )

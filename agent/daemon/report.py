@@ -1,16 +1,20 @@
 """What the running agent tells `icid-agent status` and `systemctl status`."""
 
+import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from agent import topics
 from agent.config import Config
 from agent.config.rules import hint
+from agent.formats.times import timestamp
 from agent.logs import printable
 from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
-from agent.outputs.mqtt import MqttOutput
+from agent.outputs.mqtt import MqttOutput, info
+from agent.outputs.output import Output
+from agent.store.state import State
 from agent.streams.sources import patterns
 
 if TYPE_CHECKING:
@@ -20,27 +24,57 @@ _STATES = ("watching", "learning", "silent", "disconnected")
 
 
 def report(
-    config: Config, mqtt: MqttOutput, streams: Mapping[str, "Stream"], now: float
+    config: Config,
+    state: State,
+    mqtt: MqttOutput | None,
+    outputs: Sequence[Output],
+    streams: Mapping[str, "Stream"],
+    now: float,
 ) -> dict[str, object]:
     return {
         "name": config.name,
-        "broker": f"{config.mqtt.host}:{config.mqtt.port}",
-        "online": mqtt.link.online,
-        **mqtt.info(),
+        "broker": f"{config.mqtt.host}:{config.mqtt.port}" if mqtt else None,
+        "online": bool(mqtt and mqtt.link.online),
+        **info(state),
+        "outputs": [
+            {"name": each.label, "waiting": state.outbox.count(each.name), "problem": each.problem(now)}
+            for each in outputs
+        ],
         "hint": hint(config),
-        "subscriptions_refused": _refused(mqtt.link),
-        "unheard": _unheard(config, mqtt.link),
-        "home_assistant_wait": round(mqtt.link.birth.left(now), 1),
+        "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
+        "unheard": _unheard(config, mqtt.link) if mqtt else {},
+        "home_assistant_wait": round(mqtt.link.birth.left(now), 1) if mqtt else 0.0,
         "streams": {
             name: asdict(stream.health())
             | {
                 "rate": stream.silence.rate(now),
                 "last_alert": stream.last_alert,
                 "days": stream.unusual.memory.days,
+                "latest": _latest(stream),
+                "last_heard": timestamp(stream.silence._last_wall),
+                "limits": {
+                    field: {"above": each.above, "below": each.below, "for": each.for_}
+                    for field, each in stream.settings.fields.items()
+                    if each.above is not None or each.below is not None
+                },
             }
             for name, stream in streams.items()
         },
     }
+
+
+def _latest(stream: "Stream") -> dict[str, float]:
+    """Until the fields are settled, those that would be chosen now."""
+    if stream.rows.row:
+        return dict(stream.rows.row)
+    from agent.streams.field_selector import FieldSelector  # which loads NumPy
+
+    samples = [sample for sample, _, _ in stream.rows.waiting]
+    values = {name: value for sample in samples for name, value in sample.items()}
+    chosen = (
+        FieldSelector(stream.settings.fields or stream.settings.topics).choose(samples) if samples else []
+    )
+    return {name: values[name] for name in chosen if name in values}
 
 
 def _refused(link: BrokerLink) -> dict[str, str]:
@@ -70,17 +104,24 @@ def _unheard(config: Config, link: BrokerLink) -> dict[str, str]:
     return causes
 
 
-def headline(mqtt: MqttOutput, streams: Mapping[str, "Stream"], config_refused: bool) -> str:
+def headline(
+    state: State,
+    mqtt: MqttOutput | None,
+    outputs: Sequence[Output],
+    streams: Mapping[str, "Stream"],
+    config_refused: bool,
+) -> str:
     """One line, with any trouble first, as a terminal cuts off the end."""
-    info, states = mqtt.info(), Counter(stream.state for stream in streams.values())
+    outbox, states = state.outbox, Counter(stream.state for stream in streams.values())
     healths = [stream.health() for stream in streams.values()]
     parts = [
         config_refused and "the edited config was refused",
-        info["disk_error"] and f"cannot write state: {info['disk_error']}",
-        "broker online" if mqtt.link.online else "broker disconnected",
-        (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
-        info["alerts_set_aside"] and f"alerts set aside: {info['alerts_set_aside']}",
-        info["outbox"] and f"alerts waiting: {info['outbox']}",
+        state.folder.error and f"cannot write state: {state.folder.error}",
+        *(f"{each.label} fails" for each in outputs if each is not mqtt and each.problem(time.monotonic())),
+        mqtt and ("broker online" if mqtt.link.online else "broker disconnected"),
+        mqtt and (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
+        outbox.set_aside_count and f"alerts set aside: {outbox.set_aside_count}",
+        len(outbox) and f"alerts waiting: {len(outbox)}",
         (broken := sum(bool(each.broken) for each in healths)) and f"streams beyond a limit: {broken}",
         (muted := sum(bool(each.muted_until) for each in healths)) and f"streams muted: {muted}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from agent.alerts.alert import Alert
 from agent.checks.findings import Score
-from agent.config import load
+from agent.config import Config, load, notify
 from agent.daemon.control_socket import ControlSocket
 from agent.daemon.recent_alerts import RecentAlerts
 from agent.daemon.report import headline
@@ -19,10 +19,12 @@ from agent.inputs.ports import Ports
 from agent.logs import log
 from agent.outputs.mqtt import MqttOutput
 from agent.outputs.output import Output
+from agent.store.broker_state import BrokerState
 from agent.store.state import State
 from agent.streams.events import Event, Held, StateChange, Unsaved
 
 if TYPE_CHECKING:
+    from agent.outputs.phone.phones import Phones
     from agent.store.history.recorder import Recorder
     from agent.streams.stream import Stream
 
@@ -39,15 +41,19 @@ class Service:
     def __init__(self, config_file: str) -> None:
         self._config_file = config_file
         self._config = load(config_file)
+        urls = notify.urls(self._config)
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
-        self._mqtt = MqttOutput(self._config, self._inbox, self._state)
+        self._mqtt = self._new_mqtt(self._config)
+        self._phones: Phones | None = None
         self._ports = Ports(self._inbox)
         self._socket = ControlSocket(self._config.state_dir)
         # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
         self._open_sources()
-        self._mqtt.thread.start()
-        self._mqtt.link.came_online.wait(HEAD_START)
+        if self._mqtt:
+            self._mqtt.thread.start()
+            self._mqtt.link.came_online.wait(HEAD_START)
+        self._configure_outputs(urls)
         from agent.daemon.answers import Answers
         from agent.daemon.control import Control, Current
         from agent.daemon.scheduler import InputScheduler
@@ -64,11 +70,13 @@ class Service:
             self._socket,
             self._router,
             Answers(self._router, self._checkpoints, self._recent),
-            self._state.outbox,
+            self._state,
             self._on_event,
             lambda: Current(self._config, file, self._mqtt, self._outputs),
         )
-        self._systemd = Notifier(lambda: headline(self._mqtt, self._router.streams, self._refused))
+        self._systemd = Notifier(
+            lambda: headline(self._state, self._mqtt, self._outputs, self._router.streams, self._refused)
+        )
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
         self.wakeup_file = self._inbox.wakeup.writer.fileno()  # writing to it wakes the loop
@@ -100,9 +108,9 @@ class Service:
         scheduler, streams = self._scheduler, self._router.streams
         self._inbox.wakeup.clear()
         began = time.monotonic()
-        worked = scheduler.work(began + SLICE, self._mqtt.link.alive_at)
+        worked = scheduler.work(began + SLICE, self._mqtt.link.alive_at if self._mqtt else 0.0)
         now = time.monotonic()
-        if scheduler.sources_changed:
+        if scheduler.sources_changed and self._mqtt:
             # A broker that restarted may have forgotten what it retained.
             self._mqtt.refresh(streams, now, everything=scheduler.broker_came)
             scheduler.sources_changed = scheduler.broker_came = False
@@ -110,7 +118,8 @@ class Service:
             self._tick(now)
         self._control.turn()
         self._checkpoints.write_urgent(streams, now)
-        self._mqtt.flush()
+        if self._mqtt:
+            self._mqtt.flush()
         if self._reload_asked:
             self._reload_asked = False
             self._systemd.reloading()
@@ -121,7 +130,29 @@ class Service:
 
     @property
     def _outputs(self) -> list[Output]:
-        return [self._mqtt]
+        return [*([self._mqtt] if self._mqtt else []), *(self._phones.outputs if self._phones else [])]
+
+    def _new_mqtt(self, config: Config) -> MqttOutput | None:
+        return MqttOutput(config, self._inbox, self._state) if config.mqtt.enabled else None
+
+    def _on_broker(self) -> BrokerState:
+        if self._mqtt:
+            return self._mqtt.on_broker()
+        outbox = self._state.outbox
+        return replace(
+            self._state.on_broker, alerts_lost=outbox.lost, alerts_set_aside=outbox.set_aside_count
+        )
+
+    def _configure_outputs(self, urls: tuple[str, ...]) -> None:
+        if urls and not self._phones:
+            from agent.outputs.phone.phones import Phones
+
+            self._phones = Phones(self._state)
+        if self._phones:
+            self._phones.configure(urls)
+        self._state.set_outputs({output.name for output in self._outputs})
+        for output in self._outputs:
+            output.thread.wakeup.set()
 
     def _configure_history(self) -> None:
         if self._config.history and not self._history:
@@ -141,7 +172,8 @@ class Service:
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, Score):
-            self._mqtt.send_score(event)
+            if self._mqtt:
+                self._mqtt.send_score(event)
         elif isinstance(event, Alert):
             if self._history:
                 self._history.add(event)
@@ -157,7 +189,8 @@ class Service:
         elif isinstance(event, Unsaved):
             self._checkpoints.soon(event.stream)
         elif isinstance(event, StateChange):
-            self._mqtt.send_health(event.stream, event.health, event.now)
+            if self._mqtt:
+                self._mqtt.send_health(event.stream, event.health, event.now)
             if event.learned:
                 self._checkpoints.soon(event.stream)
 
@@ -169,10 +202,14 @@ class Service:
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")
         handled, broker_alive = self._scheduler.caught_up
-        if self._router.advance(handled, time.time() - (now - handled), broker_alive):
-            self._mqtt.link.probe()
-        self._mqtt.refresh(self._router.streams, now)
-        self._state.tend(self._mqtt.on_broker(), now)
+        in_doubt = self._router.advance(handled, time.time() - (now - handled), broker_alive)
+        if self._mqtt:
+            if in_doubt:
+                self._mqtt.link.probe()
+            self._mqtt.refresh(self._router.streams, now)
+        if self._phones:
+            self._phones.note_silences((stream.silence for stream in self._router.streams.values()), now)
+        self._state.tend(self._on_broker(), now)
         self._checkpoints.write_due(self._router.streams, now)
         self._socket.listen()
         if self._history:
@@ -180,12 +217,14 @@ class Service:
         self._systemd.beat(now)
 
     def _open_sources(self) -> None:
-        self._mqtt.configure(self._config)
+        if self._mqtt:
+            self._mqtt.configure(self._config)
         self._ports.configure(self._config.streams.values())
 
     def _reload(self) -> None:
         try:
             config = load(self._config_file)
+            urls = notify.urls(config)
         except UserError as error:
             log.error("keeping the old config: %s", error)
             self._refused = True
@@ -199,23 +238,25 @@ class Service:
         relink = (old.name, old.mqtt) != (config.name, config.mqtt)
         if relink:
             self._hang_up()
-            self._state.record(self._mqtt.on_broker())
-            self._mqtt = MqttOutput(config, self._inbox, self._state)
+            self._state.record(self._on_broker())
+            self._mqtt = self._new_mqtt(config)
+        self._configure_outputs(urls)
         self._configure_history()
         self._router.configure(config.name, config.streams, time.monotonic())
         self._open_sources()
-        if relink:
+        if relink and self._mqtt:
             self._mqtt.thread.start()
         self._next_tick = 0.0
         log.info("reloaded the config")
 
     def _save_all(self) -> None:
-        self._state.tend(self._mqtt.on_broker(), time.monotonic(), last=True)
+        self._state.tend(self._on_broker(), time.monotonic(), last=True)
         self._checkpoints.write_all(self._router.streams, time.monotonic())
 
     def _hang_up(self) -> None:
-        self._mqtt.thread.stop()
-        self._mqtt.thread.join(LAST_OUTPUT)
+        if self._mqtt:
+            self._mqtt.thread.stop()
+            self._mqtt.thread.join(LAST_OUTPUT)
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -227,7 +268,10 @@ class Service:
             pass
         if left := self._scheduler.abandon():
             log.warning("dropped %d messages that there was no time left for", left)
-        self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
+        if self._mqtt:
+            self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
+        if self._phones:
+            self._phones.close()
         self._save_all()
         self._recent.save()
         self._hang_up()

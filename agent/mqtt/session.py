@@ -21,7 +21,7 @@ from agent.mqtt.birth import UPTIME_TOPIC
 from agent.mqtt.client import connect, make_client
 from agent.mqtt.commands import Commands
 from agent.mqtt.connect import NotListening
-from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
+from agent.mqtt.link import OUTPUT, MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
 from agent.mqtt.sender import Sender
 from agent.mqtt.subscriptions import Subscriptions
 
@@ -151,7 +151,7 @@ class Session:
             self._pinged_at = now
             client.write_packets(packets.PING)
         if self._online:  # an alert ahead of the status would reach an entity that is still unavailable
-            if not link.birth.holds(now, link.alive_at, len(link.outbox)):
+            if not link.birth.holds(now, link.alive_at, link.outbox.count(OUTPUT)):
                 sender.send_alerts()
             sender.send_removals()
         if not client.want_write():

@@ -49,8 +49,19 @@ def _has_limits(settings: StreamSettings) -> bool:
     return any(field.above is not None or field.below is not None for field in settings.fields.values())
 
 
+def info(state: State) -> dict[str, object]:
+    return {
+        "version": __version__,
+        "instance": INSTANCE,
+        "outbox": len(state.outbox),
+        "alerts_lost": state.outbox.lost,
+        "alerts_set_aside": state.outbox.set_aside_count,
+        "disk_error": state.folder.error,
+    }
+
+
 class MqttOutput:
-    name = OUTPUT
+    name = label = OUTPUT
 
     def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
         self._agent, self._state = config.name, state
@@ -73,6 +84,9 @@ class MqttOutput:
         except OSError as error:
             self.link.outage = error.strerror or type(error).__name__
             raise
+
+    def problem(self, now: float) -> str | None:
+        return self.why_waiting(now) if not self.link.online or self.link.refusal else None
 
     def why_waiting(self, now: float) -> str:
         link = self.link
@@ -126,9 +140,9 @@ class MqttOutput:
         self._record(now)
         if self._discovery:
             self._announce(self._discovery)
-        if (info := json.dumps(self.info())) != self._info or everything:
-            self._info = self.link.info = info
-            self._retain(Message(self.link.info_topic, info))
+        if (text := json.dumps(self.info())) != self._info or everything:
+            self._info = self.link.info = text
+            self._retain(Message(self.link.info_topic, text))
 
     def _tidy(self, streams: Mapping[str, "Stream"]) -> None:
         """Clear what this run or an earlier one left retained for a stream or a name that is gone."""
@@ -159,15 +173,7 @@ class MqttOutput:
                 self._retain(message)
 
     def info(self) -> dict[str, object]:
-        outbox = self._state.outbox
-        return {
-            "version": __version__,
-            "instance": INSTANCE,
-            "outbox": len(outbox),
-            "alerts_lost": outbox.lost,
-            "alerts_set_aside": outbox.set_aside_count,
-            "disk_error": self._state.folder.error,
-        }
+        return info(self._state)
 
     def on_broker(self) -> BrokerState:
         """What is, or may still be, on the broker."""

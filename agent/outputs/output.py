@@ -9,7 +9,11 @@ class Output(Protocol):
     """Its thread takes alerts with `Outbox.after`, and calls `Outbox.delivered` for each, under `name`."""
 
     name: str
+    label: str  # what its owner knows it by
     thread: Worker  # whose wakeup is set when an alert waits
+
+    def problem(self, now: float) -> str | None:
+        """What is known to keep it from delivering. It holds no secret."""
 
     def why_waiting(self, now: float) -> str:
         """The likeliest reason that an alert has not been delivered, for its owner. It holds no secret."""

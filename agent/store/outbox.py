@@ -7,7 +7,8 @@ never written and pushes out no other: it means nothing once its sender has stop
 import contextlib
 import json
 import threading
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Set
 from pathlib import PurePath
 
 from agent.alerts.alert import Alert, from_message, to_message
@@ -36,6 +37,7 @@ class Outbox:
         self.set_aside_count = max([set_aside_count, *(int(PurePath(name).stem) for name in aside)])
         for name in folder.names("outbox", ".json"):
             self._load(name)
+        self._counts = Counter(output for _, outputs in self._alerts.values() for output in outputs)
         self._next = max(self._alerts, default=0) + 1
         if aside:
             self._finish_setting_aside(aside[-1])
@@ -69,13 +71,17 @@ class Outbox:
     def add(self, alert: Alert, outputs: Iterable[str]) -> None:
         """The alert is on disk, if the disk allows, before `after` can hand it out."""
         number, self._next, entry = self._next, self._next + 1, (alert, set(outputs))
+        if not entry[1]:
+            return
         if alert.id in self._outcomes:
             with self._lock:
                 self._alerts[number], self._tests[alert.id] = entry, number
+                self._counts.update(entry[1])
             return
         saved = self._folder.write({_file(number): _encoded(*entry)})
         with self._lock:
             self._alerts[number] = entry
+            self._counts.update(entry[1])
             if not saved:
                 self._unsaved.add(number)
             if len(self._alerts) - sum(map(self.holds, self._tests)) <= MAX_ALERTS:
@@ -98,18 +104,46 @@ class Outbox:
     def withdraw(self, alert_id: str) -> dict[str, str | None]:
         """For each output that has dealt with a followed alert: None if it delivered it, or else why not."""
         with self._lock:
-            self._alerts.pop(self._tests.pop(alert_id, -1), None)
+            if entry := self._alerts.pop(self._tests.pop(alert_id, -1), None):
+                self._counts.subtract(entry[1])
             return self._outcomes.pop(alert_id)
 
-    def save_unsaved(self) -> None:
-        """Try again to write what the disk refused, and which outputs are done."""
+    def save_unsaved(self, most: int = RETRIES_AT_ONCE) -> bool:
+        """Write what the disk refused, and which outputs are done. True if that worked and more is left."""
         with self._lock:
-            some = sorted(self._unsaved)[:RETRIES_AT_ONCE]
+            some = sorted(self._unsaved)[:most]
             if some and self._folder.write({_file(n): _encoded(*self._alerts[n]) for n in some}):
                 self._unsaved.difference_update(some)
+                return bool(self._unsaved)
+            return False
+
+    def keep_only(self, outputs: Set[str], heirs: Set[str]) -> int:
+        """What waits for any other output waits for the heirs instead. The result is how many alerts did."""
+        with self._lock:
+            left = [(n, waits) for n, (_, waits) in self._alerts.items() if not waits <= outputs]
+            for number, waits in left:
+                self._counts.subtract(waits)
+                waits &= outputs
+                waits |= heirs
+                self._counts.update(waits)
+                if number not in self._tests.values():
+                    self._unsaved.add(number)
+                    if not waits:
+                        self._remove(number)
+            return len(left)
+
+    def count(self, output: str) -> int:
+        return self._counts[output]
+
+    def waiting(self, output: str) -> list[tuple[int, Alert]]:
+        """Every alert that waits for this output, with its number, oldest first."""
+        with self._lock:
+            return [(n, alert) for n, (alert, outputs) in self._alerts.items() if output in outputs]
 
     def after(self, output: str, number: int) -> tuple[int, Alert] | None:
         """The oldest alert with a number above `number` that waits for this output."""
+        if not self._counts[output]:  # however many wait for others
+            return None
         with self._lock:
             waiting = ((n, alert) for n, (alert, outputs) in self._alerts.items() if output in outputs)
             return next((entry for entry in waiting if entry[0] > number), None)
@@ -117,6 +151,7 @@ class Outbox:
     def delivered(self, output: str, number: int) -> None:
         with self._lock:
             if entry := self._alerts.get(number):
+                self._counts[output] -= output in entry[1]
                 entry[1].discard(output)
                 if (outcomes := self._outcomes.get(entry[0].id)) is not None:
                     outcomes.setdefault(output, None)
@@ -145,7 +180,7 @@ class Outbox:
                 self._folder.remove(old)
 
     def _remove(self, number: int) -> None:
-        del self._alerts[number]
+        self._counts.subtract(self._alerts.pop(number)[1])
         self._unsaved.discard(number)
         self._folder.remove(_file(number))
 

@@ -1,0 +1,62 @@
+"""The URLs that `notify` and `notify_file` give. No message from here quotes one.
+
+Only `run` and `check` read the file, so other commands and the page need no right to it.
+"""
+
+import os
+
+from agent.config.kinds import MAX_TEXT, NotifyUrl
+from agent.config.login import FOLDER, NoCredentials, locate
+from agent.config.settings import Config
+from agent.errors import UserError
+
+MAX_URLS = 16  # each has a thread
+
+
+class OutsideSystemd(UserError):
+    """No mistake in the config: only a service has credentials."""
+
+
+def urls(config: Config) -> tuple[str, ...]:
+    """In order, and each once. Raises UserError."""
+    found = tuple(dict.fromkeys((*config.notify, *_from_file(config))))
+    if len(found) > MAX_URLS:
+        raise UserError(f"notify: more than {MAX_URLS} URLs; let several phones share a topic or a group")
+    return found
+
+
+def label(place: int, url: str) -> str:
+    """All that may be shown of a URL: for many services even the host is a token.
+
+    >>> label(0, "tgram://123:secret/456")
+    'notify 1 (tgram)'
+    """
+    return f"notify {place + 1} ({url.partition('://')[0].lower()})"
+
+
+def _from_file(config: Config) -> list[str]:
+    if config.notify_file is None:
+        return []
+    try:
+        path = locate("notify_file", config.notify_file)
+        # A pipe that nobody writes to must not hold up a reload.
+        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+            data = file.read(MAX_TEXT + 1) or b""
+    except NoCredentials:
+        cure = "run under systemd, with LoadCredential= in the unit"
+        raise OutsideSystemd(f"notify_file: ${FOLDER} is not set; {cure}") from None
+    except OSError as error:  # The path is not shown: it may be a URL under the wrong key.
+        cure = "name a file that the agent's user may read, with one URL a line"
+        raise UserError(f"notify_file: {error.strerror}; {cure}") from None
+    if len(data) > MAX_TEXT:
+        raise UserError(f"notify_file: larger than {MAX_TEXT} bytes; is this the file of URLs?")
+    found = []
+    for number, line in enumerate(data.decode("utf-8-sig", "surrogateescape").splitlines(), 1):
+        if (text := line.strip()) and not text.startswith("#"):
+            try:
+                found.append(NotifyUrl().parse(text))
+            except ValueError as error:
+                raise UserError(f"notify_file: line {number}: {error}") from None
+    if not found:
+        raise UserError("notify_file: holds no URL; write one a line, or remove the key")
+    return found
