@@ -42,7 +42,8 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"broker  {report['broker']}, {'online' if report['online'] else 'disconnected'}"
     for output in report.get("outputs", ()):
         if output["name"] != "mqtt":
-            yield f"output  {output['name']}: {output['waiting']} waiting, {output['problem'] or 'no problem seen'}"
+            problem = output["problem"] or "no problem seen"
+            yield f"output  {output['name']}: {output['waiting']} waiting; {problem}"
     aside = report.get("alerts_set_aside", 0)
     yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost, {aside} set aside"
     if report["outbox"] and (seconds := report.get("home_assistant_wait")):

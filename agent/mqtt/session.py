@@ -21,7 +21,7 @@ from agent.mqtt.birth import UPTIME_TOPIC
 from agent.mqtt.client import connect, make_client
 from agent.mqtt.commands import Commands
 from agent.mqtt.connect import NotListening
-from agent.mqtt.link import OUTPUT, MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
+from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, OUTPUT, BrokerLink
 from agent.mqtt.sender import Sender
 from agent.mqtt.subscriptions import Subscriptions
 

@@ -33,7 +33,8 @@ class Phones:
         if missing := bool(urls) and importlib.util.find_spec("apprise") is None:
             log.error("notify: %s", NO_EXTRA)
         for place, url in enumerate(urls):
-            output = self._by_url[url] = old.pop(url, None) or PhoneOutput(url, self._outbox, self._courier)
+            output = old.pop(url) if url in old else PhoneOutput(url, self._outbox, self._courier)
+            self._by_url[url] = output
             output.label = output.thread.name = label(place, url)
             if missing:
                 output.last_problem = NO_EXTRA

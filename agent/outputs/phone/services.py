@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+ANSWER_PATIENCE = 25.0
 NO_EXTRA = "Apprise is not installed; add it with: pip install 'icid-agent[notify]'"
 BAD_URL = (
     "Apprise cannot use this URL; compare it with the service's page at "
@@ -60,6 +61,9 @@ def find(url: str) -> Any:
             service = None
     if service is None or not service.enabled:
         raise Unusable(BAD_URL)
+    # Apprise waits 4 s. A slower service would get the message at every try, and never be seen to.
+    if "rto=" not in url:
+        service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_PATIENCE)
     return service
 
 

@@ -24,7 +24,7 @@ def message(alerts: Sequence[Alert], wall: float) -> tuple[str, str]:
         title = f"{first.stream}: {len(alerts)} alerts"
     else:
         title = f"{first.agent}: {len(alerts)} alerts from {len(streams)} streams"
-    lines, room = [], LONGEST
+    lines, room = list[str](), LONGEST
     for line in (every := _digest(alerts, wall)):
         if (room := room - len(line) - 1) < 0:
             lines.append(f"And {len(every) - len(lines)} more; `icid-agent alerts` lists them.")
@@ -47,7 +47,7 @@ def _digest(alerts: Sequence[Alert], wall: float) -> list[str]:
             lines.append(f"{_TOGETHER[kind]} {len(some)} streams{when and f' ({when})'}: {names}")
             continue
         for *earlier, last in some:
-            notes = ", ".join(filter(None, [_when(last, wall), earlier and f"after {len(earlier)} more"]))
+            notes = ", ".join(filter(None, [_when(last, wall), f"after {len(earlier)} more" * bool(earlier)]))
             lines.append(f"{printable(last.stream)}: {_sentence(last)}{notes and f' ({notes})'}")
     return lines
 

@@ -1,0 +1,121 @@
+import random
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+
+from agent.alerts.alert import Alert
+from agent.checks.findings import Position
+from agent.config import load, notify
+from agent.errors import UserError
+from agent.outputs.phone import output, services, wording
+from agent.store.state import State
+
+NOON = time.mktime((2025, 3, 4, 12, 0, 0, 0, 0, -1))
+
+
+def alert(stream, kind="silent", text="no readings for 5 min"):
+    at = Position(0, NOON)
+    facts = {"time": NOON, "now": 0, "start": at, "stop": at, "at": at, "psi": None, "window": 50, "alpha": 3}
+    return Alert(
+        kind=kind, id=stream, agent="shed", stream=stream, summary=f"{stream}: {text}", units=(), **facts
+    )
+
+
+@pytest.mark.parametrize(
+    ("age", "tail"),
+    [(5, ""), (600, " This happened at 12:00."), (86400, " This happened at 12:00 on 4 Mar.")],
+)
+def test_only_a_late_message_says_when(age, tail):
+    assert wording.message([alert("pump")], NOON + age) == ("pump", f"No readings for 5 min.{tail}")
+
+
+def test_a_digest_has_the_latest_word_with_trouble_first():
+    alerts = [alert(name) for name in "abcd"] + [alert("a", "resumed", "readings are back")]
+    body = "No readings from 3 streams: b, c, d\na: Readings are back. (after 1 more)"
+    assert wording.message(alerts, NOON) == ("shed: 5 alerts from 4 streams", body)
+
+
+def test_a_digest_of_any_size_fits_a_message():
+    _, body = wording.message([alert(f"s{n}", "change", "x\n" * n) for n in range(2000)], NOON)
+    assert len(body) < 1024 and body.endswith("lists them.")
+
+
+class Site:
+    """One output on a clock of the test's own."""
+
+    def __init__(self, path, monkeypatch, problem=None):
+        self.now, self.sent, self.problem, self.outbox = 0.0, [], problem, State(path).outbox
+        monkeypatch.setattr(output.time, "monotonic", lambda: self.now)
+        self.phone = output.PhoneOutput("json://x", self.outbox, self)
+
+    def send(self, url, title, body, chart_of):
+        self.sent.append((self.now, title))
+        return self.problem
+
+    def run(self, seconds, *alerts):
+        for each in alerts:
+            self.outbox.add(each, [self.phone.name])
+        end = self.now + seconds
+        while self.now < end:
+            self.now = min(end, self.now + self.phone._step())
+
+
+def test_retries_are_a_minute_apart_at_most_for_ten_minutes(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch, "down")
+    site.run(3600, alert("a"))
+    times = [when for when, _ in site.sent]
+    assert max(b - a for a, b in zip(times, times[1:], strict=False) if a <= 600) <= 60  # noqa: RUF007
+    assert len(times) < 30 and times[-1] > 3000
+
+
+def test_silences_wait_for_those_that_are_about_to_follow(tmp_path, monkeypatch):
+    site = Site(tmp_path, monkeypatch)
+    site.phone.more_silences_near = True
+    for n in range(5):
+        site.run(8, alert(f"s{n}"))
+    site.phone.more_silences_near = False
+    site.run(100)
+    assert [title for _, title in site.sent] == ["shed: 5 alerts from 5 streams"]
+
+
+def test_the_counts_follow_whatever_happens_to_the_outbox(tmp_path):
+    draw, outbox, names = random.Random(1), State(tmp_path).outbox, ["a", "b", "c"]
+    for step in range(1, 80):
+        outbox.add(replace(alert("s"), id=str(step)), draw.sample(names, draw.randint(0, 3)))
+        outbox.delivered(draw.choice(names), draw.randint(1, step))
+        if step % 10 == 0:
+            outbox.keep_only(set(kept := draw.sample(names, 2)), set(kept[: draw.randint(0, 1)]))
+        assert [outbox.count(name) for name in names] == [len(outbox.waiting(name)) for name in names]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "notify: hush",
+        "notify: [tgram://a, hush]",
+        "notify: {hush: 1}",
+        "notify: {hush: 1, hush: 2}",
+        "notify: 'tgram://hush, tgram://b'",
+        "notify: [json://a?b=hush]",
+        "notify_file: tgram://hush",
+        "notify_file: config.yaml # hush",
+        "notfy: tgram://hush",
+        "tgram://hush: 1",
+        "history: tgram://hush",
+        "mqtt: me:hush@broker",
+        "mqtt: false\nhome_assistant: true",
+    ],
+)
+def test_a_mistake_is_refused_and_quotes_no_secret(tmp_path, text):
+    (file := tmp_path / "config.yaml").write_text(f"{text}\nstreams: {{a: {{serial: port}}}}")
+    with pytest.raises(UserError) as caught:
+        notify.urls(load(file))
+    assert "hush" not in str(caught.value)
+
+
+def test_a_missing_extra_is_named_with_its_cure(monkeypatch):
+    monkeypatch.setitem(sys.modules, "apprise", None)
+    with pytest.raises(services.Unusable, match=r"icid-agent\[notify\]"):
+        services.find("json://127.0.0.1")
