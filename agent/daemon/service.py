@@ -167,6 +167,8 @@ class Service:
 
     def _recall(self, stream: "Stream", now: float) -> None:
         self._checkpoints.recall(stream, now)
+        if self._phones:
+            self._phones.attach(stream)
         if self._history:
             self._history.attach(stream)
 
@@ -177,6 +179,8 @@ class Service:
         elif isinstance(event, Alert):
             if self._history:
                 self._history.add(event)
+            if self._phones and (stream := self._router.streams.get(event.stream)):
+                self._phones.keep_trace(event, stream)
             self._state.outbox.add(event, [output.name for output in self._outputs])
             log.info("alert: %s", event.summary)
             self._recent.add(event)
@@ -243,6 +247,9 @@ class Service:
         self._configure_outputs(urls)
         self._configure_history()
         self._router.configure(config.name, config.streams, time.monotonic())
+        if self._phones:
+            for stream in self._router.streams.values():
+                self._phones.attach(stream)
         self._open_sources()
         if relink and self._mqtt:
             self._mqtt.thread.start()

@@ -22,7 +22,7 @@ CONTEXT = 4  # the chart spans this many times what the alert does
 
 
 def draw(alert: dict[str, Any], state_dir: Path) -> bytes:
-    """A PNG. Without a history of the field, it shows the two levels that the alert holds."""
+    """A PNG. Without readings of the field, it shows the two levels that the alert holds."""
     field = alert["fields"][0]
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 11}):
         figure = Figure((5.4, 2.7), dpi=140, layout="constrained")
@@ -35,8 +35,8 @@ def draw(alert: dict[str, Any], state_dir: Path) -> bytes:
             _over_time(axes, points, from_text(alert["at"]["time"] or alert["time"]))
         else:
             levels = [field[side]["median"] for side in ("before", "after")]
-            axes.bar_label(axes.bar(["before", "now"], levels, 0.5, color=[GREY, LINE]), fmt="%.4g")
-            axes.margins(y=0.2)
+            axes.plot(["before", "now"], levels, "o:", color=LINE, markersize=10)
+            axes.margins(0.3)
         if limit := field.get("limit"):
             axes.axhline(limit["value"], color=TROUBLE, linestyle="--", label=f"limit {limit['value']:g}")
         if axes.get_legend_handles_labels()[0]:
@@ -52,19 +52,14 @@ def _readings(alert: dict[str, Any], name: str, state_dir: Path) -> list[reader.
         return []
     began = from_text(alert["start"]["time"] or "") or stop
     start = stop - max(CONTEXT * (stop - began), HOUR)
+    samples = [reader.Point(time, 0, 1, value, value, value) for time, value in alert.get("trace", ())]
+    older = []
     with contextlib.suppress(Failure):
         past = reader.PastAlert(alert["id"], alert["stream"], stop, None, alert)
-        samples = reader.samples_around(state_dir, past).get(name, [])
-        edge = samples[0].time if samples else math.inf
+        samples = samples or reader.samples_around(state_dir, past).get(name, [])
         older = reader.series(state_dir, alert["stream"], name, start, stop, most=600)
-        points = [point for point in older if point.time + point.step <= edge] + samples
-        # Alerts in quick succession are ahead of the history, whose line would not show this one.
-        if points and points[-1].time + points[-1].step >= stop - 1:
-            return points
-        if points:
-            now = alert["fields"][0]["after"]["median"]
-            return [*points, reader.Point(stop, 0, 1, now, now, now)]
-    return []
+    edge = samples[0].time if samples else math.inf
+    return [point for point in older if point.time + point.step <= edge] + samples
 
 
 def _over_time(axes: Any, points: list[reader.Point], at: float | None) -> None:

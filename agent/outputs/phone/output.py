@@ -5,6 +5,7 @@ import math
 import select
 import time
 from collections import deque
+from collections.abc import Mapping
 
 from agent.alerts.alert import Alert, to_message
 from agent.inputs.worker import Worker
@@ -37,7 +38,9 @@ def pause(failures: int, lasted: float) -> float:
 
 
 class PhoneOutput:
-    def __init__(self, url: str, outbox: Outbox, courier: Courier) -> None:
+    def __init__(self, url: str, outbox: Outbox, courier: Courier, traces: Mapping[str, object]) -> None:
+        """`traces` has the readings that led up to the latest alerts, by id."""
+        self._traces = traces
         self.name, self.label = name_of(url), "notify"
         self.thread = Worker("notify", self._run)
         self.last_problem: str | None = None
@@ -99,7 +102,7 @@ class PhoneOutput:
         alerts, chart_of = [alert for _, alert in entries], None
         # A chart may be what the child had no memory for.
         if len(alerts) == 1 and alerts[0].moves and self.last_problem != ENDED:
-            chart_of = to_message(alerts[0])
+            chart_of = to_message(alerts[0]) | {"trace": self._traces.get(alerts[0].id, [])}
             del chart_of["fields"][1:]
         problem = self._courier.send(self._url, *wording.message(alerts, time.time()), chart_of)
         if problem is None:

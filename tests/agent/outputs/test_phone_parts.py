@@ -6,10 +6,12 @@ from dataclasses import replace
 import pytest
 
 from agent.alerts.alert import Alert
+from agent.blocks import Block
 from agent.checks.findings import Position
-from agent.config import load, notify
+from agent.config import StreamSettings, load, notify
 from agent.errors import UserError
 from agent.outputs.phone import output, services, wording
+from agent.outputs.phone.trace import KEPT, Trace
 from agent.store.state import State
 
 NOON = time.mktime((2025, 3, 4, 12, 0, 0, 0, 0, -1))
@@ -48,7 +50,7 @@ class Site:
     def __init__(self, path, monkeypatch, problem=None):
         self.now, self.sent, self.problem, self.outbox = 0.0, [], problem, State(path).outbox
         monkeypatch.setattr(output.time, "monotonic", lambda: self.now)
-        self.phone = output.PhoneOutput("json://x", self.outbox, self)
+        self.phone = output.PhoneOutput("json://x", self.outbox, self, {})
 
     def send(self, url, title, body, chart_of):
         self.sent.append((self.now, title))
@@ -113,6 +115,13 @@ def test_a_mistake_is_refused_and_quotes_no_secret(tmp_path, text):
     with pytest.raises(UserError) as caught:
         notify.urls(load(file))
     assert "hush" not in str(caught.value)
+
+
+def test_a_trace_keeps_the_last_readings_of_each_field():
+    trace = Trace("s", StreamSettings())
+    for n in range(200):
+        trace.take(Block.of_readings([{"a": n}, {"b": -n}], [n, n], [n, n]), 0)
+    assert trace.readings("b") == [(n, -n) for n in range(200 - KEPT, 200)]
 
 
 def test_a_missing_extra_is_named_with_its_cure(monkeypatch):
