@@ -51,7 +51,7 @@ def report(
                 "last_alert": stream.last_alert,
                 "days": stream.unusual.memory.days,
                 "latest": _latest(stream),
-                "last_heard": timestamp(stream.silence._last_wall),
+                "last_heard": timestamp(stream.silence.export(now).facts["last_wall"]),
                 "limits": {
                     field: {"above": each.above, "below": each.below, "for": each.for_}
                     for field, each in stream.settings.fields.items()

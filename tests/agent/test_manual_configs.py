@@ -44,7 +44,7 @@ def test_an_example_passes_check(place, tmp_path, monkeypatch, capsys):
         text += "\nstreams: {example: {topic: example, every: 1s}}\n"
     (path := tmp_path / "config.yaml").write_text(text, encoding="utf-8")
     monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
-    provide(yaml.safe_load(text).get("mqtt", {}), tmp_path, monkeypatch)
+    provide(yaml.safe_load(text).get("mqtt") or {}, tmp_path, monkeypatch)
 
     assert check.main(Namespace(config=str(path))) == 0
     assert "\nstream " in capsys.readouterr().out

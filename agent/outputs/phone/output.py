@@ -102,7 +102,8 @@ class PhoneOutput:
         alerts, chart_of = [alert for _, alert in entries], None
         # A chart may be what the child had no memory for.
         if len(alerts) == 1 and alerts[0].moves and self.last_problem != ENDED:
-            chart_of = to_message(alerts[0]) | {"trace": self._traces.get(alerts[0].id, [])}
+            chart_of = to_message(alerts[0])
+            chart_of["trace"] = self._traces.get(alerts[0].id, [])
             del chart_of["fields"][1:]
         problem = self._courier.send(self._url, *wording.message(alerts, time.time()), chart_of)
         if problem is None:
