@@ -35,7 +35,7 @@ class SilenceCheck(Check):
         self.since: float | None = None  # the last reading, or when listening began
         self.pauses = 0
         self._longest = self._span = 0.0
-        self._last_wall: float | None = None
+        self.last_wall: float | None = None
         self.late_at = -math.inf  # when an old reading last came: the next may yet be on its way
         self.learning = True
         self._accepted = 0.0  # the longest silence that the owner has called fine
@@ -78,7 +78,7 @@ class SilenceCheck(Check):
     def take(self, block: Block, first: int) -> list[Finding]:
         nows, found = block.nows.tolist(), []
         if self.silent:
-            wall, last, self.silent = known(block.walls[0]), self._last_wall, False
+            wall, last, self.silent = known(block.walls[0]), self.last_wall, False
             lasted = None if wall is None or last is None or self.since is None else max(0.0, wall - last)
             found.append(self._finding("resumed", nows[0], wall, first, lasted))
             if last is not None and lasted:
@@ -88,7 +88,7 @@ class SilenceCheck(Check):
             self._learn(nows)
         self.since = nows[-1]
         self._readings += len(nows) - 1
-        self._last_wall = known(block.walls[-1])
+        self.last_wall = known(block.walls[-1])
         return found
 
     def _count(self, now: float) -> None:
@@ -118,14 +118,14 @@ class SilenceCheck(Check):
 
     def still_silent(self, now: float, wall: float, sample: int) -> Iterator[Finding]:
         if self.silent:
-            lasted = self.limit if self._last_wall is None else max(self.limit, wall - self._last_wall)
+            lasted = self.limit if self.last_wall is None else max(self.limit, wall - self.last_wall)
             yield self._finding("silent", now, wall, sample, lasted)
 
     def accept(self, silence: Finding, wall: float) -> float:
         """The owner has called it fine, as far as it went by `wall`. Returns the new limit."""
         began = silence.start.time or wall
         lengths = [length for start, length in self._silences if abs(start - began) <= 1]
-        if self.silent and abs((self._last_wall or 0.0) - began) <= 1:
+        if self.silent and abs((self.last_wall or 0.0) - began) <= 1:
             lengths.append(wall - began)
         self._accepted = max(self._accepted, (silence.time or began) - began, *lengths)
         return self.limit
@@ -133,7 +133,7 @@ class SilenceCheck(Check):
     def _finding(
         self, kind: str, now: float, time: float | None, sample: int, lasted: float | None
     ) -> Finding:
-        start, stop = Position(sample, self._last_wall), Position(sample, time)
+        start, stop = Position(sample, self.last_wall), Position(sample, time)
         return Finding(
             kind=kind,
             time=time,
@@ -148,12 +148,12 @@ class SilenceCheck(Check):
     def export(self, now: float) -> Saved:
         pace = [self._longest, self._span, self.pauses]
         fine = {"accepted": self._accepted, "silences": list(self._silences)}
-        return Saved({"silent": self.silent, "last_wall": self._last_wall, "pace": pace, **fine})
+        return Saved({"silent": self.silent, "last_wall": self.last_wall, "pace": pace, **fine})
 
     def restore(self, saved: Saved, now: float) -> None:
         longest, span, pauses = map(float, saved.facts["pace"])
         silences = [[float(began), float(length)] for began, length in saved.facts.get("silences", ())]
         self._accepted = float(saved.facts.get("accepted", 0))
         self._silences.extend(silences)
-        self.silent, self._last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]
+        self.silent, self.last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]
         self._longest, self._span, self.pauses = longest, span, int(pauses)

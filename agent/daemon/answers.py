@@ -14,7 +14,6 @@ from agent.errors import Failure, UserError
 from agent.logs import excerpt, listed
 from agent.store import record
 from agent.store.checkpoints import Checkpoints
-from agent.streams.field_selector import FieldSelector
 from agent.streams.fine import fine
 from agent.streams.router import Router
 from agent.streams.stream import Stream
@@ -52,11 +51,10 @@ class Answers:
             if command == "describe":
                 routes = self._router.routes.values()
                 parent = next(route.parent for route in routes if route.stream is stream)
-                seen = stream.rows.row or FieldSelector(()).choose([each for each, *_ in stream.rows.waiting])
                 return {
                     "ok": True,
                     "parent": parent,
-                    "fields": list(seen),
+                    "latest": stream.rows.latest,
                     "topic": stream.found_on or stream.settings.topic,
                 }
             said = _learn(stream, body) if command == "learn" else _set_mute(stream, command, request, now)

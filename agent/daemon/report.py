@@ -50,8 +50,8 @@ def report(
                 "rate": stream.silence.rate(now),
                 "last_alert": stream.last_alert,
                 "days": stream.unusual.memory.days,
-                "latest": _latest(stream),
-                "last_heard": timestamp(stream.silence.export(now).facts["last_wall"]),
+                "latest": stream.rows.latest,
+                "last_heard": timestamp(stream.silence.last_wall),
                 "limits": {
                     field: {"above": each.above, "below": each.below, "for": each.for_}
                     for field, each in stream.settings.fields.items()
@@ -61,20 +61,6 @@ def report(
             for name, stream in streams.items()
         },
     }
-
-
-def _latest(stream: "Stream") -> dict[str, float]:
-    """Until the fields are settled, those that would be chosen now."""
-    if stream.rows.row:
-        return dict(stream.rows.row)
-    from agent.streams.field_selector import FieldSelector  # which loads NumPy
-
-    samples = [sample for sample, _, _ in stream.rows.waiting]
-    values = {name: value for sample in samples for name, value in sample.items()}
-    chosen = (
-        FieldSelector(stream.settings.fields or stream.settings.topics).choose(samples) if samples else []
-    )
-    return {name: values[name] for name in chosen if name in values}
 
 
 def _refused(link: BrokerLink) -> dict[str, str]:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from agent.alerts.alert import Alert
 from agent.checks.findings import Score
-from agent.config import Config, load, notify
+from agent.config import load, notify
 from agent.daemon.control_socket import ControlSocket
+from agent.daemon.outputs import Outputs
 from agent.daemon.recent_alerts import RecentAlerts
 from agent.daemon.report import headline
 from agent.daemon.systemd import Notifier
@@ -18,13 +19,10 @@ from agent.inputs.inbox import Inbox
 from agent.inputs.ports import Ports
 from agent.logs import log
 from agent.outputs.mqtt import MqttOutput
-from agent.outputs.output import Output
-from agent.store.broker_state import BrokerState
 from agent.store.state import State
 from agent.streams.events import Event, Held, StateChange, Unsaved
 
 if TYPE_CHECKING:
-    from agent.outputs.phone.phones import Phones
     from agent.store.history.recorder import Recorder
     from agent.streams.stream import Stream
 
@@ -33,8 +31,7 @@ STALL = 4.0  # so long between two ticks means that the machine was suspended or
 SLICE = 0.1  # the longest that input is worked on before anything else gets a turn
 NAP = 0.005  # lets input gather: a thread switch per message would cost more than the message
 HEAD_START = 0.25  # for the connection, which would otherwise share the interpreter with NumPy's import
-# Seconds allowed, on the way out, for the input that waits and for the broker: under 2 in all.
-LAST_INPUT, LAST_OUTPUT = 0.7, 0.7
+LAST_INPUT = 0.7  # seconds allowed on the way out for the input that waits: under 2 with the outputs
 
 
 class Service:
@@ -44,8 +41,7 @@ class Service:
         urls = notify.urls(self._config)
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
-        self._mqtt = self._new_mqtt(self._config)
-        self._phones: Phones | None = None
+        self._outputs = Outputs(self._config, self._inbox, self._state)
         self._ports = Ports(self._inbox)
         self._socket = ControlSocket(self._config.state_dir)
         # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
@@ -53,7 +49,7 @@ class Service:
         if self._mqtt:
             self._mqtt.thread.start()
             self._mqtt.link.came_online.wait(HEAD_START)
-        self._configure_outputs(urls)
+        self._outputs.set_urls(urls)
         from agent.daemon.answers import Answers
         from agent.daemon.control import Control, Current
         from agent.daemon.scheduler import InputScheduler
@@ -72,10 +68,10 @@ class Service:
             Answers(self._router, self._checkpoints, self._recent),
             self._state,
             self._on_event,
-            lambda: Current(self._config, file, self._mqtt, self._outputs),
+            lambda: Current(self._config, file, self._mqtt, self._outputs.all),
         )
         self._systemd = Notifier(
-            lambda: headline(self._state, self._mqtt, self._outputs, self._router.streams, self._refused)
+            lambda: headline(self._state, self._mqtt, self._outputs.all, self._router.streams, self._refused)
         )
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
@@ -129,30 +125,8 @@ class Service:
             time.sleep(NAP)
 
     @property
-    def _outputs(self) -> list[Output]:
-        return [*([self._mqtt] if self._mqtt else []), *(self._phones.outputs if self._phones else [])]
-
-    def _new_mqtt(self, config: Config) -> MqttOutput | None:
-        return MqttOutput(config, self._inbox, self._state) if config.mqtt.enabled else None
-
-    def _on_broker(self) -> BrokerState:
-        if self._mqtt:
-            return self._mqtt.on_broker()
-        outbox = self._state.outbox
-        return replace(
-            self._state.on_broker, alerts_lost=outbox.lost, alerts_set_aside=outbox.set_aside_count
-        )
-
-    def _configure_outputs(self, urls: tuple[str, ...]) -> None:
-        if urls and not self._phones:
-            from agent.outputs.phone.phones import Phones
-
-            self._phones = Phones(self._state)
-        if self._phones:
-            self._phones.configure(urls)
-        self._state.set_outputs({output.name for output in self._outputs})
-        for output in self._outputs:
-            output.thread.wakeup.set()
+    def _mqtt(self) -> MqttOutput | None:
+        return self._outputs.mqtt
 
     def _configure_history(self) -> None:
         if self._config.history and not self._history:
@@ -167,8 +141,7 @@ class Service:
 
     def _recall(self, stream: "Stream", now: float) -> None:
         self._checkpoints.recall(stream, now)
-        if self._phones:
-            self._phones.attach(stream)
+        self._outputs.attach(stream)
         if self._history:
             self._history.attach(stream)
 
@@ -179,13 +152,8 @@ class Service:
         elif isinstance(event, Alert):
             if self._history:
                 self._history.add(event)
-            if self._phones and (stream := self._router.streams.get(event.stream)):
-                self._phones.keep_trace(event, stream)
-            self._state.outbox.add(event, [output.name for output in self._outputs])
-            log.info("alert: %s", event.summary)
+            self._outputs.send(event, self._router.streams.get(event.stream))
             self._recent.add(event)
-            for output in self._outputs:
-                output.thread.wakeup.set()
             self._checkpoints.soon(event.stream)
         elif isinstance(event, Held):
             if self._history:
@@ -202,18 +170,15 @@ class Service:
         if now - self._last_tick > STALL:
             self._router.forgive(now)
         self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
-        for worker in (*(output.thread for output in self._outputs), *self._ports.readers.values()):
+        for worker in (*(output.thread for output in self._outputs.all), *self._ports.readers.values()):
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")
         handled, broker_alive = self._scheduler.caught_up
         in_doubt = self._router.advance(handled, time.time() - (now - handled), broker_alive)
-        if self._mqtt:
-            if in_doubt:
-                self._mqtt.link.probe()
-            self._mqtt.refresh(self._router.streams, now)
-        if self._phones:
-            self._phones.note_silences((stream.silence for stream in self._router.streams.values()), now)
-        self._state.tend(self._on_broker(), now)
+        if self._mqtt and in_doubt:
+            self._mqtt.link.probe()
+        self._outputs.tick(self._config, self._router.streams, now, time.time())
+        self._state.tend(self._outputs.on_broker(), now)
         self._checkpoints.write_due(self._router.streams, now)
         self._socket.listen()
         if self._history:
@@ -241,15 +206,12 @@ class Service:
         self._save_all()
         relink = (old.name, old.mqtt) != (config.name, config.mqtt)
         if relink:
-            self._hang_up()
-            self._state.record(self._on_broker())
-            self._mqtt = self._new_mqtt(config)
-        self._configure_outputs(urls)
+            self._outputs.replace_broker(config)
+        self._outputs.set_urls(urls)
         self._configure_history()
         self._router.configure(config.name, config.streams, time.monotonic())
-        if self._phones:
-            for stream in self._router.streams.values():
-                self._phones.attach(stream)
+        for stream in self._router.streams.values():
+            self._outputs.attach(stream)
         self._open_sources()
         if relink and self._mqtt:
             self._mqtt.thread.start()
@@ -257,13 +219,8 @@ class Service:
         log.info("reloaded the config")
 
     def _save_all(self) -> None:
-        self._state.tend(self._on_broker(), time.monotonic(), last=True)
+        self._state.tend(self._outputs.on_broker(), time.monotonic(), last=True)
         self._checkpoints.write_all(self._router.streams, time.monotonic())
-
-    def _hang_up(self) -> None:
-        if self._mqtt:
-            self._mqtt.thread.stop()
-            self._mqtt.thread.join(LAST_OUTPUT)
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -275,13 +232,10 @@ class Service:
             pass
         if left := self._scheduler.abandon():
             log.warning("dropped %d messages that there was no time left for", left)
-        if self._mqtt:
-            self._mqtt.refresh(self._router.streams, time.monotonic(), everything=True)
-        if self._phones:
-            self._phones.close()
+        self._outputs.wind_down(self._router.streams, time.monotonic())
         self._save_all()
         self._recent.save()
-        self._hang_up()
+        self._outputs.hang_up()
         if self._history:
             self._history.close()
         log.info("stopped")

@@ -31,6 +31,16 @@ class RowBuilder:
     def samples(self) -> int:
         return self.built + len(self.waiting)
 
+    @property
+    def latest(self) -> Reading:
+        """Each watched field's value. Until the fields are settled, of those that would be chosen now."""
+        if self.row or not self.waiting:
+            return dict(self.row)
+        samples = [sample for sample, _, _ in self.waiting]
+        values = {name: value for sample in samples for name, value in sample.items()}
+        chosen = FieldSelector(self._settings.fields or self._settings.topics).choose(samples)
+        return {name: values[name] for name in chosen}
+
     def take(self, block: Block) -> Rows:
         while len(block) and not self.row:
             room = SETTLING - len(self.waiting)

@@ -1,7 +1,7 @@
 """Plays the matched columns under the stream's own settings, and keeps what its long memory then knows."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,11 +35,11 @@ def learn(
     dates: Order | None,
     name: str,
     settings: StreamSettings,
-    watched: Sequence[str],
+    latest: Mapping[str, float],
     topic: str | None,
 ) -> Lesson:
-    """`watched` are the fields that the stream is known to have, and `topic` is where it reports."""
-    fields = list(settings.fields or settings.topics or watched)
+    """`latest` has the stream's present readings, if any, and `topic` is where it reports."""
+    fields = list(settings.fields or settings.topics or latest)
     columns = read_columns(path, dates, settings)
     if not (matched := match(columns, name, fields, topic, settings.topics)):
         found = f"{path} has {listed([column.name for column in columns])}"
@@ -68,7 +68,7 @@ def learn(
         span = max(float(np.ptp(column.times)) for column in matched.values())
         raise UserError(f"{path} covers {spoken(span)}, and more than a day of usable readings is needed")
 
-    lines = [_line(field, column, stream) for field, column in matched.items()]
+    lines = [_line(field, column, stream, latest.get(field, math.nan)) for field, column in matched.items()]
     lines += [f"{field}: not in the file, so it learns by itself" for field in fields if field not in matched]
     if unused := [column.name for column in columns if all(column is not each for each in matched.values())]:
         lines.append(f"not used: {listed(unused)}")
@@ -87,8 +87,12 @@ def _blocks(matched: Mapping[str, Column]) -> Iterator[Block]:
     return (whole[start : start + AT_ONCE] for start in range(0, len(whole), AT_ONCE))
 
 
-def _line(field: str, column: Column, stream: PlayedStream) -> str:
+def _line(field: str, column: Column, stream: PlayedStream, now: float) -> str:
     low, high = stream.unusual.usual_range(field)
     unit = spaced(unit_of(field, stream.settings.fields[field]))
     usual = "" if math.isnan(low) else f", usually {plain(low, 3)} to {plain(high, 3)}{unit}"
+    if max(now - high, low - now) > high - low:
+        usual += (
+            f". It is now {plain(now, 3)}{unit}, far from that: is the file of this sensor, in the same unit?"
+        )
     return f"{field}: from the column {column.name}, {len(column.times)} readings{usual}"
