@@ -24,6 +24,7 @@ COMMANDS = {
     "record": "print a running stream's samples as CSV",
     "alerts": "list past alerts",
     "export": "print a stream's history as CSV",
+    "web": "serve a page that shows what each sensor did",
     "bench": "measure the speed and memory of a config on this machine",
     "demo": "show the whole system at work, with no hardware",
 }

@@ -1,0 +1,80 @@
+"""Which charts each page has."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from agent.formats.times import from_text
+from agent.store.history import reader
+from agent.store.history.layout import DAY, HOUR, MINUTE
+from agent.store.history.reader import PastAlert, Point
+from agent.web import series
+from agent.web.chart import Chart, lay_out
+from agent.web.overview import Field, StreamView, named_fields
+
+FEW_STREAMS = 12  # with more, small charts are drawn from hours, which are 60 times less to read
+ALERT_FIELDS = 3
+
+
+def small_charts(
+    folder: Path, streams: Sequence[StreamView], alerts: Sequence[PastAlert]
+) -> dict[str, Chart]:
+    """By stream, the last day of its first field, or as much of it as there is."""
+    now, found = time.time(), {}
+    for stream in streams:
+        for field in stream.fields[:1]:
+            points = reader.points(folder, stream.name, field.name, HOUR, now - DAY, now)
+            usual = [point for point in points if point.usual]
+            if len(streams) <= FEW_STREAMS or len(points) <= 3:
+                points = reader.points(folder, stream.name, field.name, MINUTE, now - DAY, now)
+            start = now - DAY
+            if points and not usual:  # a new stream
+                start = max(start, min(points[0].time, now - 10 * MINUTE))
+            own = [alert for alert in alerts if alert.stream == stream.name]
+            if chart := lay_out(field, series.Series(start, now, points, usual), own, small=True):
+                found[stream.name] = chart
+    return found
+
+
+def span_chart(
+    folder: Path, stream: str, field: Field, start: float, stop: float, alerts: Sequence[PastAlert]
+) -> Chart | None:
+    own = [alert for alert in alerts if field.name in (named_fields(alert) or [field.name])]
+    return lay_out(field, series.load(folder, stream, field.name, start, stop), own)
+
+
+def began(alert: PastAlert) -> float:
+    """When what it reports most likely started."""
+    at = alert.message.get("at")
+    return min(alert.time, from_text((at.get("time") if isinstance(at, dict) else "") or "") or math.inf)
+
+
+def alert_charts(folder: Path, alert: PastAlert, fields: Sequence[Field]) -> list[tuple[str, Chart]]:
+    """For each field that it names, a close view and a wide one, with their titles."""
+    known, samples = {field.name: field for field in fields}, reader.samples_around(folder, alert)
+    found = []
+    for name in (named_fields(alert) or list(known or samples))[:ALERT_FIELDS]:
+        field = known.get(name) or Field(name, "", None, None, {}, False)
+        single = sorted(samples.get(name, ()), key=lambda point: point.time)
+        views = {"Each reading around the alert": _close(folder, alert, name, single)}
+        if not single or single[-1].time - single[0].time < HOUR:
+            minutes = reader.minutes_around(folder, alert, name)
+            if not single or len(minutes) > 10:
+                views["The hour on either side"] = _close(folder, alert, name, minutes)
+        start = max(began(alert) - 3 * DAY, alert.time - 30 * DAY)
+        stop = max(alert.time, min(alert.time + DAY, time.time()))
+        wide = series.load(folder, alert.stream, name, start, stop)
+        if len(wide.points) > 2:
+            views["The days around it"] = wide
+        for title, view in views.items():
+            if view and (chart := lay_out(field, view, [alert])):
+                found.append((title, chart))
+    return found
+
+
+def _close(folder: Path, alert: PastAlert, field: str, points: Sequence[Point]) -> series.Series | None:
+    if not points:
+        return None
+    start, stop = min(points[0].time, alert.time), max(points[-1].time + points[-1].step, alert.time)
+    return series.with_usual(folder, alert.stream, field, start, max(stop, start + 1), points)
