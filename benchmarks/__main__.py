@@ -9,6 +9,7 @@ PARTS = {
     "daemon": "daemon.rows",
     "memory": "long_memory.rows",
     "history": "history.rows",
+    "page": "page.rows",
     "replay": "replay.rows",
     "online": "peers.online",
     "others": "peers.others",

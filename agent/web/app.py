@@ -30,6 +30,7 @@ MUTES = {"1h": "1 hour", "8h": "8 hours", "1d": "1 day", "7d": "1 week"}
 FURTHEST = 5 * 366 * DAY
 # What one page holds, so that its time and weight have a bound.
 STREAMS_A_PAGE, FIELDS_A_PAGE, ALERTS_A_PAGE, LATEST_ALERTS = 60, 6, 15, 6
+MOST_ALERTS = 2000
 NOTICE_SECONDS, MOST_NOTICES = 60, 50
 
 T = TypeVar("T")
@@ -95,7 +96,7 @@ class Pages:
         start, fields = stop - SPANS[span], _paged("fields", stream.fields, FIELDS_A_PAGE)
         alerts, drawn = [], []
         with contextlib.suppress(Failure):  # which the overview names
-            alerts = reader.alerts(folder, name, start, stop, routine=False)
+            alerts = reader.alerts(folder, name, start, stop, routine=False, most=MOST_ALERTS)
             drawn = [(f, charts.span_chart(folder, name, f, start, stop, alerts)) for f in fields.items]
         return self._render(
             "stream.html",
@@ -147,13 +148,13 @@ def create_app(site: Site, guard: Guard) -> Flask:
         local=wording.local,
         ago=wording.ago,
         reading=wording.reading,
+        exact=wording.exact,
         sentence=wording.sentence,
         spaced=spaced,
     )
     app.jinja_env.tests.update(good_news=is_good_news)
-    app.jinja_env.globals.update(
-        token=guard.token, simulated=site.simulated, version=__version__, here=_with, SPANS=SPANS, MUTES=MUTES
-    )
+    app.jinja_env.globals.update(token=guard.token, simulated=site.simulated, version=__version__, here=_with)
+    app.jinja_env.globals.update(SPANS=SPANS, MUTES=MUTES, MOST_ALERTS=MOST_ALERTS)
     app.before_request(guard.check)
     app.after_request(add_headers)
     app.add_url_rule("/", view_func=pages.front)

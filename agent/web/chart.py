@@ -15,7 +15,7 @@ from agent.store.history.reader import PastAlert, Point
 from agent.web.overview import Field
 from agent.web.series import LAG, Series, merged, split, thinned
 from agent.web.ticks import time_ticks, value_ticks
-from agent.web.wording import local, reading
+from agent.web.wording import exact, local, reading
 
 WIDTH, HEIGHT = 2000, 500
 # These bound a chart's weight, whatever the history holds.
@@ -108,7 +108,7 @@ def lay_out(field: Field, series: Series, alerts: Sequence[PastAlert], small: bo
             f"M{scale.x(a, WIDTH)} 0H{scale.x(b, WIDTH)}V{HEIGHT}H{scale.x(a, WIDTH)}z" for a, b in gaps
         ),
         limits=[
-            (scale.y(value), f"{side} {reading(value, 1e-12)}{unit}")
+            (scale.y(value), f"{side} {exact(value)}{unit}")
             for side, value in field.limits.items()
             if scale.low <= value <= scale.high
         ],
@@ -131,11 +131,11 @@ def _without_narrow_gaps(
     least = column if len(gaps) > PROBES else 0
     joined = runs[:1]
     for run in runs[1:]:
-        if run[0].time - joined[-1][-1].time - joined[-1][-1].step < 2 * least:
+        if run[0].time - joined[-1][-1].time - joined[-1][-1].step < least:
             joined[-1] += run
         else:
             joined.append(run)
-    return joined, [(a, b) for a, b in gaps if b - a >= 2 * least]
+    return joined, [(a, b) for a, b in gaps if b - a >= least]
 
 
 def _spread(scale: _Scale, run: Sequence[Point]) -> str:

@@ -12,13 +12,14 @@ from agent.alerts.units import unit_of
 from agent.errors import Failure
 from agent.formats.times import from_text
 from agent.store.history import reader
-from agent.store.history.layout import DAY, storable
+from agent.store.history.layout import DAY, HOUR, storable
 from agent.store.history.reader import Latest, PastAlert
 from agent.web.site import Site
 from agent.web.wording import sentence
 
 RECENT = DAY  # how long a change counts as trouble
-MOST_RECENT = 500
+STILL = 2 * HOUR  # how far back the hour may lie that shows a fault to last
+MOST_RECENT, MOST_NAMED = 500, 3
 
 
 class Level(IntEnum):
@@ -76,7 +77,9 @@ class Overview:
             return Condition(Level.BAD, self.down, detail)
         if troubled:
             label = "1 stream needs a look" if troubled == 1 else f"{troubled} streams need a look"
-            return Condition(min(levels), label, f"Of {_streams(len(levels))} being watched.")
+            named = [f"{each.name}: {each.condition.label.lower()}" for each in self.streams[:troubled]]
+            more = f"; and {troubled - MOST_NAMED} more" * (troubled > MOST_NAMED)
+            return Condition(min(levels), label, f"{'; '.join(named[:MOST_NAMED])}{more}.")
         if self.problems:
             return Condition(Level.WARN, "The agent needs a look", "No stream reports trouble.")
         if not levels or Level.UNKNOWN in levels:
@@ -103,6 +106,8 @@ def survey(site: Site) -> Overview:
         stored = reader.streams(site.folder)
         for alert in reader.alerts(site.folder, None, time.time() - RECENT, routine=False, most=MOST_RECENT):
             recent.setdefault(alert.stream, []).append(alert)
+        for alert in _lasting_changes(site, report):
+            recent.setdefault(alert.stream, []).append(alert)
     except Failure as error:
         problems.append(f"There are no charts: {error}.")
     live = report.get("streams", {})
@@ -118,6 +123,15 @@ def survey(site: Site) -> Overview:
         views.append(_view(site, name, condition, live.get(name, {}), stored.get(name, {})))
     views.sort(key=lambda view: (view.condition.level, view.name.casefold()))
     return Overview(report.get("name", site.config.name), down, problems, views)
+
+
+def _lasting_changes(site: Site, report: Mapping[str, Any]) -> Iterator[PastAlert]:
+    """A fault alerts once. It stays trouble for as long as its field is outside the usual range."""
+    for name, fields in reader.outside_usual(site.folder, time.time() - STILL).items():
+        if (report.get("streams", {}).get(name) or {}).get("last_alert"):
+            for alert in reader.alerts(site.folder, name, routine=False, most=MOST_NAMED):
+                if alert.message.get("kind") == "change" and set(named_fields(alert)) & set(fields):
+                    yield alert
 
 
 def _problems(report: Mapping[str, Any]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The readings that a chart shows: taken from the history, split at gaps, and thinned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -20,13 +20,20 @@ class Series:
     stop: float
     points: Sequence[Point]
     usual: Sequence[Point]  # the hours or days that have a usual range
+    is_first: bool = True  # nothing came before, so the time up to its first point is no gap
 
 
 def load(folder: Path, stream: str, field: str, start: float, stop: float, most: int = 1500) -> Series:
     points = reader.series(folder, stream, field, start, stop, most)
     if points and points[-1].step == DAY and len(points) <= FEW_DAYS:
         points = reader.finest(folder, stream, field, start, stop, HOUR)
-    return with_usual(folder, stream, field, start, stop, points)
+    found = with_usual(folder, stream, field, start, stop, points)
+    if points and points[0].time > start:
+        earlier = ((HOUR, start - DAY, start // HOUR * HOUR), (DAY, 0, start // DAY * DAY))
+        return replace(
+            found, is_first=not any(reader.points(folder, stream, field, *each) for each in earlier)
+        )
+    return found
 
 
 def with_usual(
@@ -55,7 +62,7 @@ def split(series: Series, now: float) -> tuple[list[list[Point]], list[tuple[flo
     if not (points := series.points):
         return [], []
     longest, runs, gaps = longest_pauses(points), [[points[0]]], []
-    if points[0].time - series.start > longest[points[0].step]:
+    if not series.is_first and points[0].time - series.start > longest[points[0].step]:
         gaps.append((series.start, points[0].time))
     for before, point in pairwise(points):
         if point.time - before.time > max(longest[before.step], longest[point.step]):

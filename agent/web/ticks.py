@@ -4,7 +4,6 @@ import math
 import time
 from datetime import datetime, timedelta
 
-from agent.alerts.numbers import plain
 from agent.store.history.layout import DAY, HOUR, MINUTE
 from agent.web.wording import local
 
@@ -26,7 +25,9 @@ def value_ticks(low: float, high: float) -> list[tuple[float, str]]:
     for each in ((1e3, "k"), (1e6, "M"), (1e9, "G"), (1e12, "T")):
         if step >= each[0] / 2 and 10 * each[0] <= max(-low, high) < 1e15:
             size, suffix = each
-    return [(value, plain(value / size, 12).replace("-", "−") + suffix * bool(value)) for value in values]
+    decimals = max(0, -math.floor(math.log10(step / size) + 1e-9))
+    form = f"z.{decimals}f" if decimals <= 9 and max(-low, high) < 1e15 else "z.11g"
+    return [(v, format(v / size, form).replace("-", "−") + suffix if v else "0") for v in values]
 
 
 def time_ticks(start: float, stop: float) -> list[tuple[float, str]]:

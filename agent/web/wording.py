@@ -34,10 +34,14 @@ def ago(moment: float) -> str:
 
 
 def reading(value: float, spread: float = 0.0) -> str:
-    """With four digits, or as many more as show a `spread` that is small beside the value."""
-    digits = 4 if abs(value) >= 100 else 3
-    while digits < 12 and 0 < spread < abs(value) * 10.0 ** (2 - digits):
+    """With four digits, or with as many as show the `spread` of the readings beside it."""
+    digits = 3 if spread else 4
+    while digits < 12 and 0 < spread < 30 * abs(value) / 10**digits:
         digits += 1
+    return exact(value, digits)
+
+
+def exact(value: float, digits: int = 15) -> str:
     return plain(value, digits).replace("-", "−")
 
 
