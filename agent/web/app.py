@@ -89,7 +89,7 @@ class Pages:
         stream = next((each for each in overview.streams if each.name == name), None)
         if stream is None:
             abort(404, "There is no stream of that name.")
-        if (span := request.args.get("span", "day")) not in SPANS:
+        if (span := request.args.get("span") or charts.first_span(folder, stream)) not in SPANS:
             abort(404, f"There is no such span. Choose from {', '.join(SPANS)}.")
         back = max(0, min(request.args.get("back", 0, int), FURTHEST // SPANS[span]))
         stop = time.time() - back * SPANS[span]

@@ -6,7 +6,7 @@ keep their size on any screen.
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from agent.alerts.units import spaced
@@ -94,7 +94,7 @@ def lay_out(field: Field, series: Series, alerts: Sequence[PastAlert], small: bo
     scale = _Scale(series, values, field.limits.values())
     column = span / (SMALL_COLUMNS if small else COLUMNS)
     runs, gaps = _without_narrow_gaps(*split(series, now), column)
-    runs = [thinned(run, column) for run in runs]
+    runs = [_widened(thinned(run, column)) for run in runs]
     unit = spaced(field.unit)
     return Chart(
         field,
@@ -122,6 +122,13 @@ def lay_out(field: Field, series: Series, alerts: Sequence[PastAlert], small: bo
 
 def _middle(point: Point) -> float:
     return point.time + point.step / 2
+
+
+def _widened(run: list[Point]) -> list[Point]:
+    """A minute or hour that stands alone is drawn over its whole length."""
+    if len(run) > 1:
+        return run
+    return [replace(run[0], time=run[0].time + offset, step=0) for offset in (0, run[0].step)]
 
 
 def _without_narrow_gaps(
@@ -154,13 +161,17 @@ def _usual(scale: _Scale, points: Sequence[Point], column: float) -> str:
     return scale.path([*((t, e[1]) for t, e in corners), *((t, e[0]) for t, e in corners[::-1])]) + "z"
 
 
+def _lightness(alert: PastAlert) -> tuple[bool, ...]:
+    return is_good_news(alert), bool(alert.held), alert.message.get("kind") == "change"
+
+
 def _marks(scale: _Scale, alerts: Sequence[PastAlert]) -> list[Mark]:
     """Of alerts that are too close to tell apart, the gravest stands for all."""
     places: dict[int, list[PastAlert]] = {}
     for alert in alerts:
         if scale.start <= alert.time <= scale.stop:
             places.setdefault(int(scale.x(alert.time) * MARKS / 100), []).append(alert)
-    chosen = ((min(near, key=lambda a: (is_good_news(a), bool(a.held))), near) for near in places.values())
+    chosen = ((min(near, key=_lightness), near) for near in places.values())
     return [Mark(scale.x(alert.time), alert, len(near) - 1) for alert, near in chosen]
 
 

@@ -1,10 +1,12 @@
 """Which charts each page has."""
 
+import contextlib
 import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from agent.errors import Failure
 from agent.formats.times import from_text
 from agent.store.history import reader
 from agent.store.history.layout import DAY, HOUR, MINUTE
@@ -35,6 +37,15 @@ def small_charts(
             if chart := lay_out(field, series.Series(start, now, points, usual), own, small=True):
                 found[stream.name] = chart
     return found
+
+
+def first_span(folder: Path, stream: StreamView) -> str:
+    """In a day's chart, a new stream's readings would be a sliver."""
+    with contextlib.suppress(Failure):
+        for field in stream.fields[:1]:
+            if not series.began_before(folder, stream.name, field.name, time.time() - HOUR):
+                return "hour"
+    return "day"
 
 
 def span_chart(

@@ -73,7 +73,7 @@ class Overview:
         levels = [each.condition.level for each in self.streams if each.watched]
         troubled, learning = sum(level <= Level.WARN for level in levels), levels.count(Level.LEARNING)
         if self.down:
-            detail = "No sensor is being watched as far as this page can tell. What it shows is from before."
+            detail = "What this page shows is from before."
             return Condition(Level.BAD, self.down, detail)
         if troubled:
             label = "1 stream needs a look" if troubled == 1 else f"{troubled} streams need a look"
@@ -112,7 +112,7 @@ def survey(site: Site) -> Overview:
         problems.append(f"There are no charts: {error}.")
     live = report.get("streams", {})
     views = []
-    for name in dict.fromkeys([*live, *stored, *(site.config.streams if down else ())]):
+    for name in dict.fromkeys([*live, *stored] or (site.config.streams if down else ())):
         if name in live:
             sent = [alert for alert in recent.get(name, ()) if not alert.held]
             condition = _condition(site, name, live[name], sent, report.get("unheard", {}).get(name, ""))

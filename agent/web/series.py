@@ -29,11 +29,14 @@ def load(folder: Path, stream: str, field: str, start: float, stop: float, most:
         points = reader.finest(folder, stream, field, start, stop, HOUR)
     found = with_usual(folder, stream, field, start, stop, points)
     if points and points[0].time > start:
-        earlier = ((HOUR, start - DAY, start // HOUR * HOUR), (DAY, 0, start // DAY * DAY))
-        return replace(
-            found, is_first=not any(reader.points(folder, stream, field, *each) for each in earlier)
-        )
+        return replace(found, is_first=not began_before(folder, stream, field, start))
     return found
+
+
+def began_before(folder: Path, stream: str, field: str, moment: float) -> bool:
+    """Whether it has readings from before that hour."""
+    earlier = (HOUR, moment - DAY, moment // HOUR * HOUR), (DAY, 0, moment // DAY * DAY)
+    return any(reader.points(folder, stream, field, *each) for each in earlier)
 
 
 def with_usual(

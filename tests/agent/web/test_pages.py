@@ -94,6 +94,12 @@ def test_the_daemon_has_the_latest_reading_and_the_limits(tmp_path):
         assert ">7.25<" in text and "alerts above 9" in text and 'class="usual"' in text
 
 
+def test_a_new_stream_opens_on_its_hour(tmp_path):
+    write_history(tmp_path, {("new", "x"): hours(0), ("old", "x"): hours(3)})
+    texts = [client(tmp_path).get(f"/stream/{name}").text for name in ("new", "old")]
+    assert [re.search(r'aria-current="page">(\w+)', text)[1] for text in texts] == ["Hour", "Day"]
+
+
 def test_names_from_devices_stay_text(tmp_path):
     stream, name = 'a.<i>"&?% é', "</title><i>\x1b\ud800{{7*7}}"
     alert = change("a1", time.time() - HOUR, stream, layout.storable(name), name)
