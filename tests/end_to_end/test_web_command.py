@@ -63,7 +63,7 @@ def test_it_needs_only_its_own_secret_and_writes_nothing(tmp_path, port, start_p
     (tmp_path / "password").write_text("open sesame\n")
     mqtt = {"username": "u", "password_file": "missing", "tls": {"cert": "missing", "key": "missing"}}
     web = {"port": port, "password_file": "$CREDENTIALS_DIRECTORY/password"}
-    path = write_config(tmp_path, mqtt=mqtt, web=web, streams={"pump": {"topic": "a"}})
+    path = write_config(tmp_path, mqtt=mqtt, web=web, notify_file="missing", streams={"pump": {"topic": "a"}})
     env = {"CREDENTIALS_DIRECTORY": str(tmp_path)}
     page = start_page(path, env)
     assert page.get("/")[0] == 401
