@@ -27,3 +27,6 @@ streams:
   #   serial:
   #     port: /dev/ttyUSB0    # a path under /dev/serial/by-id/ stays the same when plugged in again
   #     baud: 115200
+
+# Alerts on a phone, as Apprise URLs, after `install.sh --notify`. Try them with: sudo icid-agent test
+# notify: ['ntfys://ntfy.sh/a-topic-that-nobody-can-guess']

@@ -10,7 +10,15 @@ export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 export PYTHONNOUSERSITE=1
 unset PYTHONPATH PYTHONHOME
 
-usage="usage: sudo $0 [--uninstall]"
+usage="usage: sudo $0 [--notify] [--plot] [--web]
+       sudo $0 --uninstall
+
+  --notify  alerts on a phone, with no broker or hub
+  --plot    a chart in each of those, and replay --plot
+  --web     the page, as a second service
+
+An upgrade keeps the choice. --no-notify, --no-plot and --no-web take one away.
+On a terminal, a first install asks about those that no flag names."
 project=$(dirname "$(dirname "$(readlink -f "$0")")")
 name=icid-agent
 home=/opt/$name
@@ -18,6 +26,8 @@ venv=$home/venv # a link to the release in use
 scratch=$home/scratch
 command=/usr/local/bin/$name
 unit=/etc/systemd/system/$name.service
+page=$name-web
+page_unit=/etc/systemd/system/$page.service
 settings=/etc/$name
 config=$settings/config.yaml
 state=/var/lib/$name
@@ -33,13 +43,20 @@ fail() {
     exit 1
 }
 
+[[ -f $project/pyproject.toml ]] || fail "run this script from a whole clone of $name."
+# shellcheck source=systemd/extras.sh
+source "$project/systemd/extras.sh"
+
 # Not so in a chroot, as when an image is being made.
 systemd_runs() { [[ -d /run/systemd/system ]]; }
 
 has_package() { [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]; }
 
 install_packages() {
-    local missing=() package
+    local missing=() package extra
+    for extra in "${extras[@]}"; do
+        ! wants "$extra" || read -ra packages <<<"${packages[*]} ${packages_of[$extra]}"
+    done
     for package in "${packages[@]}"; do
         has_package "$package" || missing+=("$package")
     done
@@ -52,7 +69,7 @@ install_packages() {
             fail "apt could not install them; its reason is above."
     fi
     # So that autoremove leaves those that came with something else.
-    [[ $previous ]] || apt-mark manual "${packages[@]}" >/dev/null
+    apt-mark manual "${packages[@]}" >/dev/null
 }
 
 pip_install() {
@@ -61,6 +78,8 @@ pip_install() {
 }
 
 build() {
+    local chosen
+    chosen=$(chosen_extras)
     release=$(mktemp -d "$home/release-XXXXXX")
     chmod 755 "$release"
     say "Making a virtualenv in $home"
@@ -71,15 +90,19 @@ build() {
     # From a copy, or pip would leave files of root's in the clone.
     mkdir "$scratch/source"
     cp -r "$project"/{pyproject.toml,README.md,LICENSE,agent,icid_lite} "$scratch/source"
-    pip_install --no-build-isolation "$scratch/source"
+    pip_install --no-build-isolation "$scratch/source${chosen:+[$chosen]}"
+    # Kept with the release, so that a failed upgrade leaves the old choice too.
+    echo "$chosen" >"$release/extras"
 }
 
 accepts_config() { "$1/bin/$name" check -c "$config" >/dev/null; }
 
 try_out() {
     local alerts
-    "$release/bin/python" -I -c 'import agent.service, agent.io.serial_port' ||
+    "$release/bin/python" -I -c 'import agent.daemon.service, agent.daemon.control, agent.inputs.serial_port' ||
         fail "the new version cannot be loaded."
+    ! wants notify || "$release/bin/python" -I -c 'import apprise' || fail "Apprise cannot be loaded."
+    ! wants web || "$release/bin/python" -I -c 'import flask, waitress' || fail "Flask cannot be loaded."
     alerts=$(awk 'BEGIN { for (i = 0; i < 600; i++) print rand() + 10 * (i >= 400) }' |
         "$release/bin/$name" replay - --window 20 2>"$scratch/trial") || true
     if [[ $alerts != *'"change"'* ]]; then
@@ -102,7 +125,16 @@ set_up_user_and_config() {
     fi
     # The folder keeps others out whatever a file's mode, and hands its group to each new file.
     install -d -o root -g "$name" -m 2750 "$settings"
-    [[ -e $config ]] || cp "$project/systemd/config.yaml" "$config"
+    if [[ ! -e $config ]]; then
+        if (wants notify || wants web) && ! has_package mosquitto; then
+            cp "$project/systemd/config-no-broker.yaml" "$config"
+        else
+            cp "$project/systemd/config.yaml" "$config"
+        fi
+        if wants notify && on_terminal; then
+            ask_for_url
+        fi
+    fi
     chgrp "$name" "$config"
     chmod 640 "$config"
 }
@@ -131,7 +163,7 @@ stop_service() {
 }
 
 start_service() {
-    local began pid
+    local name=$1 began pid
     began=$(date +%s)
     if systemctl start "$name" 2>/dev/null; then
         pid=$(systemctl show --value -p MainPID "$name")
@@ -157,12 +189,37 @@ switch() {
     if systemd_runs; then
         systemctl daemon-reload
         if [[ $was == active ]]; then
-            start_service || fail "the new version does not run as a service; its log is above."
+            start_service "$name" || fail "the new version does not run as a service; its log is above."
         elif [[ $was != inactive ]]; then # what its owner has stopped stays so
-            start_service || say "warning: the service does not run; its log is above."
+            start_service "$name" || say "warning: the service does not run; its log is above."
         fi
     fi
     previous=$release release='' switched=''
+}
+
+remove_page() {
+    [[ -e $page_unit ]] || return 0
+    ! systemd_runs || systemctl stop "$page"
+    systemctl --quiet disable "$page"
+    rm "$page_unit"
+    if systemd_runs; then
+        systemctl daemon-reload
+        systemctl reset-failed "$page" 2>/dev/null || true
+    fi
+}
+
+# After the switch, and no part of it: a page whose port is taken is no reason to put back the agent.
+set_up_page() {
+    local new=''
+    [[ -e $page_unit ]] || new=yes
+    install -m 644 "$project/systemd/$page.service" "$page_unit"
+    [[ ! $new ]] || systemctl --quiet enable "$page"
+    systemd_runs || return 0
+    systemctl daemon-reload
+    if [[ $new || $(systemctl is-active "$page") != inactive ]]; then
+        systemctl stop "$page"
+        start_service "$page" || say "warning: the page does not run; its log is above."
+    fi
 }
 
 switch_back() {
@@ -189,12 +246,22 @@ clean_up() {
     ((code == 0)) || [[ ! $previous ]] || say "The version that was installed is still in place."
 }
 
+has_broker_key() { ! grep -qE '^mqtt: *false' "$config"; }
+
+say_what_extras_need() {
+    ! wants notify || has_notify_key || say "For alerts on a phone, put a URL under \`notify\` in $config."
+    if wants web && ! grep -q '^web:' "$config"; then
+        say "The page is at http://127.0.0.1:8765 on this machine. docs/pi.md shows how to open it to others."
+    fi
+}
+
 say_what_is_next() {
     say
     say "Installed $("$command" --version). Next:"
-    if ! has_package mosquitto; then
+    if has_broker_key && ! has_package mosquitto; then
         say "  This machine has no mosquitto. Set mqtt.host in the config to your broker, or install one:"
         say "                      sudo apt install mosquitto mosquitto-clients"
+        say "  A serial sensor and a phone need no broker: set \`mqtt: false\`, and see docs/pi.md."
     fi
     say "  Find your sensor    icid-agent sniff"
     say "  Add it              sudo nano $config"
@@ -204,7 +271,7 @@ say_what_is_next() {
         say "  Boot this system    systemd is not running here; the service starts at boot"
     fi
     say "  See it learn        sudo icid-agent status"
-    say "  Hear its alerts     mosquitto_sub -t 'icid/+/+/alert'"
+    ! has_broker_key || say "  Hear its alerts     mosquitto_sub -t 'icid/+/+/alert'"
     if systemd_runs && ! grep -qsw memory /sys/fs/cgroup/cgroup.controllers; then
         say "This kernel does not enforce the service's memory ceiling; docs/pi.md shows how to turn that on."
     fi
@@ -217,7 +284,6 @@ install_or_upgrade() {
     fi
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
         fail "the system's python3 must be 3.11 or newer, as it is from Bookworm on."
-    [[ -f $project/pyproject.toml ]] || fail "run this script from a whole clone of $name."
     [[ -L $venv || ! -e $venv ]] || fail "$venv was not made by this script; move it away."
     [[ ! -d $venv ]] || previous=$(readlink -f "$venv") upgrade=yes
     rm -rf "$scratch"
@@ -226,20 +292,25 @@ install_or_upgrade() {
     trap clean_up EXIT
     trap 'exit 1' HUP INT TERM
     require_sound_config
+    choose_extras
     install_packages
     build
     try_out
     set_up_user_and_config
     switch
+    if wants web; then set_up_page; else remove_page; fi
     if [[ $upgrade ]]; then
         say "Upgraded to $("$command" --version). The config and the state are kept."
         [[ $was != inactive ]] || say "The service was stopped, and still is: sudo systemctl start $name"
     else
         say_what_is_next
     fi
+    say_what_extras_need
+    offer_test
 }
 
 uninstall() {
+    remove_page
     if [[ -e $unit ]]; then
         ! systemd_runs || systemctl stop "$name"
         systemctl --quiet disable "$name"
@@ -253,16 +324,22 @@ uninstall() {
     say "Removed $name."
     if getent passwd "$name" >/dev/null; then
         say "Its config, state and user are kept. To remove those too:"
-        say "  sudo rm -rf $settings $state $unit.d && sudo userdel $name"
+        say "  sudo rm -rf $settings $state $unit.d $page_unit.d && sudo userdel $name"
     fi
 }
 
-case $* in
-    '') action=install_or_upgrade ;;
-    --uninstall) action=uninstall ;;
-    -h | --help) echo "$usage" && exit ;;
-    *) say "$usage" && exit 2 ;;
-esac
+action=install_or_upgrade
+for flag; do
+    case $flag in
+        --notify | --plot | --web) wanted[${flag#--}]=yes ;;
+        --no-notify | --no-plot | --no-web) wanted[${flag#--no-}]=no ;;
+        -h | --help) echo "$usage" && exit ;;
+        *)
+            [[ $* == --uninstall ]] || { say "$usage" && exit 2; }
+            action=uninstall
+            ;;
+    esac
+done
 ((EUID == 0)) || fail "this needs root: sudo $0${*:+ $*}"
 exec 9>"/run/$name-install.lock"
 flock --nonblock 9 || fail "another run of this script is at work."

@@ -19,7 +19,7 @@ expect() {
     else
         echo "FAILED  $1"
         cat "$output"
-        [[ ! -d /run/systemd/system ]] || journalctl --no-pager --unit icid-agent --lines 15
+        [[ ! -d /run/systemd/system ]] || journalctl --no-pager --unit 'icid-agent*' --lines 15
         failures=$((failures + 1))
     fi
 }

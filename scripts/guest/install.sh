@@ -60,6 +60,23 @@ expect "config and state are kept" is "$before" kept
 expect "replay --plot runs" as pi icid-agent replay /home/pi/step.csv --plot /home/pi/step.png
 expect "and draws" test -s /home/pi/step.png
 
+page_unit=/etc/systemd/system/icid-agent-web.service
+has_module() { /opt/icid-agent/venv/bin/python -c "import $1"; }
+expect "nothing was added unasked" fails has_module apprise
+expect "flags add the extras" "$installer" --notify --web
+expect "an upgrade keeps them" upgrade_to 96
+expect "with their libraries" has_module apprise,flask,waitress
+expect "and the page's unit" systemctl is-enabled icid-agent-web
+expect "which verifies" test -z "$(systemd-analyze verify "$page_unit" 2>&1 || echo failed)"
+expect "and has an exposure of 1.5 or less" systemd-analyze security --offline=true --threshold=15 "$page_unit"
+tail -n 1 "$output"
+expect "a failed upgrade" fails offline "$installer" --no-web
+expect "changes no choice" is notify,web cat /opt/icid-agent/venv/extras
+expect "--no-web succeeds" "$installer" --no-web
+expect "and removes the page's unit" fails prints . find /etc -name 'icid-agent-web*'
+expect "and not Apprise" has_module apprise
+expect "--web brings it back" "$installer" --web
+
 expect "it uninstalls" "$installer" --uninstall
 expect "only config and state are left" is $'/etc/icid-agent\n/var/lib/icid-agent' \
     find /etc /opt /usr /var -name 'icid-agent*'

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Makes the root of test-unit bootable, and fetches all that its checks will need, as they have no network.
+# Its argument names the checks.
 # shellcheck source=scripts/guest/expect.sh
 source "$(dirname "$0")/expect.sh"
 
@@ -7,11 +8,14 @@ mkdir -p /etc/initramfs-tools/conf.d
 echo MODULES=list >/etc/initramfs-tools/conf.d/small
 printf '%s\n' virtio_pci virtio_blk ext4 crc32c >/etc/initramfs-tools/modules
 eval "$(grep '^packages=' "$installer")"
+# shellcheck source=systemd/extras.sh
+source /src/systemd/extras.sh
+read -ra packages <<<"${packages[*]} ${packages_of[*]}"
 apt-get -qq update
 # shellcheck disable=SC2154
 apt-get -qq install --yes --no-install-recommends "${packages[@]}" linux-image-amd64 zstd iproute2 procps \
-    mosquitto mosquitto-clients avahi-daemon libnss-mdns dnsmasq
-python3 -m pip download --quiet --dest /wheels "paho-mqtt<3"
+    mosquitto mosquitto-clients avahi-daemon libnss-mdns dnsmasq curl
+python3 -m pip download --quiet --dest /wheels "paho-mqtt<3" apprise
 
 echo guest >/etc/hostname
 echo "127.0.0.1 localhost guest" >/etc/hosts
@@ -21,7 +25,7 @@ echo "192.0.2.1 broker.local" >>/etc/avahi/hosts
 systemctl disable mosquitto
 # These only slow the boot.
 systemctl mask getty.target timers.target ldconfig.service systemd-{hwdb,journal-catalog}-update.service
-cat >/etc/systemd/system/checks.service <<'UNIT'
+cat >/etc/systemd/system/checks.service <<UNIT
 [Unit]
 After=multi-user.target
 SuccessAction=poweroff-force
@@ -29,6 +33,6 @@ FailureAction=poweroff-force
 
 [Service]
 Environment=PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels LANG=C.UTF-8
-ExecStart=/bin/bash -c 'bash /src/scripts/guest/unit.sh >/dev/ttyS2 2>&1'
+ExecStart=/bin/bash -c 'bash /src/scripts/guest/$1.sh >/dev/ttyS2 2>&1'
 UNIT
 systemctl add-wants multi-user.target checks.service
