@@ -1,4 +1,7 @@
-"""`icid-agent demo`: the real daemon between a pseudo-terminal and a broker, with a subscriber listening."""
+"""`icid-agent demo`: the real daemon between a pseudo-terminal and a broker, with a subscriber listening.
+
+With --web it shows the page instead, and needs no broker.
+"""
 
 import argparse
 import contextlib
@@ -9,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from agent.config import DetectorSettings, MqttSettings, parse_setting
+from agent.config.settings import WebSettings
 from agent.errors import Failure, UserError
 from agent.logs import Throttle, excerpt, log
 from agent.tools.demo import broker, pump
@@ -28,9 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--broker", metavar="HOST[:PORT]", help="your broker (default: an embedded one)")
     add("--fields", metavar="A,B", help="the fields to watch (default: all)")
     add("--window", metavar="N", help="samples in an interval")
+    add("--web", action="store_true", help="show the page, with some weeks of simulated history")
+    add("--port", metavar="N", help="the page's port (default: 8765, or any that is free)")
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.web:
+        return _show_page(args)
+    if args.port is not None:
+        raise UserError("--port is the page's; add --web, or give a broker's as --broker HOST:PORT")
     address = None if args.broker is None else parse_broker(args.broker)
     settings: dict[str, object] = {}
     window = DetectorSettings().window
@@ -49,8 +59,7 @@ def main(args: argparse.Namespace) -> int:
         stream, source = "recording", "stdin" if args.file == "-" else args.file
         readings = _checked(_recorded(args.file, source), fields, source)
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)  # Unwinds as Ctrl-C does, stopping the children.
+    _unwind_on_signals()
     # A name of its own keeps the demo clear of real agents, and of other demos, on a shared broker.
     name = f"demo-{secrets.token_hex(3)}"
     with contextlib.ExitStack() as stack:
@@ -74,6 +83,24 @@ def main(args: argparse.Namespace) -> int:
     else:
         log.info("No alert: the agent found no change in %s.", source)
     return 0
+
+
+def _show_page(args: argparse.Namespace) -> int:
+    if any(each is not None for each in (args.file, args.broker, args.fields, args.window)):
+        raise UserError("--web simulates its own sensors; leave out FILE, --broker, --fields and --window")
+    port = None if args.port is None else _parse(WebSettings, "port", args.port, "--port")
+    from agent.tools.demo import page  # loads NumPy
+
+    _unwind_on_signals()
+    with contextlib.suppress(KeyboardInterrupt):
+        page.serve(port)
+    return 0
+
+
+def _unwind_on_signals() -> None:
+    """As Ctrl-C does, which stops the children."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
 
 
 def parse_broker(text: str) -> tuple[str, int]:

@@ -1,4 +1,4 @@
-"""The real `icid-agent run`, as a child process that reads a pseudo-terminal."""
+"""The real `icid-agent run` and `web` as child processes, and pseudo-terminals for the daemon to read."""
 
 import contextlib
 import os
@@ -8,6 +8,7 @@ import sys
 import tempfile
 import tty
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
@@ -19,56 +20,75 @@ _STOP_SECONDS = 5.0
 _WRITE_SECONDS = 30.0
 
 
-class Daemon:
-    """A running agent, and the device's end of its serial cable."""
-
-    def __init__(self, process: "subprocess.Popen[bytes]", cable: int) -> None:
-        self._process = process
-        self._cable = cable
+@dataclass(frozen=True)
+class Child:
+    name: str
+    process: "subprocess.Popen[bytes]"
 
     def require_running(self) -> None:
-        if self._process.poll() is not None:
-            raise Failure(f"the agent stopped early, with exit code {self._process.returncode}")
+        if self.process.poll() is not None:
+            raise Failure(f"{self.name} stopped early, with exit code {self.process.returncode}")
+
+
+@dataclass(frozen=True)
+class Daemon(Child):
+    """A running agent, and the device's end of its serial cable."""
+
+    cable: int
 
     def send(self, data: bytes) -> None:
         while data:
             self.require_running()
-            if not select.select([], [self._cable], [], _WRITE_SECONDS)[1]:
+            if not select.select([], [self.cable], [], _WRITE_SECONDS)[1]:
                 raise Failure("the agent has stopped reading its port")
             with contextlib.suppress(BlockingIOError):
-                data = data[os.write(self._cable, data) :]
+                data = data[os.write(self.cable, data) :]
 
-    def stop(self) -> None:
-        self._process.terminate()
+
+@contextlib.contextmanager
+def child(name: str, command: str, config: Path, **variables: str) -> Iterator[Child]:
+    """Runs one of our commands for the length of the block. Its log goes to our stderr."""
+    arguments, env = [sys.executable, "-m", "agent", command, "-c", str(config)], os.environ | variables
+    process = subprocess.Popen(
+        arguments, cwd=IMPORT_ROOT, env=env, stdin=subprocess.DEVNULL, stdout=sys.stderr
+    )
+    try:
+        yield Child(name, process)
+    finally:
+        process.terminate()
         try:
-            self._process.wait(_STOP_SECONDS)
+            process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+            process.kill()
+            process.wait()
+
+
+@contextlib.contextmanager
+def serial_cable() -> Iterator[tuple[int, str]]:
+    """The device's end, which never blocks, and the port at the other."""
+    cable, terminal = os.openpty()
+    try:
+        tty.setraw(terminal)
+        os.set_blocking(cable, False)
+        yield cable, os.ttyname(terminal)
+    finally:
+        os.close(terminal)
+        os.close(cable)
 
 
 @contextlib.contextmanager
 def running_daemon(
     name: str, host: str, port: int, stream: str, settings: Mapping[str, object]
 ) -> Iterator[Daemon]:
-    """Runs an agent with one serial stream. Its log goes to our stderr, and its files go when it does."""
-    with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="icid-demo-")))
-        cable, terminal = os.openpty()
-        stack.callback(os.close, cable)
-        stack.callback(os.close, terminal)
-        tty.setraw(terminal)
-        os.set_blocking(cable, False)
+    """Runs an agent with one serial stream. Its files go when it does."""
+    with tempfile.TemporaryDirectory(prefix="icid-demo-") as folder, serial_cable() as (cable, device):
         config = {
             "name": name,
-            "state_dir": str(folder / "state"),
+            "state_dir": str(Path(folder, "state")),
             "mqtt": {"host": host, "port": port, "persistent": False},
-            "streams": {stream: {"serial": {"port": os.ttyname(terminal)}, **settings}},
+            "streams": {stream: {"serial": {"port": device}, **settings}},
         }
-        path = folder / "config.yaml"
+        path = Path(folder, "config.yaml")
         path.write_text(yaml.safe_dump(config), encoding="utf-8")
-        command = [sys.executable, "-m", "agent", "run", "-c", str(path)]
-        process = subprocess.Popen(command, cwd=IMPORT_ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr)
-        daemon = Daemon(process, cable)
-        stack.callback(daemon.stop)
-        yield daemon
+        with child("the agent", "run", path) as agent:
+            yield Daemon(agent.name, agent.process, cable)
