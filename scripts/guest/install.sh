@@ -46,7 +46,8 @@ echo 1 >/var/lib/icid-agent/format
 before=$(installed)
 expect "an upgrade fails without an index" fails_saying "still in place" offline upgrade_to 91
 expect "or with code that cannot load" fails_saying "cannot be loaded" upgrade_to 92 agent/daemon/service.py "import gone"
-expect "or with a broken detector" fails_saying "in a trial" upgrade_to 93 icid_lite/__init__.py "import gone"
+expect "or with a broken detector" fails_saying "in a trial" \
+    upgrade_to 93 icid_lite/_detector.py "del Detector.feed"
 expect "or if it refuses the config" fails_saying "refuses the config" \
     upgrade_to 94 agent/commands/check.py "main = lambda args: 2"
 expect "and all is as it was" is "$before" installed
