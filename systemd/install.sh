@@ -246,7 +246,7 @@ clean_up() {
     ((code == 0)) || [[ ! $previous ]] || say "The version that was installed is still in place."
 }
 
-has_broker_key() { ! grep -qE '^mqtt: *false' "$config"; }
+has_broker_key() { ! grep -qE '^mqtt: *(false|no|off)\b' "$config"; }
 
 say_what_extras_need() {
     ! wants notify || has_notify_key || say "For alerts on a phone, put a URL under \`notify\` in $config."
