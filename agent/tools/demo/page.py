@@ -39,7 +39,6 @@ def serve(port: int | None) -> None:
         cables = {name: stack.enter_context(serial_cable()) for name in SENSORS}
         file = _write_config(folder, port, {name: device for name, (_, device) in cables.items()})
         config, start = load(file), time.time()
-        page = stack.enter_context(child("the page", "web", file, ICID_SIMULATED="1"))
         log.info("Simulating %d days of these sensors: %s.", PAST // DAY, ", ".join(SENSORS))
         level = log.level
         log.setLevel(logging.WARNING)  # the daemon is about to say the same of each stream
@@ -49,7 +48,10 @@ def serve(port: int | None) -> None:
             log.setLevel(level)
         for alert in alerts:
             log.info("%s  %s", time.strftime("%d %b %H:%M", time.localtime(alert.time)), alert.summary)
-        children = page, stack.enter_context(child("the agent", "run", file))
+        children = (
+            stack.enter_context(child("the agent", "run", file)),
+            stack.enter_context(child("the page", "web", file, ICID_SIMULATED="1")),
+        )
         # Opening a port discards what was written to it before.
         if not _wait(lambda: _reads_ports(config.state_dir) and _listens(port), children, _START_SECONDS):
             raise Failure("the agent and its page did not start; their log is above")

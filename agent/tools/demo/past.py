@@ -20,12 +20,12 @@ _WRITE_SECONDS = 60.0
 
 
 def _spans(start: int) -> Iterator[range]:
-    """The readings' times, cut into batches. The history keeps one usual range for each batch.
+    """The readings' times, cut into batches.
 
-    So a batch is an hour, except in the first week, when that range does not yet follow the time of day.
+    Long ones are quicker, but the history keeps one usual range for each. So the last day goes by the hour.
     """
-    first = (start - PAST) // HOUR * HOUR
-    edges = [*range(first, first + 7 * DAY, 12 * HOUR), *range(first + 7 * DAY, start, HOUR), start]
+    last_day = (start - DAY) // HOUR * HOUR
+    edges = [*range(last_day + DAY - PAST, last_day, 12 * HOUR), *range(last_day, start, HOUR), start]
     return (range(begin, end, PERIOD) for begin, end in itertools.pairwise(edges))
 
 
@@ -45,8 +45,8 @@ def simulate(config: Config, start: float) -> list[Alert]:
 
         streams = {name: Stream(config.name, name, each, emit) for name, each in config.streams.items()}
         for stream in streams.values():
-            stream.set_connected(True, start - PAST)
-            checkpoints.recall(stream, start - PAST)
+            stream.set_connected(True, start - PAST - HOUR)
+            checkpoints.recall(stream, start - PAST - HOUR)
             history.attach(stream)
         for times in _spans(int(start)):
             for name, stream in streams.items():
