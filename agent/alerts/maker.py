@@ -1,6 +1,7 @@
 """Turns the findings of one stream into alerts."""
 
 import hashlib
+from collections import deque
 
 from agent.alerts.alert import Alert
 from agent.alerts.filter import AlertFilter
@@ -14,6 +15,7 @@ class AlertMaker:
     def __init__(self, agent: str, stream: str, settings: StreamSettings) -> None:
         self.agent, self._stream, self.settings = agent, stream, settings
         self.filter = AlertFilter(stream)
+        self.called_fine: deque[str] = deque(maxlen=16)  # the latest such ids
 
     def test(self, now: float, wall: float) -> Alert:
         here = Position(0, wall)

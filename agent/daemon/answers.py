@@ -76,7 +76,9 @@ class Answers:
             raise UserError(f"that alert is of {alert.stream}, not of {named.name}")
         if (stream := self._router.streams.get(alert.stream)) is None:
             raise UserError(f"that alert is of {alert.stream}, which is no longer watched")
-        return stream, fine(stream, alert, time.time())
+        said = fine(stream, alert, time.time())
+        stream.alerts.called_fine.append(alert.id)
+        return stream, said
 
 
 def _set_mute(stream: Stream, command: str, request: Mapping[str, Any], now: float) -> str:

@@ -50,6 +50,7 @@ def report(
                 "rate": stream.silence.rate(now),
                 "last_alert": stream.last_alert,
                 "days": stream.unusual.memory.days,
+                "called_fine": list(stream.alerts.called_fine),
                 "latest": stream.rows.latest,
                 "last_heard": timestamp(stream.silence.last_wall),
                 "limits": {

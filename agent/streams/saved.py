@@ -26,6 +26,7 @@ def export(stream: Stream, now: float) -> Parts:
         "topic": stream.found_on,
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
+        "called_fine": list(stream.alerts.called_fine),
         "mute": stream.mute.export(now),
         "accepted": stream.alerts.filter.accepted.export(),
     }
@@ -53,6 +54,7 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     source, rows = parts["source"].facts, parts["rows"].facts
     if source["identity"] == source_identity(stream.settings):
         stream.alerts.filter.accepted.restore(source.get("accepted", ()))
+        stream.alerts.called_fine.extend(map(str, source.get("called_fine", ())))
         stamp = source.get("stamp", (None, None))
         stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
         for key, names in dict(source["headers"]).items():

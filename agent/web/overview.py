@@ -59,6 +59,7 @@ class StreamView:
     last_heard: float | None
     muted_until: float | None
     watched: bool  # by a daemon that answers now
+    called_fine: tuple[str, ...]  # ids
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def survey(site: Site) -> Overview:
     for name in dict.fromkeys([*live, *stored] or (site.config.streams if down else ())):
         if name in live:
             sent = [alert for alert in recent.get(name, ()) if not alert.held]
-            condition = _condition(site, name, live[name], sent, report.get("unheard", {}).get(name, ""))
+            condition = _condition(name, live[name], sent, report.get("unheard", {}).get(name, ""))
         elif down:
             condition = Condition(Level.UNKNOWN, "Not known")
         else:
@@ -150,9 +151,7 @@ def _problems(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"{name}: {cause}."
 
 
-def _condition(
-    site: Site, name: str, live: Mapping[str, Any], sent: list[PastAlert], cause: str
-) -> Condition:
+def _condition(name: str, live: Mapping[str, Any], sent: list[PastAlert], cause: str) -> Condition:
     def told(level: Level, label: str, kind: str, otherwise: str) -> Condition:
         for alert in sent:
             about = kind != "limit" or set(named_fields(alert)) & set(map(storable, live["broken"]))
@@ -167,7 +166,7 @@ def _condition(
     if broken := live.get("broken"):
         return told(Level.BAD, "Beyond a limit", "limit", f"Beyond its limit: {', '.join(broken)}.")
     changes = [alert for alert in sent if alert.message.get("kind") == "change"]
-    if alert := next((each for each in changes if each.id not in site.called_fine), None):
+    if alert := next((each for each in changes if each.id not in live.get("called_fine", ())), None):
         return Condition(Level.WARN, "Changed", sentence(alert.message.get("summary"), name), alert)
     last = live.get("last_alert") or {}  # which is there without a history too
     if not changes and last.get("kind") == "change" and (_moment(last["time"]) or 0) > time.time() - RECENT:
@@ -212,4 +211,12 @@ def _view(
     named = named_fields(condition.alert) if condition.alert else []
     fields.sort(key=lambda field: (not field.broken, field.name not in named))
     heard = heard or max((each.time for each in stored.values()), default=None)
-    return StreamView(name, condition, fields, heard, _moment(live.get("muted_until")), bool(live))
+    return StreamView(
+        name,
+        condition,
+        fields,
+        heard,
+        _moment(live.get("muted_until")),
+        bool(live),
+        tuple(live.get("called_fine", ())),
+    )

@@ -1,7 +1,6 @@
 """Where the page gets its facts: the config, the history's folder and the daemon's socket."""
 
 import contextlib
-from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,6 @@ from agent.config import Config, FieldSettings, load
 from agent.daemon import status_socket
 from agent.errors import Failure, UserError
 from agent.logs import log
-
-MOST_ANSWERED = 1000
 
 
 def load_config(file: Path) -> Config:
@@ -22,7 +19,6 @@ def load_config(file: Path) -> Config:
 class Site:
     def __init__(self, config: Config, file: Path | None, folder: Path, simulated: bool = False) -> None:
         self.config, self.folder, self.simulated = config, folder, simulated
-        self.called_fine: deque[str] = deque(maxlen=MOST_ANSWERED)  # ids of the alerts answered here
         self._file, self._stamp = file, 0
 
     def follow_config(self) -> None:
@@ -61,7 +57,4 @@ class Site:
         except OSError:
             raise Failure("The agent is not running, so nothing was changed.") from None
         with client:
-            said = " ".join(list(status_socket.replies(client, request))[-1]["lines"])
-        if request["command"] == "fine":
-            self.called_fine.append(request["id"])
-        return said
+            return " ".join(list(status_socket.replies(client, request))[-1]["lines"])

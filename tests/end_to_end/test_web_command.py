@@ -112,6 +112,7 @@ def test_an_owner_finds_an_alert_answers_it_and_sees_the_agent_stop(
     expect(phone.locator("h1")).to_have_text(alert.summary)
     phone.get_by_role("button", name="That was fine").click()
     expect(phone.get_by_role("status")).to_contain_text("that is now usual for current")
+    expect(phone.locator(".answers")).to_contain_text("You said that this was fine")
     phone.get_by_role("button", name="Mute for 8 hours").click()
     expect(phone.get_by_role("status")).to_contain_text("muted for 8h")
     assert status_socket.ask(agent.state_dir)["streams"]["pump"]["muted_until"]
