@@ -21,7 +21,7 @@ def main(args: argparse.Namespace) -> int:
         from agent.web.server import serve
     except ModuleNotFoundError as error:
         raise UserError(
-            f"the page needs {error.name}; install it with: pip install 'icid-agent[web]', "
+            f"the page needs {error.name}; install it with: pip install flask waitress, "
             "or run the installer again with --web"
         ) from None
     site = Site(config, file, _state_folder(config, file), os.environ.get("ICID_SIMULATED") == "1")

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 ANSWER_PATIENCE = 25.0
-NO_EXTRA = "Apprise is not installed; add it with: pip install 'icid-agent[notify]'"
+NO_EXTRA = (
+    "the notify extra is not installed; run install.sh --notify, or in a virtualenv: pip install apprise"
+)
 BAD_URL = (
     "Apprise cannot use this URL; compare it with the service's page at "
     "https://github.com/caronc/apprise/wiki, and write a symbol in a password as its %-code"
