@@ -68,7 +68,8 @@ def _play_table(parts: Iterable[Part], stream: PlayedStream) -> Stream:
         if isinstance(part, Skipped):
             stream.skip(part.what)
         elif isinstance(part, Block):
-            times = np.fromiter(chain.from_iterable(map(clock.read, part.walls.tolist())), float)
+            times = np.fromiter(chain.from_iterable(map(clock.read, part.nows.tolist())), float)
+            np.copyto(times[1::2], part.walls, where=~np.isnan(part.walls))  # local times stay as written
             stream.take(replace(part, nows=times[::2], walls=times[1::2]))
             stream.pass_time(*times[-2:].tolist())  # the last rows may have been rejected
     stream.finish()

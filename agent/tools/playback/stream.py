@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
+from agent.alerts.alert import Alert
 from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.errors import UserError
@@ -13,6 +15,16 @@ from agent.tools.row_recorder import RowRecorder, Segment
 
 # A clock that is set back goes back once. So many more steps back than forward mean a reversed file.
 BACKWARDS = 10
+# Ten years: a smaller time counts from the start of its recording, and is no date in the 1970s.
+LONGEST_ELAPSED = 3.2e8
+
+
+def undated(event: Event) -> Event:
+    """An alert without its times, if those are elapsed ones. Its sample numbers say where it is."""
+    if not isinstance(event, Alert) or event.time is None or not 0 <= event.time < LONGEST_ELAPSED:
+        return event
+    start, stop, at = (replace(place, time=None) for place in (event.start, event.stop, event.at))
+    return replace(event, time=None, start=start, stop=stop, at=at)
 
 
 class Clock:
@@ -49,7 +61,7 @@ class PlayedStream(Stream):
         segments: list[Segment] | None = None,
         scored: bool = True,
     ) -> None:
-        super().__init__(agent, name, settings, emit)
+        super().__init__(agent, name, settings, lambda event: emit(undated(event)))
         self._rates.recorded = True
         self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
         self.checks = self.checks if scored else [self.silence, self.limits]

@@ -9,6 +9,11 @@ from agent.formats.values import COLOUR, MISSING, SWITCH, UNIT, Refused, number
 from agent.tools.recordings.files import Line, text_of
 
 SINGLE = "\n"  # the separator of a table with one column: no line holds it
+UNIT_NAME = re.compile(
+    r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm"
+    r"|pp[mb]|psi|lu?x|dB.?"
+    r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yy.*|hh:.*)|-"
+)
 
 _MAX_CELL_LINES = 20  # a quote that stays open for longer was a stray one
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) ?"(?:[^"]|"")*+$')

@@ -9,6 +9,7 @@ from itertools import chain
 
 from agent.errors import UserError
 from agent.formats import LineSplitter, Unreadable
+from agent.tools.recordings import spreadsheets
 
 _BLOCK = 32 * 1024
 _MARKS = {
@@ -18,11 +19,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "is a spreadsheet or an archive; save it as CSV, or unpack it",
+    (b"\xd0\xcf\x11\xe0",): "is an old or locked spreadsheet; save it as CSV or as .xlsx",
     (b"\x1f\x8b\x08", b"\xfd7zXZ"): "is compressed; unpack it first",
 }
 
 Line = tuple[int, bytes | Unreadable]  # counted from 1
+Rewrite = Callable[[Iterator[bytes], str], Iterator[bytes]]  # given the blocks and the place
 
 
 def text_of(line: bytes) -> str:
@@ -41,7 +43,8 @@ def in_runs(batches: Iterable[list[Line]], most: int) -> Iterator[list[Line]]:
 class Source:
     """A recording's bytes. A file, also one on stdin, has a `size` and can be read again; a pipe not."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, rewrite: Rewrite) -> None:
+        self._rewrite = rewrite
         self.place = "stdin" if path == "-" else path  # what an error calls it
         self.size: int | None = None
         self._path = path
@@ -58,7 +61,7 @@ class Source:
         """Every line, the empty ones too, as soon as it is complete."""
         splitter, count = LineSplitter(), 0
         try:
-            for block in chain(self._as_utf8(self._blocks(advance)), [b"\n"]):
+            for block in chain(self._rewrite(self._as_utf8(self._blocks(advance)), self.place), [b"\n"]):
                 lines = splitter.feed(block)
                 yield list(enumerate(lines, count + 1))
                 count += len(lines)
@@ -92,6 +95,8 @@ class Source:
             first += block
             if len(first) >= 4 or b"\n" in first or b"\r" in first:
                 break
+        if first.startswith(b"PK\x03\x04"):
+            return spreadsheets.as_text(chain([first], blocks), self.place)
         for starts, cause in _NOT_TEXT.items():
             if first.startswith(starts):
                 raise UserError(f"{self.place}: {cause}")

@@ -3,24 +3,23 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
+from agent.formats import times
 from agent.formats.values import MAX_FIELDS, MAX_NAME
 from agent.tools.recordings import cells
-from agent.tools.recordings.files import Line
+from agent.tools.recordings.files import Line, text_of
 
 _SEPARATORS = ("\t", ";", "|", ",", cells.SINGLE, " ")  # the comma late: it is a decimal mark too
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_UNIT = re.compile(
-    r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm"
-    r"|pp[mb]|psi|lu?x|dB.?"
-    r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yy.*|hh:.*)|-"
-)
 _BANNER = re.compile(
     r"[\x00-\x08\x0b-\x1f!={}]|\.\.\."
     r"|\b(?:failed|ready|start(?:ing|ed)|booting|connect(?:ing|ed)|hello|wait(?:ing)?)\b",
     re.IGNORECASE,
 )
 _FAULT = re.compile(r"err(?:or)?|fault|o(?:ff|n)line|timeout|#[A-Z/0]+[!?]?|-+", re.IGNORECASE)
+_SENTENCE = re.compile(rb"[$!][A-Z][A-Z0-9]{3,7},")  # NMEA
+_TIME_HEADING = re.compile(r"time|date|datum|zeit|fecha|hora|heure|tijd|\bdata\b|^ts$", re.IGNORECASE)
 _ONE_NAME = re.compile(r"[\w.]+(?: ?[\[(].*[\])])?")
 
 
@@ -35,10 +34,22 @@ class Layout:
     sample: list[list[str]]
     kinds: list[str]
     too_narrow: bool  # the header has fewer names than the rows have cells
+    details: list[str]  # the lines above the header
+    under_header: list[list[str]]  # rows of units
+
+    def name(self, column: int) -> str:
+        return "".join((self.header or [])[column : column + 1])
+
+
+Row = tuple[int, list[str], list[str]]  # its line, its cells and their kinds
 
 
 def find(head: list[Line]) -> Layout | None:
     """The table that most of these lines belong to, if any."""
+    if 2 * sum(isinstance(x, bytes) and bool(_SENTENCE.match(x)) for _, x in head) > sum(
+        bool(x) for _, x in head
+    ):
+        return None
     separators: tuple[str, ...] = _SEPARATORS
     for index, (_, line) in enumerate(head[:3]):
         if isinstance(line, bytes) and (declared := _DECLARED.fullmatch(line)):
@@ -63,10 +74,12 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
         and len(row) <= MAX_FIELDS + 1
         and any(trimmed := [cell.strip() for cell in row])
     ]
+    top = _time_heading(rows)
     data = [
         (at, row, kinds)
         for at, row, kinds in rows
-        if set(kinds) - {"word", "missing"}
+        if at > top
+        and set(kinds) - {"word", "missing"}
         and not row[0].startswith(("#", "{"))
         and not (separator == " " and 2 * kinds.count("word") >= len(kinds))
     ]
@@ -79,7 +92,16 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     first = next((at for at, _, kinds in data if all(kinds[index] != "word" for index in valued)), None)
     if first is None or not valued:
         return None
-    above = [item for item in rows if item[0] < first and _may_be_header(item[1], item[2], separator)]
+    shapes = [kinds for at, _, kinds in rows if at >= first]
+    above = [
+        (at, row, kinds)
+        for at, row, kinds in rows
+        if top - 2 <= at < first
+        and _may_be_header(row, kinds, separator)
+        and not ("number" in kinds and kinds in shapes)  # a kind of line that comes again is data
+    ]
+    if above and _lacks_row_names(above[-1], [row for at, row, _ in data if at >= first], head):
+        above = [(above[-1][0], ["", *above[-1][1]], above[-1][2])]
     # Under a full row of names, `1,ERR,3` is a sample.
     if any("number" not in kinds and _filled(row) >= width - 1 > 1 for _, row, kinds in above):
         above = [item for item in above if "number" not in item[2]]
@@ -99,7 +121,55 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
         at = first - 1
     spare = max(len(header or ()) - width, 0)  # named columns that most rows leave off
     sample = [row + [""] * spare for at, row, _ in data if at >= first]
-    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow)
+    if (
+        header
+        and not top
+        and columns[0] == "word"
+        and _is_labelled(header, [x[1] for x in rows if x[0] > at])
+    ):
+        return None
+    details = [text_of(line) for number, line in head if number < (at or first) and isinstance(line, bytes)]
+    units = [row for number, row, _ in rows if at < number < start]
+    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow, details, units)
+
+
+def _time_heading(rows: list[Row]) -> int:
+    """The line of names that heads the most dates, or 0. Details stand above it, however many they are."""
+    counts: Counter[int] = Counter()
+    top, names, column = 0, list[str](), 0
+    for at, row, kinds in rows:
+        if len(row) > 1 and set(kinds) <= {"word", "missing"} and kinds.count("word") > 1:
+            timed = [index for index, cell in enumerate(row) if _TIME_HEADING.search(cell) and len(cell) < 50]
+            if timed and row != names and not (at == top + 1 and _units(row, names)):
+                top, names, column = at, row, timed[0]
+        elif top and column < len(row) and "number" in kinds:
+            cell = row[column]
+            counts[top] += kinds[column] in ("date", "clock") or (
+                cell.isdecimal() and times.from_epoch(float(cell)) is not None
+            )
+    best = max(counts, key=counts.__getitem__, default=0)
+    # A message among the rows, such as `Time set,OK`, heads nothing.
+    earlier = sum("date" in kinds and "number" in kinds for at, _, kinds in rows if at < best)
+    return best if counts[best] and earlier <= sum(at < best for at, _, _ in rows) / 2 else 0
+
+
+def _lacks_row_names(header: Row, rows: list[list[str]], head: list[Line]) -> bool:
+    """R writes a name before each row, and no heading for it."""
+    at, names, _ = header
+    firsts = [row[0] for row in rows]
+    if len(names) != len(rows[0]) - 1 or not any(row[-1] for row in rows) or len(set(firsts)) < len(firsts):
+        return False
+    quoted = all(isinstance(x, bytes) and x[:1] == b'"' for line, x in head if line in (at, at + 1))
+    counted = len(names) > 1 and len(rows) > 2 and firsts == [str(row + 1) for row in range(len(rows))]
+    return quoted or counted
+
+
+def _is_labelled(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether each line is a label and its value, and the header merely one whose value is text."""
+    labels = [row[0] for row in rows]
+    if len(header) > 3 or len(set(labels)) < 3 or any(a == b for a, b in pairwise(labels)):
+        return False
+    return header[0] in labels or any(cell[:1].isdigit() for cell in header[1:])
 
 
 def _commonest(kinds: list[str]) -> str:
@@ -125,5 +195,7 @@ def _may_be_header(row: list[str], kinds: list[str], separator: str) -> bool:
 
 
 def _units(row: list[str], names: list[str]) -> bool:
-    units = sum(_UNIT.fullmatch(cell) is not None and not re.search(r"\w ?[\[(]", cell) for cell in row)
+    units = sum(
+        cells.UNIT_NAME.fullmatch(cell) is not None and not re.search(r"\w ?[\[(]", cell) for cell in row
+    )
     return _filled(names) >= _filled(row) and 2 * units >= _filled(row)

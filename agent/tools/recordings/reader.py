@@ -2,21 +2,29 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from datetime import tzinfo
 from itertools import chain
 
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import TIME, Decoder, Unreadable, decoder_for, times
 from agent.tools.progress import bar
-from agent.tools.recordings import captures, layout
+from agent.tools.recordings import aligned, captures, cells, documents, influx_export, layout
 from agent.tools.recordings.dates import YEAR_LAST, Dates
 from agent.tools.recordings.files import Line, Source, in_runs, text_of
+from agent.tools.recordings.local_times import made_even
+from agent.tools.recordings.notes import warn
+from agent.tools.recordings.order import oldest_first
 from agent.tools.recordings.parts import MOST_ROWS, Part, Sample, Skipped, as_blocks, gather
 from agent.tools.recordings.tables import Table
 
 # Room for a logger's preamble and enough rows to outvote it.
 _HEAD_LINES = 200
 _HEAD_BYTES = 128 * 1024
+_LOCAL_TIME = re.compile(
+    r"[0-9][T ,_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?+(?:[.,][0-9]+)?+(?![Z+-]| ?[A-Z]{3,4}\b| [-+][0-9]{4})"
+)
+_NAMED_TIME = re.compile(r'"(?:time|timestamp|date|datetime)": ?"([^"]{1,80})"', re.IGNORECASE)
 _CHIP = re.compile(r"(?!PM)[A-Z]{2,}-?[0-9]{2}[A-Z0-9]*")  # BME280 or DS18B20, but not PM10
 
 
@@ -31,7 +39,7 @@ def read(
 
     `dates` says whether 01/02/2024 has the day or the month first, where the file does not show it.
     """
-    source = Source(path)
+    source = Source(path, documents.as_table)
     with bar(source.place, source.size if progress else None) as advance:
         yield from _parts(source, source.batches(advance), settings or StreamSettings(), dates)
 
@@ -45,22 +53,44 @@ def _parts(
         if len(seen) >= _HEAD_LINES or sum(len(x) for _, x in seen if isinstance(x, bytes)) >= _HEAD_BYTES:
             break
         # A pipe may be live: its first sample must not wait for a second.
-        if source.size is None and (layout.find(seen) or captures.count(seen) or _readings(seen, settings)):
+        if (
+            source.size is None
+            and not _only_annotations(seen)
+            and (layout.find(seen) or captures.count(seen) or _readings(seen, settings))
+        ):
             break
     head = seen[:_HEAD_LINES]
     batches = in_runs(chain([seen], batches), MOST_ROWS)
 
-    def ahead() -> Iterable[list[Line]]:
-        return [seen] if source.size is None else source.batches()
-
-    dates = Dates(source.place, order, lambda: _texts(chain.from_iterable(ahead())))
     tabular = not settings.pattern and settings.format in ("auto", "columns")
-    table = layout.find(head) if tabular else None
+    influx = influx_export.separator_of(head)
+    table = layout.find(head) if tabular and not influx else None
+    columns = None
+    if tabular and not influx and not (table and table.header and table.separator not in (" ", cells.SINGLE)):
+        columns = None if captures.count(head) else aligned.find(head)
+    if columns and (table is None or table.header != columns.names or columns.padded):
+        head, batches = next(aligned.with_tabs([head], columns)), aligned.with_tabs(batches, columns)
+        table = layout.find(head)
+    else:
+        columns = None
+
+    def ahead() -> Iterable[list[Line]]:
+        lines = [seen] if source.size is None else source.batches()
+        return aligned.with_tabs(lines, columns) if columns else lines
+
+    def in_order(parts: Iterator[Part], local: bool, zone: tzinfo | None = None) -> Iterator[Part]:
+        parts = oldest_first(parts, source.place, live=source.size is None)
+        return made_even(parts, zone, source.place) if local else parts
+
+    local = any(map(_LOCAL_TIME.search, _texts(head)))
+    dates = Dates(source.place, order, lambda: _texts(chain.from_iterable(ahead())))
+    if influx:
+        return influx_export.parts(batches, influx, settings, dates, source.place)
     rows = len(table.sample) if table else 0
     messages = 0 if settings.pattern and not settings.topic else captures.count(head)
     outnumber = messages > rows or (messages == rows and not (table and table.header))
     if messages and outnumber and 2 * messages >= _readings(head, settings):
-        return captures.parts(batches, dates)
+        return in_order(captures.parts(batches, dates), local)
     # Above a header, `Interval: 10` describes the table; JSON never does.
     start = table.start if table else 1
     body = [(at, x) for at, x in head if at >= start or (isinstance(x, bytes) and x.startswith(b"{"))]
@@ -73,9 +103,19 @@ def _parts(
             )
         # Bare numbers are read as a device's, which may change their width at any line.
         if _is_headed(table, settings) or {"date", "number"} <= set(table.kinds):
-            return Table(table, settings, source.place, order, ahead).parts(batches)
+            reader = Table(table, settings, source.place, order, ahead)
+            return in_order(reader.parts(batches), reader.time.local, reader.time.zone)
     respell = any(map(YEAR_LAST.search, _texts(head)))
-    return _printed(batches, decoder_for(settings, recording=True), dates if respell else None, source.place)
+    for found in filter(None, map(_NAMED_TIME.search, _texts(head[:5]))):
+        if not cells.is_date(found[1]) and not found[1].replace(".", "").isdigit():
+            warn(source.place, f'"{found[1]}" cannot be read as a time; write times as 2026-01-05 10:00:00')
+            break
+    decoder = decoder_for(settings, recording=True)
+    return in_order(_printed(batches, decoder, dates if respell else None, source.place), local)
+
+
+def _only_annotations(lines: list[Line]) -> bool:
+    return all(text.startswith("#") or not text for text in _texts(lines))
 
 
 def _is_headed(table: layout.Layout, settings: StreamSettings) -> bool:

@@ -10,14 +10,17 @@ from agent.blocks import Block, Floats
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import Unreadable, times
-from agent.formats.cells import column_names
-from agent.formats.values import EXCERPT, SWITCH
-from agent.tools.recordings import cells, plain_columns
+from agent.formats.values import EXCERPT, SWITCH, Refused
+from agent.tools.recordings import cells, plain_columns, series_columns, units
+from agent.tools.recordings.column_names import counts_rows, key_of, names_of, respelled
 from agent.tools.recordings.files import Line, in_runs
 from agent.tools.recordings.layout import Layout
 from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS, Message, Part, Skipped, as_messages, gather
+from agent.tools.recordings.series import Series, Tags
 from agent.tools.recordings.time_column import TimeColumn
 
+_RULE = re.compile(r"[-=+:|]{3,}")
+_UNIT_COLUMN = re.compile(r"units?|uom|einheit|unitofmeasure(?:ment)?")
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|mean|min(?:imum)?|max(?:imum)?):?", re.I)
 
 
@@ -35,32 +38,64 @@ class Table:
         self._layout, self._place, self._ahead = layout, place, ahead
         self._switches = frozenset(settings.fields)
         self._width = len(layout.kinds)
-        self._names = names = _names(layout, settings)
-        self._time = TimeColumn(names, layout, place, order, self._rows_ahead)
-        keys = [_key(name) for name in names]
+        self._names = names = names_of(layout, settings)
+        self.time = TimeColumn(names, layout, place, order, self._rows_ahead)
+        self._keys = keys = [key_of(name) for name in names]
         self._entity = keys.index("entityid") if {"entityid", "state"} <= set(keys) else None
         self._state = keys.index("state") if "state" in keys else 0
         self._select = []
         for name, wanted in settings.select.items():
-            if _key(name) not in keys:
+            if key_of(name) not in keys:
                 raise UserError(f"{place}: select: there is no column {name}; there are {', '.join(names)}")
-            self._select.append((keys.index(_key(name)), wanted))
-        self._fields = [index for index in range(self._width) if index not in self._time.columns]
-        if layout.header and not layout.header[0] and _counts([row[0] for row in layout.sample]):
-            self._fields = [index for index in self._fields if index]  # the row numbers of a data frame
+            self._select.append((keys.index(key_of(name)), wanted))
+        self._fields = [index for index in range(self._width) if index not in self.time.columns]
+        if self.time.columns != {0} and names[0] not in settings.fields and counts_rows(layout):
+            self._fields = [index for index in self._fields if index]
+        self._tags: list[int] = []
+        if self.time.read and layout.header and self._entity is None:
+            free = [
+                i for i in self._fields if i not in dict(self._select) and names[i] not in settings.fields
+            ]
+            self._tags = series_columns.find(keys, free, self._fields, layout, self.time, self._rows_ahead())
+            self._fields = [index for index in self._fields if index not in self._tags]
+        self._units: dict[tuple[int, Tags], units.Unit] = {}
+        # A column of units is about the numbers to its left.
+        self._unit_of = {i - 1: i for i, key in enumerate(keys) if _UNIT_COLUMN.fullmatch(key)}
         own = [cells.decimal_mark(row[index] for row in layout.sample) for index in range(self._width)]
         usual = "," if "," in own else "." if "." in own else None
         self._marks = [mark or usual for mark in own]
 
     def parts(self, batches: Iterable[list[Line]]) -> Iterator[Part]:
         """A sample, a message or a skipped line for each row that is not empty."""
-        start = self._layout.start
+        start, series = self._layout.start, Series(self._place)
         body = ([line for line in lines if line[0] >= start and line[1]] for lines in cells.whole(batches))
         for lines in in_runs(body, min(MOST_ROWS, MOST_CELLS // self._width)):
-            if self._entity is None:
-                yield from self._samples(lines)
-            else:
+            if self._entity is not None:
                 yield from gather(self._messages(lines, self._entity), as_messages)
+            elif self._tags:
+                yield from self._gather(lines, series)
+            else:
+                yield from self._samples(lines)
+        yield from series.blocks(lambda name: respelled(name, self._switches))
+
+    def _gather(self, lines: list[Line], series: Series) -> Iterator[Skipped]:
+        # A name reads `kitchen.temperature`, whichever column comes first.
+        order = sorted(self._tags, key=lambda index: series_columns.names_a_quantity(self._keys[index]))
+        unnamed = {i for i in self._fields if series_columns.VALUE.fullmatch(self._keys[i])}
+        unnamed -= {i for i in unnamed if self._names[i] in self._switches}
+        for line, text in lines:
+            if isinstance(row := self._row(line, text), list):
+                tags = tuple((self._names[index], row[index]) for index in order)
+                try:
+                    if (time := self.time.of(row, line)) is None:
+                        raise Refused("no time")
+                    for index in self._fields:
+                        if (value := self._value(row, index, line, tags)) is not None:
+                            series.add(tags, "" if index in unnamed else self._names[index], time, value)
+                except Refused as refusal:
+                    yield self._skipped(str(refusal), row, line)
+            elif row:
+                yield row
 
     def _samples(self, lines: list[Line]) -> Iterator[Part]:
         values, walls = self._plain(lines)
@@ -69,14 +104,17 @@ class Table:
             line, text = lines[at]
             try:
                 if isinstance(row := self._row(line, text), list):
-                    walls[at] = self._time.read(row, line) if self._time.read else None
-                    sample = [self._value(row[index], index, line) for index in self._fields]
+                    walls[at] = self.time.of(row, line)
+                    sample = [self._value(row, index, line) for index in self._fields]
                     if sample.count(None) < len(sample):
                         values[at] = sample  # None becomes NaN
                     else:
                         skipped.append(self._skipped("no numeric field", row, line))
                 elif row:
                     skipped.append(row)
+            except Refused as refusal:
+                assert isinstance(row, list)
+                skipped.append(self._skipped(str(refusal), row, line))
             except UserError as caught:
                 values[at:], error = math.nan, caught
                 break
@@ -93,13 +131,13 @@ class Table:
         """What the cell reader would give for each plain row. The values of every other row are NaN."""
         values = np.full((len(lines), len(self._fields)), math.nan)
         columns = plain_columns.split(lines, self._layout.separator, self._width)
-        walls = self._time.read_plain(columns)
-        plain = ~np.isnan(walls) if self._time.read else np.full(len(lines), True)
+        walls = self.time.read_plain(columns)
+        plain = ~np.isnan(walls) if self.time.read else np.full(len(lines), True)
         if self._select or not plain.any():
             return values, walls
         for at, index in enumerate(self._fields):
             values[:, at] = plain_columns.numbers(columns[index], self._marks[index])
-        for index in set(range(self._width)) - {*self._fields, self._time.column if self._time.read else -1}:
+        for index in set(range(self._width)) - {*self._fields, self.time.column if self.time.read else -1}:
             plain &= [cell[:1].isdigit() for cell in columns[index]]  # not `Total`, nor the header again
         values[~plain | np.isinf(values).any(axis=1)] = math.nan
         return values, walls
@@ -109,9 +147,11 @@ class Table:
         if isinstance(text, Unreadable):
             return Skipped(text, line)
         row = [cell.strip() for cell in cells.split(text, self._layout.separator)]
-        if not any(row) or row == self._layout.header:
+        if not any(row) or row == self._layout.header or _RULE.fullmatch("".join(row)):
             return None
-        if any(row[self._width :]) or not {"missing", "word"}.issuperset(self._layout.kinds[len(row) :]):
+        # Home Assistant ends a sensor's row before the columns that only a thermostat has.
+        needed = self._layout.kinds[len(row) : self._width if self._entity is None else 3]
+        if any(row[self._width :]) or not {"missing", "word"}.issuperset(needed):
             return self._skipped(f"{len(row)} columns where the table has {self._width}", row, line)
         row += [""] * (self._width - len(row))
         if _SUMMARY.fullmatch(row[0]) and not _SUMMARY.fullmatch(self._layout.sample[0][0]):
@@ -124,19 +164,41 @@ class Table:
     def _messages(self, lines: list[Line], entity: int) -> Iterator[Message | Skipped]:
         for line, text in lines:
             if isinstance(row := self._row(line, text), list):
-                time = self._time.read(row, line) if self._time.read else None
+                time = self.time.of(row, line)
                 if not row[entity]:
                     yield self._skipped("no entity_id", row, line)
                     continue
                 value = self._number(row[self._state], self._state, line)
                 state = row[self._state] if value is None else repr(value).removesuffix(".0")
-                yield row[entity].lower(), state.encode(), time
+                others = [
+                    (f"{row[entity].lower()}.{self._names[index]}", repr(number).encode(), time)
+                    for index in self._fields
+                    if index not in (entity, self._state)
+                    and not self._keys[index].endswith(("id", "ts"))
+                    and (number := self._number(row[index], index, line)) is not None
+                ]
+                if value is not None or not others:
+                    yield row[entity].lower(), state.encode(), time
+                yield from others
             elif row:
                 yield row
 
-    def _value(self, cell: str, index: int, line: int) -> float | None:
-        value = self._number(cell, index, line)
-        return SWITCH.get(cell.lower()) if value is None and self._names[index] in self._switches else value
+    def _value(self, row: list[str], index: int, line: int, tags: Tags = ()) -> float | None:
+        cell, name = row[index], self._names[index]
+        if (value := self._number(cell, index, line)) is None:
+            wanted = name in self._switches or any(tag in self._switches for _, tag in tags)
+            return SWITCH.get(cell.lower()) if wanted else None
+        if index in self._unit_of:
+            unit = row[self._unit_of[index]]
+        elif cell[-1].isdigit() and "m3" not in cell:
+            return value
+        else:
+            unit = units.in_cell(cell)
+        if (index, tags) not in self._units:
+            own = (x for x in self._layout.sample if {tag for _, tag in tags} <= {*x})
+            first = [f"0 {x[self._unit_of[index]]}" if index in self._unit_of else x[index] for x in own]
+            self._units[index, tags] = units.Unit(".".join([*dict(tags).values(), name]), first, self._place)
+        return self._units[index, tags].convert(value, unit, line)
 
     def _number(self, cell: str, index: int, line: int) -> float | None:
         if not cell or cell[0].isalpha():
@@ -166,25 +228,5 @@ class Table:
                 yield row
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[ _-]", "", name).casefold()
-
-
 def _same(cell: str, wanted: str) -> bool:
     return cell.casefold() == wanted.casefold() or (cells.amounts(cell) or None) == cells.amounts(wanted)
-
-
-def _counts(texts: list[str]) -> bool:
-    return any(texts == [str(first + step) for step in range(len(texts))] for first in (0, 1))
-
-
-def _names(layout: Layout, settings: StreamSettings) -> tuple[str, ...]:
-    """A name for each column, spelled as in the settings if only case or spacing differ."""
-    width = len(layout.kinds)
-    given = list(settings.columns or layout.header or (["value"] if width == 1 else [""]))
-    given[0] = given[0].lstrip("# ")
-    wanted = {_key(name): name for name in settings.fields if name not in given}
-    header = [" ".join(name.split()) for name in (given + [""] * width)[:width]]
-    return column_names(
-        header, lambda name: name if name in settings.fields else wanted.get(_key(name), name)
-    )

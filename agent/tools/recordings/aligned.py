@@ -1,0 +1,106 @@
+"""Puts tabs between the cells of a table that is aligned with spaces, whose names may hold spaces too."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from agent.formats.values import MISSING, UNIT
+from agent.tools.recordings import cells
+from agent.tools.recordings.files import Line, text_of
+
+_WIDE = re.compile(r"\S+(?: \S+)*")  # ends at two spaces
+_DATE, _CLOCK = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}", r"[0-9]{1,2}:[0-9:.,+-]+(?: [AaPp][Mm]\b)?"
+_NAME = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")
+# Ways to cut a row, of which the first that gives each name a cell is taken.
+_CUTS = (
+    _WIDE,
+    re.compile(rf'"[^"]*"|{_DATE} {_CLOCK}(?!\S)|\S+'),
+    re.compile(rf'"[^"]*"|{_CLOCK}(?!\S)|\S+'),
+    re.compile(rf"{_DATE} {_CLOCK}(?!\S)|\S*[0-9] {UNIT}(?!\S)|\S+"),
+)
+_RULE = re.compile(r"[-=+_ ]*")
+
+
+@dataclass(frozen=True)
+class Columns:
+    line: int  # of the header
+    names: list[str]
+    spans: list[tuple[int, int]]
+
+    @property
+    def padded(self) -> bool:
+        """Whether the names are spaced out, so that an empty cell can be told by its place."""
+        return any(after[0] - before[1] > 1 for before, after in pairwise(self.spans))
+
+
+def find(head: list[Line]) -> Columns | None:
+    """The last line of words above the rows, if it names the cells of most of them."""
+    lines = [(at, text_of(x)) for at, x in head if isinstance(x, bytes) and not _RULE.fullmatch(text_of(x))]
+    best, most = None, 0
+    worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
+    for place in [place for place in worded if place + 1 not in worded][-5:]:
+        rows = [text for _, text in lines[place + 1 :] if text != lines[place][1]]
+        # Under the names may stand a line of units.
+        for at, text in lines[place - (place - 1 in worded and _is_units(lines[place][1])) :][:1]:
+            text = re.sub("^#(?= [A-Za-z])", " ", text)
+            for cut in (_WIDE, _NAME):
+                found = list(cut.finditer(text))
+                names, spans = [name[0].strip('"') for name in found], [name.span() for name in found]
+                ways = [Columns(at, names, spans)]
+                if all(row.split()[0].strip('"').isdigit() for row in rows) and text[0] in ' "':
+                    ways.append(Columns(at, ["", *names], [(0, 1), *spans]))  # a data frame's row numbers
+                for way in ways if len(names) > 1 and ("  " in text or len(names) > 2) else ():
+                    fitting = sum(_are_cells(_cut(row, way)) for row in rows)
+                    if fitting > most and 2 * fitting > len(rows):
+                        best, most = way, fitting
+    return best
+
+
+def with_tabs(batches: Iterable[list[Line]], columns: Columns) -> Iterator[list[Line]]:
+    def respell(at: int, line: bytes) -> bytes:
+        if at <= columns.line:
+            return "\t".join(columns.names).encode() if at == columns.line else line
+        if _RULE.fullmatch(text := text_of(line)):
+            return b""
+        return "\t".join(_cut(text, columns) or _by_position(text, columns)).encode()
+
+    for lines in batches:
+        yield [(at, respell(at, line) if isinstance(line, bytes) else line) for at, line in lines]
+
+
+def _is_words(text: str) -> bool:
+    kinds = {cells.kind(cell) for cell in _WIDE.findall(text) + text.split()[:1]}
+    return kinds <= {"word", "missing"} and not re.search(r"[\t;|=!{]|: |,\S|(?:^| )[-+]?[0-9]+\.[0-9]", text)
+
+
+def _is_units(text: str) -> bool:
+    return 2 * sum(bool(cells.UNIT_NAME.fullmatch(word)) for word in text.split()) >= len(text.split())
+
+
+def _are_cells(row: list[str] | None) -> bool:
+    return row is not None and 2 * sum(cells.kind(cell) == "word" for cell in row) <= len(row)
+
+
+def _cut(text: str, columns: Columns) -> list[str] | None:
+    for cut in _CUTS:
+        if len(row := cut.findall(text)) == len(columns.names) and not any(map(_is_two, row)):
+            return row
+    return None
+
+
+def _is_two(cell: str) -> bool:
+    return re.fullmatch(r"[-+0-9.,]+(?: [-+0-9.,]+)+", cell) is not None
+
+
+def _by_position(text: str, columns: Columns) -> list[str]:
+    """For a row with empty cells. One whose cells do not stand under the names is left whole."""
+    row = [""] * len(columns.names)
+    for cell in _WIDE.finditer(text):
+        under = [
+            i for i, (start, end) in enumerate(columns.spans) if start < cell.end() and cell.start() < end
+        ]
+        if len(under) != 1 or row[under[0]] not in MISSING or _is_two(cell[0]):
+            return [text]
+        row[under[0]] = cell[0]
+    return row
