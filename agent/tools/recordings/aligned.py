@@ -37,13 +37,13 @@ class Columns:
 def find(head: list[Line]) -> Columns | None:
     """The last line of words above the rows, if it names the cells of most of them."""
     lines = [(at, text_of(x)) for at, x in head if isinstance(x, bytes) and not _RULE.fullmatch(text_of(x))]
-    best, most = None, 0
+    best, most = None, (0, 0.0, 0)
     worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
     for place in [place for place in worded if place + 1 not in worded][-5:]:
         rows = [text for _, text in lines[place + 1 :] if text != lines[place][1]]
         # Under the names may stand a line of units.
         for at, text in lines[place - (place - 1 in worded and _is_units(lines[place][1])) :][:1]:
-            text = re.sub("^#(?= [A-Za-z])", " ", text)
+            text = re.sub("^#(?= ?[A-Za-z])", " ", text)
             for cut in (_WIDE, _NAME):
                 found = list(cut.finditer(text))
                 names, spans = [name[0].strip('"') for name in found], [name.span() for name in found]
@@ -51,9 +51,8 @@ def find(head: list[Line]) -> Columns | None:
                 if all(row.split()[0].strip('"').isdigit() for row in rows) and text[0] in ' "':
                     ways.append(Columns(at, ["", *names], [(0, 1), *spans]))  # a data frame's row numbers
                 for way in ways if len(names) > 1 and ("  " in text or len(names) > 2) else ():
-                    fitting = sum(_are_cells(_cut(row, way)) for row in rows)
-                    if fitting > most and 2 * fitting > len(rows):
-                        best, most = way, fitting
+                    if (fit := _fit(rows, way)) > most and 2 * fit[0] > len(rows):
+                        best, most = way, fit
     return best
 
 
@@ -63,7 +62,7 @@ def with_tabs(batches: Iterable[list[Line]], columns: Columns) -> Iterator[list[
             return "\t".join(columns.names).encode() if at == columns.line else line
         if _RULE.fullmatch(text := text_of(line)):
             return b""
-        return "\t".join(_cut(text, columns) or _by_position(text, columns)).encode()
+        return "\t".join([cell[0] for cell in _cut(text, columns)] or _by_position(text, columns)).encode()
 
     for lines in batches:
         yield [(at, respell(at, line) if isinstance(line, bytes) else line) for at, line in lines]
@@ -78,28 +77,39 @@ def _is_units(text: str) -> bool:
     return 2 * sum(bool(cells.UNIT_NAME.fullmatch(word)) for word in text.split()) >= len(text.split())
 
 
-def _are_cells(row: list[str] | None) -> bool:
-    return row is not None and 2 * sum(cells.kind(cell) == "word" for cell in row) <= len(row)
+def _fit(rows: list[str], columns: Columns) -> tuple[int, float, int]:
+    """The rows that have a cell for each name; then the share under their names, and few words, decide."""
+    fitting = under = words = 0
+    for text in rows:
+        row = _cut(text, columns)
+        own = sum(cells.kind(cell[0].strip('"')) == "word" for cell in row)
+        if row and 2 * own <= len(row):
+            fitting, words = fitting + 1, words + own
+            under += sum(map(_is_under, row, columns.spans))
+    return fitting, under / len(columns.names), -words
 
 
-def _cut(text: str, columns: Columns) -> list[str] | None:
+def _is_under(cell: re.Match[str], name: tuple[int, int]) -> bool:
+    return name[0] < cell.end() and cell.start() < name[1]
+
+
+def _cut(text: str, columns: Columns) -> list[re.Match[str]]:
     for cut in _CUTS:
-        if len(row := cut.findall(text)) == len(columns.names) and not any(map(_is_two, row)):
+        row = list(cut.finditer(text))
+        if len(row) == len(columns.names) and not any(_is_two(cell[0]) for cell in row):
             return row
-    return None
+    return []
 
 
 def _is_two(cell: str) -> bool:
-    return re.fullmatch(r"[-+0-9.,]+(?: [-+0-9.,]+)+", cell) is not None
+    return re.fullmatch(rf"[-+0-9.,]+(?: [-+0-9.,]+)+|[0-9]+ {_DATE}.*", cell) is not None
 
 
 def _by_position(text: str, columns: Columns) -> list[str]:
     """For a row with empty cells. One whose cells do not stand under the names is left whole."""
     row = [""] * len(columns.names)
     for cell in _WIDE.finditer(text):
-        under = [
-            i for i, (start, end) in enumerate(columns.spans) if start < cell.end() and cell.start() < end
-        ]
+        under = [index for index, name in enumerate(columns.spans) if _is_under(cell, name)]
         if len(under) != 1 or row[under[0]] not in MISSING or _is_two(cell[0]):
             return [text]
         row[under[0]] = cell[0]

@@ -12,7 +12,7 @@ SINGLE = "\n"  # the separator of a table with one column: no line holds it
 UNIT_NAME = re.compile(
     r"[\[(].*[\])]|.*[°%µμ²³/].*|[mkhMG]?(?:[smgAVWKCFNJlL]|Pa|Hz|Wh|VA|bar)|deg ?[CF]?|rpm"
     r"|pp[mb]|psi|lu?x|dB.?"
-    r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yy.*|hh:.*)|-"
+    r"|(?i:units?|sec|seconds|min|volts|amps|utc|ts|rn|avg|smp|yr|mo|dy|hr|mn|degt|yy.*|hh:.*)|-"
 )
 
 _MAX_CELL_LINES = 20  # a quote that stays open for longer was a stray one
@@ -23,7 +23,9 @@ _SPELLINGS = {
     ",": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:[.' ][0-9]{3})+)(?:,[0-9]+)?"),
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
-_CLOCK = re.compile(rf"{times.CLOCK.pattern}(?:\s?[ap]\.?m\.?)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    rf"{times.CLOCK.pattern}(?i:\s?[ap]\.? ?m\.?| Uhr)?(?: [A-Z]{{3,4}})?(?: ?[-+][0-9:]{{2,5}})?"
+)
 
 
 def whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:

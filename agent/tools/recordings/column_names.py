@@ -8,7 +8,7 @@ from agent.config import StreamSettings
 from agent.formats.cells import column_names
 from agent.tools.recordings.layout import Layout
 
-_ROW_NUMBER = re.compile(r"#|index|idx|n[or]\.?|row|record|rec\.?|unnamed: 0", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r"#|index|idx|n[or]\.?|row|record|rec\.?|entry_id|unnamed: 0", re.IGNORECASE)
 
 
 def key_of(name: str) -> str:
@@ -31,12 +31,12 @@ def names_of(layout: Layout, settings: StreamSettings) -> tuple[str, ...]:
     )
 
 
-def counts_rows(layout: Layout) -> bool:
-    """Whether the first column holds row numbers. A data frame's have no heading, and may skip some."""
-    texts = [row[0] for row in layout.sample]
+def counts_rows(layout: Layout, column: int) -> bool:
+    """Whether this column holds row numbers. A data frame's come first, unnamed, and may skip some."""
+    texts = [row[column] for row in layout.sample]
     if not layout.header or len(layout.kinds) < 2 or not all(x.isdecimal() and len(x) < 10 for x in texts):
         return False
     steps = {int(after) - int(before) for before, after in pairwise(texts)}
-    if layout.header[0]:
-        return bool(_ROW_NUMBER.fullmatch(layout.header[0])) and steps in ({1}, {-1}, set())
+    if layout.name(column) or column:
+        return bool(_ROW_NUMBER.fullmatch(layout.name(column))) and steps in ({1}, {-1}, set())
     return all(step > 0 for step in steps) or steps == {-1}

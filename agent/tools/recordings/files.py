@@ -43,7 +43,7 @@ def in_runs(batches: Iterable[list[Line]], most: int) -> Iterator[list[Line]]:
 class Source:
     """A recording's bytes. A file, also one on stdin, has a `size` and can be read again; a pipe not."""
 
-    def __init__(self, path: str, rewrite: Rewrite) -> None:
+    def __init__(self, path: str, rewrite: Rewrite = lambda blocks, place: blocks) -> None:
         self._rewrite = rewrite
         self.place = "stdin" if path == "-" else path  # what an error calls it
         self.size: int | None = None

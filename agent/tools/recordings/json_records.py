@@ -9,7 +9,6 @@ from agent.tools.recordings import cells
 Record = dict[str, Any]
 
 _SERIES_NAMES = ("target", "name", "label", "entity_id", "id", "metric", "tags")
-_ROW_NUMBERS = ("entry_id",)
 
 
 def records_of(document: Any, need_times: bool) -> tuple[list[str], list[Record]]:
@@ -31,10 +30,13 @@ def records_of(document: Any, need_times: bool) -> tuple[list[str], list[Record]
         records = [row for row in rows if type(row) is dict]
     if type(document) is not dict:
         return [], records if len(records) > 1 else []
-    if type(channel := document.get("channel")) is dict:  # ThingSpeak names field1 to field8 there
+    if (
+        type(channel := document.get("channel")) is dict and "feeds" in document
+    ):  # ThingSpeak names field1 to field8 there
         names = {k: v for k, v in channel.items() if re.fullmatch("field[0-9]", k) and type(v) is str and v}
         names = names if len(set(names.values())) == len(names) else {}
-        records = [{names.get(k, k): v for k, v in each.items() if k not in _ROW_NUMBERS} for each in records]
+        records = [{names.get(k, k): v for k, v in each.items() if k != "entry_id"} for each in records]
+        return [], records
     zone = document.get("timezone")
     return [f"timezone: {zone}"] if type(zone) is str else [], records if len(records) > 1 else []
 
@@ -64,7 +66,7 @@ def _name(node: Any) -> str:
 
 def _in_list(items: list[Any]) -> list[Record]:
     first = items[0]
-    if type(first) is dict and any(_is_time(key, value) for key, value in first.items()):
+    if type(first) is dict and _has_time(first):
         if any(type(value) is list and len(value) > 1 and _in_list(value) for value in first.values()):
             return []  # a series, with the time of its last update
         records = [item for item in items if type(item) is dict]
@@ -94,6 +96,11 @@ def _in_object(node: dict[str, Any]) -> list[Record]:
     if len(node) > 1 and _is_time("time", next(iter(node))):  # records under their times
         return [{"time": time, **(x if type(x) is dict else {"value": x})} for time, x in node.items()]
     return []
+
+
+def _has_time(record: Record) -> bool:
+    inner = [each for each in record.values() if type(each) is dict and not _in_object(each)]
+    return any(_is_time(key, value) for each in (record, *inner) for key, value in each.items())
 
 
 def _is_time(key: str, value: Any) -> bool:

@@ -5,9 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from agent.formats import times
 from agent.formats.values import MAX_FIELDS, MAX_NAME
-from agent.tools.recordings import cells
+from agent.tools.recordings import cells, details
 from agent.tools.recordings.files import Line, text_of
 
 _SEPARATORS = ("\t", ";", "|", ",", cells.SINGLE, " ")  # the comma late: it is a decimal mark too
@@ -19,7 +18,6 @@ _BANNER = re.compile(
 )
 _FAULT = re.compile(r"err(?:or)?|fault|o(?:ff|n)line|timeout|#[A-Z/0]+[!?]?|-+", re.IGNORECASE)
 _SENTENCE = re.compile(rb"[$!][A-Z][A-Z0-9]{3,7},")  # NMEA
-_TIME_HEADING = re.compile(r"time|date|datum|zeit|fecha|hora|heure|tijd|\bdata\b|^ts$", re.IGNORECASE)
 _ONE_NAME = re.compile(r"[\w.]+(?: ?[\[(].*[\])])?")
 
 
@@ -39,9 +37,6 @@ class Layout:
 
     def name(self, column: int) -> str:
         return "".join((self.header or [])[column : column + 1])
-
-
-Row = tuple[int, list[str], list[str]]  # its line, its cells and their kinds
 
 
 def find(head: list[Line]) -> Layout | None:
@@ -74,7 +69,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
         and len(row) <= MAX_FIELDS + 1
         and any(trimmed := [cell.strip() for cell in row])
     ]
-    top = _time_heading(rows)
+    top = details.end(rows)
     data = [
         (at, row, kinds)
         for at, row, kinds in rows
@@ -96,7 +91,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     above = [
         (at, row, kinds)
         for at, row, kinds in rows
-        if top - 2 <= at < first
+        if (top <= at < first or (at == top - 1 and "number" not in kinds and len(row) <= width))
         and _may_be_header(row, kinds, separator)
         and not ("number" in kinds and kinds in shapes)  # a kind of line that comes again is data
     ]
@@ -112,7 +107,9 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     ]
     start = fitting[-1][0] + 1 if fitting else 1
     while (
-        len(fitting) > 1 and fitting[-1][0] == fitting[-2][0] + 1 and _units(fitting[-1][1], fitting[-2][1])
+        len(fitting) > 1
+        and fitting[-1][0] == fitting[-2][0] + 1
+        and details.are_units(fitting[-1][1], fitting[-2][1])
     ):
         fitting.pop()
     at, header = max(reversed(fitting), key=lambda item: _filled(item[1])) if fitting else (0, None)
@@ -121,39 +118,14 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
         at = first - 1
     spare = max(len(header or ()) - width, 0)  # named columns that most rows leave off
     sample = [row + [""] * spare for at, row, _ in data if at >= first]
-    if (
-        header
-        and not top
-        and columns[0] == "word"
-        and _is_labelled(header, [x[1] for x in rows if x[0] > at])
-    ):
+    if header and not top and columns[0] == "word" and _is_labelled(header, at, rows):
         return None
-    details = [text_of(line) for number, line in head if number < (at or first) and isinstance(line, bytes)]
+    lines = [text_of(line) for number, line in head if number < (at or first) and isinstance(line, bytes)]
     units = [row for number, row, _ in rows if at < number < start]
-    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow, details, units)
+    return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow, lines, units)
 
 
-def _time_heading(rows: list[Row]) -> int:
-    """The line of names that heads the most dates, or 0. Details stand above it, however many they are."""
-    counts: Counter[int] = Counter()
-    top, names, column = 0, list[str](), 0
-    for at, row, kinds in rows:
-        if len(row) > 1 and set(kinds) <= {"word", "missing"} and kinds.count("word") > 1:
-            timed = [index for index, cell in enumerate(row) if _TIME_HEADING.search(cell) and len(cell) < 50]
-            if timed and row != names and not (at == top + 1 and _units(row, names)):
-                top, names, column = at, row, timed[0]
-        elif top and column < len(row) and "number" in kinds:
-            cell = row[column]
-            counts[top] += kinds[column] in ("date", "clock") or (
-                cell.isdecimal() and times.from_epoch(float(cell)) is not None
-            )
-    best = max(counts, key=counts.__getitem__, default=0)
-    # A message among the rows, such as `Time set,OK`, heads nothing.
-    earlier = sum("date" in kinds and "number" in kinds for at, _, kinds in rows if at < best)
-    return best if counts[best] and earlier <= sum(at < best for at, _, _ in rows) / 2 else 0
-
-
-def _lacks_row_names(header: Row, rows: list[list[str]], head: list[Line]) -> bool:
+def _lacks_row_names(header: details.Row, rows: list[list[str]], head: list[Line]) -> bool:
     """R writes a name before each row, and no heading for it."""
     at, names, _ = header
     firsts = [row[0] for row in rows]
@@ -164,12 +136,12 @@ def _lacks_row_names(header: Row, rows: list[list[str]], head: list[Line]) -> bo
     return quoted or counted
 
 
-def _is_labelled(header: list[str], rows: list[list[str]]) -> bool:
+def _is_labelled(header: list[str], line: int, rows: list[details.Row]) -> bool:
     """Whether each line is a label and its value, and the header merely one whose value is text."""
-    labels = [row[0] for row in rows]
+    labels = [row[0] for at, row, _ in rows if at > line]
     if len(header) > 3 or len(set(labels)) < 3 or any(a == b for a, b in pairwise(labels)):
         return False
-    return header[0] in labels or any(cell[:1].isdigit() for cell in header[1:])
+    return header[0] in labels or any(row[-1][:1].isdigit() for at, row, _ in rows if at <= line)
 
 
 def _commonest(kinds: list[str]) -> str:
@@ -192,10 +164,3 @@ def _may_be_header(row: list[str], kinds: list[str], separator: str) -> bool:
         text = " ".join(row)
         return not _BANNER.search(text) and ": " not in text and "number" not in kinds
     return not any(" " in cell and _BANNER.search(cell) for cell in row[:1])
-
-
-def _units(row: list[str], names: list[str]) -> bool:
-    units = sum(
-        cells.UNIT_NAME.fullmatch(cell) is not None and not re.search(r"\w ?[\[(]", cell) for cell in row
-    )
-    return _filled(names) >= _filled(row) and 2 * units >= _filled(row)

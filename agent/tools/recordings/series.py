@@ -68,12 +68,12 @@ class Series:
     def _names(self) -> list[str]:
         """The quantity, after as many tags as it takes to tell the series apart."""
         keys = [(dict(tags), quantity) for tags, quantity in self._found]
-        names = [(quantity,) for _, quantity in keys]
+        names: list[tuple[str, ...]] = [(quantity,) for _, quantity in keys]
         used: list[str] = []
         for tag in {tag: None for tags, _ in keys for tag in tags}:
             longer = [(*(tags.get(each, "") for each in [*used, tag]), quantity) for tags, quantity in keys]
             if len(set(longer)) > len(set(names)):
-                names, used = longer, [*used, tag]  # type: ignore[assignment]
+                names, used = longer, [*used, tag]
         return [
             ".".join(filter(None, name)) or next(filter(None, tags.values()), "value")
             for name, (tags, _) in zip(names, keys, strict=True)

@@ -45,7 +45,7 @@ def find(
         texts, key = [row[index] for row in layout.sample], keys[index]
         by_name = _QUANTITY.fullmatch(key) or _SOURCE.fullmatch(key) or (valued and key in ("type", "label"))
         if layout.kinds[index] == "word" and not NO_SERIES.fullmatch(key) and not VALUE.fullmatch(key):
-            if by_name and 4 * len(set(texts)) <= 3 * len(texts) + 12:
+            if by_name and (len(set(texts)) < len(texts) or (len(texts) < 20 and key != "id")):
                 named.append(index)
             else:
                 others.append(index)
@@ -73,4 +73,4 @@ def find(
         own = [(still, n) for (which, still), n in changes.items() if index in which and not which & {*found}]
         if sum(n for still, n in own if still) > _SHARE * sum(n for _, n in own):
             found = [*found, index]
-    return sorted(found or [index for index in named if keys[index] == "series"])
+    return sorted(found or [index for index in named if keys[index] in ("series", "field") and valued])

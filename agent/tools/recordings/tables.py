@@ -19,7 +19,7 @@ from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS, Message, Part, S
 from agent.tools.recordings.series import Series, Tags
 from agent.tools.recordings.time_column import TimeColumn
 
-_RULE = re.compile(r"[-=+:|]{3,}")
+_RULE = re.compile(r"[-=+:|]{3,}|(?:[0-9]+[sdn]){3,}")  # or the widths of columns, as in `5s 20d 14n`
 _UNIT_COLUMN = re.compile(r"units?|uom|einheit|unitofmeasure(?:ment)?")
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|mean|min(?:imum)?|max(?:imum)?):?", re.I)
 
@@ -49,8 +49,7 @@ class Table:
                 raise UserError(f"{place}: select: there is no column {name}; there are {', '.join(names)}")
             self._select.append((keys.index(key_of(name)), wanted))
         self._fields = [index for index in range(self._width) if index not in self.time.columns]
-        if self.time.columns != {0} and names[0] not in settings.fields and counts_rows(layout):
-            self._fields = [index for index in self._fields if index]
+        self._fields = [i for i in self._fields if names[i] in settings.fields or not counts_rows(layout, i)]
         self._tags: list[int] = []
         if self.time.read and layout.header and self._entity is None:
             free = [
@@ -79,19 +78,22 @@ class Table:
         yield from series.blocks(lambda name: respelled(name, self._switches))
 
     def _gather(self, lines: list[Line], series: Series) -> Iterator[Skipped]:
-        # A name reads `kitchen.temperature`, whichever column comes first.
-        order = sorted(self._tags, key=lambda index: series_columns.names_a_quantity(self._keys[index]))
         unnamed = {i for i in self._fields if series_columns.VALUE.fullmatch(self._keys[i])}
         unnamed -= {i for i in unnamed if self._names[i] in self._switches}
+        # A name reads `kitchen.temperature`, whichever column comes first.
+        quantities = [i for i in self._tags if unnamed and series_columns.names_a_quantity(self._keys[i])]
+        quantity = min(quantities, key=lambda index: self._keys[index] == "measurement", default=None)
         for line, text in lines:
             if isinstance(row := self._row(line, text), list):
-                tags = tuple((self._names[index], row[index]) for index in order)
+                tags = tuple((self._names[index], row[index]) for index in self._tags)
                 try:
                     if (time := self.time.of(row, line)) is None:
                         raise Refused("no time")
                     for index in self._fields:
                         if (value := self._value(row, index, line, tags)) is not None:
-                            series.add(tags, "" if index in unnamed else self._names[index], time, value)
+                            own = [] if quantity is None else [row[quantity]]
+                            own += [] if index in unnamed else [self._names[index]]
+                            series.add(tags, ".".join(own), time, value)
                 except Refused as refusal:
                     yield self._skipped(str(refusal), row, line)
             elif row:

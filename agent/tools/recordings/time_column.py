@@ -9,7 +9,7 @@ import numpy as np
 from agent.blocks import Floats
 from agent.errors import UserError
 from agent.formats import times
-from agent.tools.recordings import cells, plain_columns, zones
+from agent.tools.recordings import cells, date_parts, plain_columns, zones
 from agent.tools.recordings.dates import Dates
 from agent.tools.recordings.layout import Layout
 from agent.tools.recordings.notes import warn
@@ -27,6 +27,7 @@ _STARTED = re.compile(
     r"\W*(?:(?:log(?:ging)?|recording|test) )?start(?:ed)?(?:[ _](?:time|date|at))*\W+(\w.*)", re.I
 )
 _ABOUT_TIME = re.compile(r"\b(?:time|timestamp|date|datum|zeit|zeitstempel|uhrzeit|fecha|heure|tijd)\b", re.I)
+_ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|zone|utc[ _]?offset", re.IGNORECASE)
 _CURE = "write times as 2026-01-05 10:00:00, or name the unit of an elapsed time, as in time_s"
 _DATED = re.compile(r"(?:date|datum|fecha)(?:[ _/]?time)?", re.IGNORECASE)
 _SERIAL_1970 = 25569  # spreadsheets count days from 1899-12-30
@@ -55,6 +56,7 @@ class TimeColumn:
         self._dates = Dates(place, order, lambda: map(self.stamp, ahead()))
         self.column, self._clock, self._unit, self._start = 0, -1, 1.0, 0.0
         self._place, self._complained = place, False
+        self._zone = -1  # the column of zones
         self.local = False
         self.zone: tzinfo | None = None
         # A unit may stand in a row of its own.
@@ -71,6 +73,10 @@ class TimeColumn:
                 self.columns.add(index)
                 ways.append((way[0], not times.names_a_time(names[index]), index, way[1]))
         self.columns.update(clocks)
+        parts = date_parts.columns(names, layout.sample[0])
+        if parts and not any(rank < 2 for rank, *_ in ways):
+            self.columns.update(parts)
+            ways = [(0, False, parts[0], lambda row, line: self._of_parts(row, parts))]
         if ways:
             _, _, self.column, self.read = min(ways)
             if (
@@ -79,6 +85,11 @@ class TimeColumn:
                 and not any(":" in row[self.column] for row in layout.sample)
             ):
                 self._clock = min(clocks, key=lambda index: abs(index - self.column - 0.5))
+            stated = [i for i, name in enumerate(names) if _ZONE_COLUMN.fullmatch(name)]
+            for index in stated if self.read == self._written else ():
+                if times.has_zone(f"{self.stamp(layout.sample[-1])} {layout.sample[-1][index]}"):
+                    self.columns.add(index)
+                    self._zone = index
             stamps = [self.stamp(row) for row in layout.sample]
             if self.read in (self._elapsed, self._stopwatch):
                 elapsed = _ELAPSED.fullmatch(headings[self.column]) or _ELAPSED.fullmatch(names[self.column])
@@ -92,9 +103,15 @@ class TimeColumn:
             zones.warn_if_shared(" ".join(stamps), place)
             if self.local:
                 own = [headings[index] for index in (self.column, self._clock) if index >= 0]
+                own += [layout.sample[0][i] for i in stated if "/" in layout.sample[0][i]]
                 self.zone = zones.find(own, layout.details, place)
         if self.read is None:
-            worded = [i for i, name in enumerate(names) if kinds[i] == "word" and _ABOUT_TIME.search(name)]
+            worded = [
+                i
+                for i, name in enumerate(names)
+                if kinds[i] == "word"
+                and (_ABOUT_TIME.search(name) or times.CLOCK.search(layout.sample[0][i]))
+            ]
             for index in sorted([*self.columns, *worded])[:1]:
                 cell = layout.sample[0][index][:80]
                 warn(place, f'"{cell}" under {names[index]} is no date, so the rows have no times; {_CURE}')
@@ -117,7 +134,7 @@ class TimeColumn:
     def read_plain(self, columns: list[plain_columns.Column]) -> Floats:
         """What `read` gives for each row whose time is ISO, epoch or elapsed, and NaN for the others."""
         column = columns[self.column]
-        if self.read == self._written:
+        if self.read == self._written and self._zone < 0:
             if self._clock >= 0:
                 pairs = zip(column, columns[self._clock], strict=True)
                 column = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
@@ -138,7 +155,13 @@ class TimeColumn:
         values = [_number(text) or 0.0 for text in texts]
         dated = _DATED.fullmatch(name) is not None
         elapsed = _ELAPSED.fullmatch(name)
-        if dated or elapsed or times.names_a_time(name) or times.may_name_a_time(name):
+        if (
+            dated
+            or elapsed
+            or times.names_a_time(name)
+            or times.may_name_a_time(name)
+            or "epoch" in name.lower()
+        ):
             if all(_compact(text) is not None for text in texts):
                 return 0, lambda row, line: _compact(row[self.column].strip(), self._time_of_day(row))
             if 2 * sum(times.from_epoch(value) is not None for value in values) > len(values):
@@ -153,7 +176,13 @@ class TimeColumn:
 
     def stamp(self, row: list[str]) -> str:
         text = row[self.column].strip()
-        return text if self._clock < 0 else f"{text} {row[self._clock].strip()}".strip()
+        if self._clock >= 0:
+            text = f"{text} {row[self._clock].strip()}".strip()
+        return text if self._zone < 0 else f"{text} {row[self._zone].strip()}".strip()
+
+    def _of_parts(self, row: list[str], parts: list[int]) -> float | None:
+        time = date_parts.read(row, parts)
+        return time if time is None or len(parts) > 3 else time + self._time_of_day(row)
 
     def _time_of_day(self, row: list[str]) -> float:
         return (times.from_text(f"1970-01-01 {row[self._clock].strip()}") or 0.0) if self._clock >= 0 else 0.0

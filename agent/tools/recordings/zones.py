@@ -11,6 +11,8 @@ from agent.tools.recordings.notes import warn
 _OFFSET = re.compile(
     r"(?:UTC|GMT|^|[ ,;:=(\t\"])\s?([-+])\s?([0-9]{1,2})(?::?([0-5][0-9])|(\.[0-9]+))?(?![0-9])"
 )
+# A detail that names an offset, but for no time of its own such as that of the export.
+_BARE_OFFSET = re.compile(r"^(?:(?![0-9]:[0-9]).)*?\b(UTC|GMT) ?[-+][0-9:]+")
 _REGION = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)(?:/[\w+-]+)+")
 _ABOUT_THE_ZONE = re.compile(
     r"time[ _-]?zone|\btz\b|zeitzone|fuseau|zona horaria|fuso|tijdzone|tidszon|(?:utc|gmt)[ _]?offset"
@@ -43,6 +45,8 @@ def find(headings: Iterable[str], details: Iterable[str], place: str) -> tzinfo 
                 return zone
             if "zone" in about[0].lower():
                 warn(place, f'"{text[:80]}" names no known zone, so times are taken as UTC; write UTC+01:00')
+        elif bare := _BARE_OFFSET.search(text):
+            return _named(bare[0][bare.start(1) :], place)
     return None
 
 

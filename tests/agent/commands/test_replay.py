@@ -87,9 +87,7 @@ def test_every_needs_times(replay):
 @pytest.mark.parametrize(
     ("minutes", "warnings"), [(range(600, 0, -1), 1), ([*range(300), *range(240, 540)], 0)]
 )
-def test_a_newest_first_file_is_turned_round_and_a_clock_set_back_is_not(
-    tmp_path, capsys, minutes, warnings
-):
+def test_a_newest_first_file_is_turned_round_and_a_clock_set_back_is_not(tmp_path, capsys, minutes, warnings):
     (tmp_path / "shed.csv").write_text(
         "".join(f"{stamp(m)},{x}\n" for m, x in zip(minutes, VALUES, strict=True))
     )
