@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from agent.formats.values import MISSING, UNIT
@@ -12,13 +12,14 @@ from agent.tools.recordings.files import Line, text_of
 _WIDE = re.compile(r"\S+(?: \S+)*")  # ends at two spaces
 _DATE, _CLOCK = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}", r"[0-9]{1,2}:[0-9:.,+-]+(?: [AaPp][Mm]\b)?"
 _NAME = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")
-# Ways to cut a row, of which the first that gives each name a cell is taken.
+# Ways to cut a row. A table keeps to one, or a date and its clock could make up for an empty cell.
 _CUTS = (
     _WIDE,
     re.compile(rf'"[^"]*"|{_DATE} {_CLOCK}(?!\S)|\S+'),
     re.compile(rf'"[^"]*"|{_CLOCK}(?!\S)|\S+'),
     re.compile(rf"{_DATE} {_CLOCK}(?!\S)|\S*[0-9] {UNIT}(?!\S)|\S+"),
 )
+_ROWS = 40  # that are tried under a header
 _RULE = re.compile(r"[-=+_ ]*")
 
 
@@ -27,6 +28,7 @@ class Columns:
     line: int  # of the header
     names: list[str]
     spans: list[tuple[int, int]]
+    cut: re.Pattern[str] = _WIDE
 
     @property
     def padded(self) -> bool:
@@ -40,7 +42,7 @@ def find(head: list[Line]) -> Columns | None:
     best, most = None, (0, 0.0, 0)
     worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
     for place in [place for place in worded if place + 1 not in worded][-5:]:
-        rows = [text for _, text in lines[place + 1 :] if text != lines[place][1]]
+        rows = [text for _, text in lines[place + 1 : place + 1 + _ROWS] if text != lines[place][1]]
         # Under the names may stand a line of units.
         for at, text in lines[place - (place - 1 in worded and _is_units(lines[place][1])) :][:1]:
             text = re.sub("^#(?= ?[A-Za-z])", " ", text)
@@ -50,6 +52,7 @@ def find(head: list[Line]) -> Columns | None:
                 ways = [Columns(at, names, spans)]
                 if all(row.split()[0].strip('"').isdigit() for row in rows) and text[0] in ' "':
                     ways.append(Columns(at, ["", *names], [(0, 1), *spans]))  # a data frame's row numbers
+                ways = [replace(way, cut=each) for way in ways for each in _CUTS]
                 for way in ways if len(names) > 1 and ("  " in text or len(names) > 2) else ():
                     if (fit := _fit(rows, way)) > most and 2 * fit[0] > len(rows):
                         best, most = way, fit
@@ -94,11 +97,8 @@ def _is_under(cell: re.Match[str], name: tuple[int, int]) -> bool:
 
 
 def _cut(text: str, columns: Columns) -> list[re.Match[str]]:
-    for cut in _CUTS:
-        row = list(cut.finditer(text))
-        if len(row) == len(columns.names) and not any(_is_two(cell[0]) for cell in row):
-            return row
-    return []
+    row = list(columns.cut.finditer(text))
+    return row if len(row) == len(columns.names) and not any(_is_two(cell[0]) for cell in row) else []
 
 
 def _is_two(cell: str) -> bool:

@@ -76,8 +76,9 @@ class _Clock:
 
     def _in_zone(self, run: Floats, zone: tzinfo) -> Floats:
         walls = run[2:]
-        if fixed := zone.utcoffset(None):
-            return walls - fixed.total_seconds()
+        if (fixed := zone.utcoffset(None)) is not None:
+            # `CET` in a heading is often meant to cover summer time too.
+            return self._by_steps(run) - fixed.total_seconds() if fixed else walls
         quarters, places = np.unique(walls // _QUARTER * _QUARTER, return_inverse=True)
         first, second = (np.array([_offset(zone, at, fold) for at in quarters])[places] for fold in (0, 1))
         for row in np.flatnonzero(first > second):  # the hour that comes twice

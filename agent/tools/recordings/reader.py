@@ -47,32 +47,16 @@ def read(
 def _parts(
     source: Source, batches: Iterator[list[Line]], settings: StreamSettings, order: times.Order | None
 ) -> Iterator[Part]:
-    seen: list[Line] = []
-    for batch in batches:
-        seen += batch
-        if len(seen) >= _HEAD_LINES or sum(len(x) for _, x in seen if isinstance(x, bytes)) >= _HEAD_BYTES:
-            break
-        # A pipe may be live: its first sample must not wait for a second.
-        if (
-            source.size is None
-            and not _only_annotations(seen)
-            and (layout.find(seen) or captures.count(seen) or _readings(seen, settings))
-        ):
-            break
+    seen = _start(source, batches, settings)
     head = seen[:_HEAD_LINES]
     batches = in_runs(chain([seen], batches), MOST_ROWS)
 
     tabular = not settings.pattern and settings.format in ("auto", "columns")
     influx = influx_export.separator_of(head)
     table = layout.find(head) if tabular and not influx else None
-    columns = None
-    if tabular and not influx and not (table and table.header and table.separator not in (" ", cells.SINGLE)):
-        columns = None if captures.count(head) else aligned.find(head)
-    if columns and (table is None or table.header != columns.names or columns.padded):
+    if columns := _alignment(head, table) if tabular and not influx else None:
         head, batches = next(aligned.with_tabs([head], columns)), aligned.with_tabs(batches, columns)
         table = layout.find(head)
-    else:
-        columns = None
 
     def ahead() -> Iterable[list[Line]]:
         lines = [seen] if source.size is None else source.batches()
@@ -106,16 +90,36 @@ def _parts(
             reader = Table(table, settings, source.place, order, ahead)
             return in_order(reader.parts(batches), reader.time.local, reader.time.zone)
     respell = any(map(YEAR_LAST.search, _texts(head)))
-    for found in filter(None, map(_NAMED_TIME.search, _texts(head[:5]))):
-        if not cells.is_date(found[1]) and not found[1].replace(".", "").isdigit():
-            warn(source.place, f'"{found[1]}" cannot be read as a time; write times as 2026-01-05 10:00:00')
-            break
+    _warn_of_unread_times(head, source.place)
     decoder = decoder_for(settings, recording=True)
     return in_order(_printed(batches, decoder, dates if respell else None, source.place), local)
 
 
-def _only_annotations(lines: list[Line]) -> bool:
-    return all(text.startswith("#") or not text for text in _texts(lines))
+def _start(source: Source, batches: Iterator[list[Line]], settings: StreamSettings) -> list[Line]:
+    """Enough lines to tell what the recording is."""
+    seen: list[Line] = []
+    for batch in batches:
+        seen += batch
+        if len(seen) >= _HEAD_LINES or sum(len(x) for _, x in seen if isinstance(x, bytes)) >= _HEAD_BYTES:
+            break
+        # A pipe may be live: its first sample must not wait for a second.
+        if source.size is None and (layout.find(seen) or captures.count(seen) or _readings(seen, settings)):
+            break
+    return seen
+
+
+def _alignment(head: list[Line], table: layout.Layout | None) -> aligned.Columns | None:
+    """The columns of a table that spaces align, unless `table` has them right already."""
+    if (table and table.header and table.separator not in (" ", cells.SINGLE)) or captures.count(head):
+        return None
+    columns = aligned.find(head)
+    return None if columns and table and table.header == columns.names and not columns.padded else columns
+
+
+def _warn_of_unread_times(head: list[Line], place: str) -> None:
+    stamps = [found[1] for found in map(_NAMED_TIME.search, _texts(head)) if found]
+    if stamps and not any(cells.is_date(stamp) or stamp.replace(".", "").isdigit() for stamp in stamps):
+        warn(place, f'"{stamps[0]}" cannot be read as a time; write times as 2026-01-05 10:00:00')
 
 
 def _is_headed(table: layout.Layout, settings: StreamSettings) -> bool:

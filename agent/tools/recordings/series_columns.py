@@ -13,8 +13,7 @@ VALUE = re.compile(
     r"(?:(?:sensor|mean|measured?|numeric)?value|val|reading|wert|messwert|valeur|valor|waarde)"
 )
 NO_SERIES = re.compile(
-    r".*(?:stat(?:e|us)|units?|quality|flags?|notes?|comments?|remarks?|events?|mode|action|alarms?|str)"
-    r"|unitof.*|uom|einheit"
+    r".*(?:stat(?:e|us)|quality|flags?|notes?|comments?|remarks?|events?|mode|action|alarms?|str)"
 )
 _QUANTITY = re.compile(
     r"(?:series|metric|field|measure(?:ment)?|parameter|variable|quantity|item|key|datapoint)(?:name|key|id)?"
@@ -61,10 +60,10 @@ def find(
     for before, row in pairwise(ahead):
         rows += 1
         if changed := frozenset(index for index in columns if row[index] != before[index]):
-            then, now = (time.peek(before), time.peek(row)) if others else (0.0, 0.0)
-            if then is not None and now is not None and row[time.column].strip() != layout.name(time.column):
+            then, now = time.peek(before), time.peek(row)
+            if then is not None and now is not None:
                 changes[changed, way * (now - then) <= 0] += 1
-        else:
+        elif others:
             repeats += time.stamp(row) == time.stamp(before)
         if not others and any(changes):
             break

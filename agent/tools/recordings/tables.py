@@ -20,7 +20,6 @@ from agent.tools.recordings.series import Series, Tags
 from agent.tools.recordings.time_column import TimeColumn
 
 _RULE = re.compile(r"[-=+:|]{3,}|(?:[0-9]+[sdn]){3,}")  # or the widths of columns, as in `5s 20d 14n`
-_UNIT_COLUMN = re.compile(r"units?|uom|einheit|unitofmeasure(?:ment)?")
 _SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|average|mean|min(?:imum)?|max(?:imum)?):?", re.I)
 
 
@@ -50,16 +49,16 @@ class Table:
             self._select.append((keys.index(key_of(name)), wanted))
         self._fields = [index for index in range(self._width) if index not in self.time.columns]
         self._fields = [i for i in self._fields if names[i] in settings.fields or not counts_rows(layout, i)]
+        self._unit_of = units.columns(keys, layout.sample)
         self._tags: list[int] = []
         if self.time.read and layout.header and self._entity is None:
+            taken = {*dict(self._select), *self._unit_of.values()}
             free = [
-                i for i in self._fields if i not in dict(self._select) and names[i] not in settings.fields
+                index for index in self._fields if index not in taken and names[index] not in settings.fields
             ]
             self._tags = series_columns.find(keys, free, self._fields, layout, self.time, self._rows_ahead())
             self._fields = [index for index in self._fields if index not in self._tags]
         self._units: dict[tuple[int, Tags], units.Unit] = {}
-        # A column of units is about the numbers to its left.
-        self._unit_of = {i - 1: i for i, key in enumerate(keys) if _UNIT_COLUMN.fullmatch(key)}
         own = [cells.decimal_mark(row[index] for row in layout.sample) for index in range(self._width)]
         usual = "," if "," in own else "." if "." in own else None
         self._marks = [mark or usual for mark in own]
@@ -199,7 +198,7 @@ class Table:
         if (index, tags) not in self._units:
             own = (x for x in self._layout.sample if {tag for _, tag in tags} <= {*x})
             first = [f"0 {x[self._unit_of[index]]}" if index in self._unit_of else x[index] for x in own]
-            self._units[index, tags] = units.Unit(".".join([*dict(tags).values(), name]), first, self._place)
+            self._units[index, tags] = units.Unit(" ".join([*dict(tags).values(), name]), first, self._place)
         return self._units[index, tags].convert(value, unit, line)
 
     def _number(self, cell: str, index: int, line: int) -> float | None:

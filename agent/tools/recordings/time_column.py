@@ -27,7 +27,7 @@ _STARTED = re.compile(
     r"\W*(?:(?:log(?:ging)?|recording|test) )?start(?:ed)?(?:[ _](?:time|date|at))*\W+(\w.*)", re.I
 )
 _ABOUT_TIME = re.compile(r"\b(?:time|timestamp|date|datum|zeit|zeitstempel|uhrzeit|fecha|heure|tijd)\b", re.I)
-_ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|zone|utc[ _]?offset", re.IGNORECASE)
+_ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|utc[ _]?offset", re.IGNORECASE)
 _CURE = "write times as 2026-01-05 10:00:00, or name the unit of an elapsed time, as in time_s"
 _DATED = re.compile(r"(?:date|datum|fecha)(?:[ _/]?time)?", re.IGNORECASE)
 _SERIAL_1970 = 25569  # spreadsheets count days from 1899-12-30

@@ -6,8 +6,11 @@ from functools import lru_cache
 
 from agent.errors import UserError
 from agent.formats.values import UNIT, Refused
+from agent.tools.recordings.cells import UNIT_NAME
 from agent.tools.recordings.notes import note
+from agent.tools.recordings.series_columns import VALUE
 
+_COLUMN = re.compile(r"units?|uom|einheit|unitofmeasure(?:ment)?")
 _IN_CELL = re.compile(rf"[0-9.)]\s?({UNIT})$")
 _IN_HEADING = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -25,6 +28,19 @@ _OTHERS |= {
 }
 _OTHERS |= {"C": ("C", 1.0), "F": ("F", 1.0), "kw": ("W", 1e3), "kwh": ("Wh", 1e3), "w": ("W", 1.0)}
 _COUNTS = {"k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9}  # beside bare numbers: 950, 1.2 K
+
+
+def columns(keys: list[str], sample: list[list[str]]) -> dict[int, int]:
+    """For each column of values whose units have a column of their own, that column."""
+    found = {}
+    valued = [index for index, key in enumerate(keys) if VALUE.fullmatch(key)]
+    for index, key in enumerate(keys):
+        # `unit` may also say which machine a row is about.
+        if _COLUMN.fullmatch(key) and any(
+            UNIT_NAME.fullmatch(x[index]) or _measure(x[index]) for x in sample
+        ):
+            found[valued[0] if len(valued) == 1 else index - 1] = index
+    return found
 
 
 def in_cell(cell: str) -> str:

@@ -13,7 +13,9 @@ _OFFSET = re.compile(
 )
 # A detail that names an offset, but for no time of its own such as that of the export.
 _BARE_OFFSET = re.compile(r"^(?:(?![0-9]:[0-9]).)*?\b(UTC|GMT) ?[-+][0-9:]+")
-_REGION = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)(?:/[\w+-]+)+")
+_REGION = re.compile(
+    r"(?<![\w/])(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)(?:/[\w+-]+)+"
+)
 _ABOUT_THE_ZONE = re.compile(
     r"time[ _-]?zone|\btz\b|zeitzone|fuseau|zona horaria|fuso|tijdzone|tidszon|(?:utc|gmt)[ _]?offset"
     r"|\btime(?:s|stamps?)? (?:are|is|in)\b",
@@ -39,14 +41,18 @@ def find(headings: Iterable[str], details: Iterable[str], place: str) -> tzinfo 
     for text in headings:
         if zone := _named(text, place):
             return zone
+    unknown = ""
     for text in details:
         if about := _ABOUT_THE_ZONE.search(text):
             if zone := _named(text[about.start() :], place):
                 return zone
-            if "zone" in about[0].lower():
-                warn(place, f'"{text[:80]}" names no known zone, so times are taken as UTC; write UTC+01:00')
+            unknown = unknown or (text if "zone" in about[0].lower() else "")
         elif bare := _BARE_OFFSET.search(text):
             return _named(bare[0][bare.start(1) :], place)
+        elif region := _REGION.search(text):
+            return _named(region[0], place)
+    if unknown:
+        warn(place, f'"{unknown[:80]}" names no known zone, so times are taken as UTC; write it as UTC+01:00')
     return None
 
 
