@@ -38,7 +38,7 @@ class Columns:
 
 def find(head: list[Line]) -> Columns | None:
     """The last line of words above the rows, if it names the cells of most of them."""
-    lines = [(at, text_of(x)) for at, x in head if isinstance(x, bytes) and not _RULE.fullmatch(text_of(x))]
+    lines = [(at, _text(x)) for at, x in head if isinstance(x, bytes) and not _RULE.fullmatch(_text(x))]
     best, most = None, (0, 0.0, 0)
     worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
     for place in [place for place in worded if place + 1 not in worded][-5:]:
@@ -63,12 +63,16 @@ def with_tabs(batches: Iterable[list[Line]], columns: Columns) -> Iterator[list[
     def respell(at: int, line: bytes) -> bytes:
         if at <= columns.line:
             return "\t".join(columns.names).encode() if at == columns.line else line
-        if _RULE.fullmatch(text := text_of(line)):
+        if _RULE.fullmatch(text := _text(line)):
             return b""
         return "\t".join([cell[0] for cell in _cut(text, columns)] or _by_position(text, columns)).encode()
 
     for lines in batches:
         yield [(at, respell(at, line) if isinstance(line, bytes) else line) for at, line in lines]
+
+
+def _text(line: bytes) -> str:
+    return text_of(line).replace("\xa0", " ")  # as copied from a web page
 
 
 def _is_words(text: str) -> bool:

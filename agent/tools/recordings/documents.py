@@ -13,7 +13,9 @@ from agent.tools.recordings.json_records import Record, records_of
 MOST_BYTES = 256 << 20  # a document is held in memory whole
 # Up to here, a device's decoder can read a document as the one message that it may be.
 _MESSAGE_BYTES, _MESSAGE_LINES = 16 << 10, 400
-_OPENS = re.compile(rb'\s*(?:\{\s*(?:"|$)|\[\s*(?:[{\[]|$))')
+_ABOVE = r"(?:\s*+(?:```|//)[^\n]*\n){0,9}\s*"  # comments, or the fence of a document that was pasted
+_OPENS = re.compile(_ABOVE.encode() + rb'(?:$|\{\s*(?:"|$)|\[\s*(?:[{\[]|$))')
+_BELOW = "` \t\r\n"
 _scan = json.JSONDecoder(strict=False).raw_decode
 
 
@@ -21,7 +23,7 @@ def as_table(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
     data, tried = bytearray(), 0
     for block in chain(blocks, [None]):
         data += block or b""
-        if data.strip() and not _OPENS.match(data):
+        if not _OPENS.match(data):
             break
         if len(data) > MOST_BYTES:
             raise UserError(
@@ -31,7 +33,7 @@ def as_table(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
             continue  # so that all tries together take linear time
         tried, text = len(data), _text(data)
         try:
-            document, end = _scan(text, len(text) - len(text.lstrip()))
+            document, end = _scan(text, len(re.findall(rf"\A{_ABOVE}", text)[0]))
         except json.JSONDecodeError as error:
             if block is not None and (len(text) - error.pos < 20 or error.msg.startswith("Unterminated")):
                 continue
@@ -45,13 +47,13 @@ def as_table(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
             break
         large = end > _MESSAGE_BYTES or text.count("\n", 0, end) > _MESSAGE_LINES
         details, records = records_of(document, need_times=not large)
-        if records and (large or not text[end:].strip()):
+        if records and (large or not text[end:].strip(_BELOW)):
             size = len(data)
             for more in blocks:
                 data += more
                 if len(data) > MOST_BYTES or (not large and more.strip()):
                     break
-            rest = (text[end:] + _text(data[size:])).strip()
+            rest = (text[end:] + _text(data[size:])).strip(_BELOW)
             if not rest or large:
                 del data, text, document
                 yield from _lines(details, records + _further(rest, place), place)

@@ -19,7 +19,7 @@ from agent.tools.recordings.series import Series
 from agent.tools.recordings.series_columns import NO_SERIES
 
 _HEADER = re.compile(
-    rb'(?:^|\n)(?:[^\n#{]*?\bresult"?([,;\t|]) ?"?table\b[^\n]*_time\b'
+    rb"(?:^|\n)(?:(?=[^\n]*\bresult\b)(?=[^\n]*\btable\b)(?=[^\n]*\b_time\b)[^\n#{,;\t|]*([,;\t|])"
     rb'|"?name"?([,;\t|])(?:"?tags"?\2"?time\b|time\2[^\n]*\n[^\n]*?\2[0-9]{19}\2)'
     rb"|name: [^\n]*\n(?:tags: [^\n]*\n)?time( )[^\n]*\n----)"
 )

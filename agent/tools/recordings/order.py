@@ -34,7 +34,8 @@ def oldest_first(parts: Iterator[Part], place: str, live: bool) -> Iterator[Part
     for topic, time in rows:
         before, last[topic] = last.get(topic, time), time
         back, forward = back + (time < before), forward + (time > before)
-    if back > 3 * forward:
+    # One step back shows nothing unless it is the whole file.
+    if back > max(3 * forward, len(rows) > 2):
         note(place, "the newest row is first, so it is played from the end")
         yield from _reversed(chain(head, parts), place)
     else:
