@@ -20,7 +20,7 @@ _CUTS = (
     re.compile(rf"{_DATE} {_CLOCK}(?!\S)|\S*[0-9] {UNIT}(?!\S)|\S+"),
 )
 _ROWS = 40  # that are tried under a header
-_RULE = re.compile(r"[-=+_ ]*")
+_RULE = re.compile(r"[-=+_\s]*")
 
 
 @dataclass(frozen=True)

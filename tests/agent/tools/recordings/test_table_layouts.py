@@ -34,7 +34,7 @@ def test_random_aligned_tables_read_back(samples):
             [written(n), *(f"{x[k]}{unit}" if k in x else "" for k in names)] for n, x in enumerate(rows)
         ]
         lines = ["".join(pad(cell, 22) for cell in row) for row in [["Time", *names], *cells]]
-        lines[1:1] = ["-" * 40] * rng.randint(0, 1)
+        lines.insert(1, rng.choice(["-" * 40, " \t"]))
         assert samples("\n".join(lines)) == [(row, START + 60 * n) for n, row in enumerate(rows)]
 
 
