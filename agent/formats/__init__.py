@@ -3,6 +3,7 @@
 from agent.formats.bulk_parse import LEAST_RUN
 from agent.formats.decoder import Decoder, decoder_for
 from agent.formats.lines import LineSplitter
+from agent.formats.recognition import is_instrument
 from agent.formats.values import MAX_DEPTH, MAX_FIELDS, MAX_LINE, MAX_MESSAGE, TIME, Reading, Unreadable
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "Reading",
     "Unreadable",
     "decoder_for",
+    "is_instrument",
 ]

@@ -54,8 +54,10 @@ def read(payloads: Sequence[bytes], decode: Callable[[bytes], list[Reading | Unr
         return {}
     columns = {name: array("d", map(float, cells[place])) for name, place in places.items()}
     # A mark is no time stamp, so the first message shows which number is one.
-    [first] = decode(payloads[0]) or [{}]
-    if isinstance(first, dict) and TIME in first:
+    first, *more = decode(payloads[0]) or [{}]
+    if more or isinstance(first, Unreadable) or first.keys() - {TIME} - places.keys():
+        return {}  # its times decide what its lists are
+    if TIME in first:
         stamps = [cell for cell in cells if cell[0] and from_epoch(float(cell[0])) == first[TIME]]
         if len(stamps) != 1:
             return {}

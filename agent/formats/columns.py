@@ -7,8 +7,9 @@ are a header only if they read like names, and once rows flow, only if the next 
 import re
 from functools import lru_cache
 
-from agent.formats import times
+from agent.formats import times, units
 from agent.formats.cells import DECIMAL_COMMA, column_names, split, with_point
+from agent.formats.logs import STATUS
 from agent.formats.values import (
     EXCERPT,
     MAX_FIELDS,
@@ -30,13 +31,6 @@ TRUST = 8
 
 _QUOTED = re.compile(r'"[^"]*"')
 _NAME = re.compile(r"(?=.*?[^\W\d])[^\x00-\x1f!?={}]*[^\x00-\x1f!?={}.:]")
-# Words that report on the device rather than name what it measures.
-_STATUS = re.compile(
-    r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
-    r"test|demo|example|sketch|firmware|init|initiali[sz]\w+|calibrating|setup|reconnecting|disconnected|"
-    r"done|ok|hello|waiting|online|offline|not|to)\b",
-    re.IGNORECASE,
-)
 # What is left of JSON or of pairs when the start of the line was missed.
 _TORN = re.compile(r'"\s*+:|[}\]]$|(?:^|[,;|\t])[^\S\t]*+[A-Za-z_][\w ]*+[:=] ?-?[0-9]')
 _STATE_COLUMN = re.compile(r"stat(?:e|us)|mode|event|phase", re.IGNORECASE)
@@ -79,8 +73,10 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     if names == context.unconfirmed_names:
         context.unconfirmed = None
     reading: Reading = {}
-    for name, cell in zip(names, cells, strict=True):
+    for name, cell, following in zip(names, cells, [*cells[1:], ""], strict=True):
         put_text(reading, name, cell, context)
+        if following in units.KNOWN and name in reading and name not in context.select:
+            _note_unit(reading, name, following, context)
     if context.recording and len(cells) > 2 and (moment := times.from_text(f"{cells[0]} {cells[1]}")):
         reading[TIME] = moment  # the date and the time of day have a column each
     context.width, context.separator = len(cells), separator
@@ -89,12 +85,21 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     return [reading]
 
 
+def _note_unit(reading: Reading, name: str, unit: str, context: Context) -> None:
+    """A cell such as `A` or `V` is as often a state as a unit, so only a change of prefix counts."""
+    if units.KNOWN[context.units.get(name, unit)][0] == units.KNOWN[unit][0]:
+        context.stated.append((reading, name, reading[name], unit))
+
+
 def _row(text: str, context: Context) -> tuple[str, list[str]]:
     """The separator and the cells of a line, with decimal commas made points."""
     unquoted = _QUOTED.sub("", text) if '"' in text else text
     separator = next((mark for mark in "\t;|," if mark in unquoted), " ")
     width = len(context.header or ())
-    if number(text) is not None or (width == 1 and DECIMAL_COMMA.fullmatch(text)):
+    gap = (
+        text[:2] == "- " and 2 in (width, context.width) and len(text.split()) == 2
+    )  # an empty cell, no sign
+    if (number(text) is not None and not gap) or (width == 1 and DECIMAL_COMMA.fullmatch(text)):
         return ",", [text.replace(",", ".")]
     cells = [cell.strip() for cell in split(text, separator, MAX_FIELDS + 2)]
     if separator == " " and len(cells) > 1 and times.DATE.match(cells[0]) and times.CLOCK.match(cells[1]):
@@ -122,11 +127,11 @@ def _reads_as_row(text: str, separator: str, cells: list[str], header: tuple[str
     """Whether a line is unlike a sentence, so that under a header which it fits, its words are cells."""
     if len(cells) != len(header) or _TORN.search(text):
         return False
-    if len(cells) == 2 and (_STATUS.search(cells[0]) or _COUNTED.search(text)):
+    if len(cells) == 2 and (STATUS.search(cells[0]) or _COUNTED.search(text)):
         return bool(_STATE_COLUMN.search(header[0]))  # `Error,5` is no row of `temp,hum`
     if separator != " " and ", " not in text:
         return True
-    if separator == " " and _STATUS.search(text):
+    if separator == " " and STATUS.search(text):
         return False
     return not (_is_word(cells[0]) or _COUNTED.search(text))
 
@@ -138,7 +143,7 @@ def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
     if numbers == len(cells):
         return False
     first = cells[0]
-    status = numbers == 1 and (_STATUS.search(first) or ".." in first) and first != "OK"
+    status = numbers == 1 and (STATUS.search(first) or ".." in first) and first != "OK"
     return bool(status or _TORN.search(text))
 
 
@@ -156,7 +161,7 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
     spaced = separator == " " or ", " in text
     # A single word, such as `BME280` or `IDLE`, renames a stream's only field only if that is asked for.
     wanted = len(cells) == 1 and names[0].lower() in context.switches
-    if not wanted and (len(set(cells)) == 1 or (spaced and _STATUS.search(text))):
+    if not wanted and (len(set(cells)) == 1 or (spaced and STATUS.search(text))):
         return False
     if not wanted and separator == " " and text == text.capitalize() and len(cells[0]) > 1:
         return False

@@ -8,8 +8,27 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
-from agent.formats import bulk_parse, columns, influx, json_text, logs, pairs, times
+from agent.formats import (
+    brackets,
+    bulk_parse,
+    columns,
+    influx,
+    json_text,
+    labelled,
+    logs,
+    mysensors,
+    nmea,
+    obis,
+    pairs,
+    plotter,
+    scale,
+    teleinfo,
+    times,
+    units,
+    vedirect,
+)
 from agent.formats.json_text import scan
+from agent.formats.lines import unframed
 from agent.formats.multiline_json import MultilineJson
 from agent.formats.pattern import parse as parse_pattern
 from agent.formats.regex_budget import RegexBudget
@@ -25,18 +44,30 @@ from agent.formats.values import (
     Reading,
     Refused,
     Unreadable,
+    unify,
 )
 
 Parse = Callable[[str, Context], list[Reading] | None]
 
 # Tried in order. A format returns None for a text that is not its own.
 FORMATS: dict[str, Parse] = {
+    "plotter": plotter.parse,
     "json": json_text.parse,
+    "nmea": nmea.parse,
+    "obis": obis.parse,
+    "vedirect": vedirect.parse,
+    "teleinfo": teleinfo.parse,
+    "mysensors": mysensors.parse,
+    "brackets": brackets.parse,
     "influx": influx.parse,
     "pairs": pairs.parse,
+    "scale": scale.parse,
+    "labelled": labelled.parse,
     "columns": columns.parse,
 }
+GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some kind of instrument
 _ALL = tuple(FORMATS.values())
+_COLUMN = re.compile(r"c[0-9]+")
 
 _ROW_BYTES = b"0123456789+-.eE,;\t "
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
@@ -75,6 +106,8 @@ class Decoder:
         context.format = "pattern" if pattern else "columns" if context.fixed else format
         if pattern:
             self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),)
+        elif context.format == "auto" and any(map(_COLUMN.fullmatch, (*context.switches, *context.select))):
+            self._formats = tuple(FORMATS[name] for name in GENERAL)  # the settings speak of columns
         else:
             self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
         self._multiline = MultilineJson()
@@ -94,6 +127,15 @@ class Decoder:
         context.trust = columns.TRUST if names else 0
         context.proposed, context.proposed_with, context.names = None, "", ()
         context.unconfirmed = None
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit that each field is kept in. To be saved with what was learned in those units."""
+        return dict(self._context.units)
+
+    @units.setter
+    def units(self, saved: Mapping[str, str]) -> None:
+        self._context.units = {name: unit for name, unit in saved.items() if unit in units.KNOWN}
 
     def decode(self, payload: bytes) -> list[Reading | Unreadable]:
         """What one MQTT message or serial line holds. Never raises.
@@ -148,6 +190,7 @@ class Decoder:
         return None
 
     def _message(self, payload: bytes) -> list[Reading | Unreadable]:
+        self._context.stated.clear()
         try:
             text = payload.decode()
         except UnicodeDecodeError:
@@ -166,7 +209,7 @@ class Decoder:
                 if not any(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
                     return [Unreadable(str(refusal), whole[:EXCERPT])]
         results: list[Reading | Unreadable] = []
-        for line in lines:
+        for line in map(unframed, lines):
             if _NOISE.search(line):
                 results.append(Unreadable("not text", line[:EXCERPT]))
             else:
@@ -198,7 +241,8 @@ class Decoder:
                     return self._after_header(waiting, self._checked(readings, text))
         except Refused as refusal:
             return [Unreadable(str(refusal), text[:EXCERPT])]
-        wanted = "any known format" if self._formats is _ALL else f"the format {self._context.format}"
+        name = self._context.format
+        wanted = "any known format; a `pattern` can read it" if name == "auto" else f"the format {name}"
         return [Unreadable(f"not a reading in {wanted}", text[:EXCERPT])]
 
     def _after_header(
@@ -217,6 +261,8 @@ class Decoder:
     def _checked(self, readings: list[Reading], text: str) -> list[Reading | Unreadable]:
         if select := self._context.select:
             readings = [each for each in readings if all(each.pop(name, 0) for name in select)]
+        if self._context.stated:
+            unify(readings, self._context)
         return [
             reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
             for reading in readings

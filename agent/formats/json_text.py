@@ -4,7 +4,20 @@ import json
 import re
 from typing import Any
 
-from agent.formats.values import MAX_DEPTH, Context, Reading, Refused, put_mark, put_number, put_text
+from agent.formats import json_strings, units
+from agent.formats.json_lists import TIME_COLUMNS, UNIT_KEYS, VALUE_KEYS, Unlisted, keyed_samples, with_unit
+from agent.formats.json_strings import MAY_HOLD_SEVERAL
+from agent.formats.values import (
+    MAX_DEPTH,
+    MAX_FIELDS,
+    TIME,
+    Context,
+    Reading,
+    Refused,
+    put_mark,
+    put_number,
+    put_text,
+)
 
 # Integers are read as floats at once: it saves a conversion, and one of any length is cheap.
 scan = json.JSONDecoder(parse_int=float, strict=False).raw_decode
@@ -17,6 +30,11 @@ _IDENTIFIER = re.compile(
 )
 _HEX_CODE = re.compile(r"(?=.{4})[0-9]++[A-F]{2,}|[0-9]{5,}[A-F]|[0-9]{4,}E[0-9]++")
 _STRUCTURE = re.compile(r'"(?:[^"\\]|\\.)*+"?|[][{},]')
+# What a service says of the records that it sends.
+_DETAIL = re.compile(
+    r"^channel\.|(?:^|[._])(?:id|count|total|page|limit|offset|status|code|version|latitude|longitude|elevation)$"
+)
+_MOST_UNITS = 32  # keys of one object that give a unit; each is sought among all the others
 _TOO_DEEP = f"JSON nested deeper than {MAX_DEPTH} levels"
 
 
@@ -83,12 +101,10 @@ def readings(document: Any, context: Context) -> list[Reading]:
     ):
         batch = _senml(document)
     else:
-        batch = document
+        batch = keyed_samples(document, context) or document
     result = []
     for item in batch:
-        reading: Reading = {}
-        _flatten(item, "", 1, reading, context)
-        result.append(reading)
+        result += _samples(item, 1, context)
     return result
 
 
@@ -99,27 +115,95 @@ def _senml(pack: list[dict[str, Any]]) -> list[dict[str, Any]]:
         name = record.get("n", record.get("bn", ""))
         if name in batch[-1]:
             batch.append({})
-        batch[-1][name] = record.get("v", record.get("vb"))
+        batch[-1][name] = with_unit(record.get("v", record.get("vb")), record.get("u"))
     return batch
 
 
-def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Context) -> None:
+class _HoldsList(Exception):
+    """Ends the quick way through a document, at a list that may be more than numbers by place."""
+
+
+def _samples(document: dict[str, Any], depth: int, context: Context) -> list[Reading]:
+    rest: Reading = {}
+    try:
+        _flatten(document, "", depth, rest, context, True)
+        return [rest]
+    except _HoldsList:
+        rest = {}
+    unlisted, before = Unlisted(document, context), len(context.stated)
+    _flatten(unlisted.rest, "", depth, rest, context, False)
+    stated = context.stated[before:]
+    found = [each for sample in unlisted.samples for each in _samples(sample, depth + 1, context)]
+    if not found:
+        return [rest]
+    # What stands beside the lists says whose and when each sample is. Its numbers count once.
+    for name in (TIME, *context.select):
+        if name in rest:
+            for each in found:
+                each.setdefault(name, rest[name])
+    last = found[-1]
+    beside = {
+        n: v for n, v in rest.items() if not (n in last or (unlisted.wraps_records and _DETAIL.search(n)))
+    }
+    last |= beside
+    context.stated += [(last, *said[1:]) for said in stated if said[1] in beside]
+    if len(last) - (TIME in last) > MAX_FIELDS:
+        raise Refused(f"more than {MAX_FIELDS} fields")
+    return found
+
+
+def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Context, quick: bool) -> None:
     if depth > MAX_DEPTH:
         raise Refused(_TOO_DEEP)
+    unit_keys: tuple[Any, ...] = ()
     for key, value in node.items() if type(node) is dict else enumerate(node):
-        name = f"{prefix}{key}"
+        name = f"{prefix}{key}" if key != "" else prefix[:-1]
         kind = type(value)
         if kind is float:
             put_number(reading, name, value, context)
         elif kind is dict or kind is list:
+            if quick and kind is list and value and (type(value[0]) in (dict, list) or key in TIME_COLUMNS):
+                raise _HoldsList
             # A path this long is refused at its first number; cutting it bounds the copying.
-            _flatten(value, name[:256] + ".", depth + 1, reading, context)
+            _flatten(value, name[:256] + ".", depth + 1, reading, context, quick)
         elif kind is bool:
             put_text(reading, name, str(value), context)
-        elif kind is str and not (value[:1].isdigit() and _is_identifier(name, value)):
-            put_text(reading, name, value.strip(), context)
-        elif kind is str:
+        elif kind is not str:
+            continue
+        elif value[:1].isdigit() and _is_identifier(name, value):
             put_mark(reading, name, value, context)
+        else:
+            size = len(reading)
+            put_text(reading, name, value.strip(), context)
+            if value in units.KNOWN and len(unit_keys) < _MOST_UNITS:
+                unit_keys += (key,)
+            elif size == len(reading) and MAY_HOLD_SEVERAL.search(value) and not _IDENTIFIER.search(name):
+                _flatten(_inside(value), name[:256] + ".", depth + 1, reading, context, False)
+    for key in unit_keys if type(node) is dict else ():
+        _note_unit(node, key, prefix, reading, context)
+
+
+def _inside(text: str) -> Any:
+    """What a string holds: a document of its own, or several numbers."""
+    if text[:2] != '{"':
+        return json_strings.parts(text.strip())
+    try:
+        return scan(text)[0]
+    except (ValueError, RecursionError):
+        return {}
+
+
+def _note_unit(node: dict[str, Any], key: str, prefix: str, reading: Reading, context: Context) -> None:
+    """`power_unit` is the unit of `power`. A plain `unit` is that of `value`, or of the only number."""
+    names = {each: f"{prefix}{each}" if each else prefix[:-1] for each in node}
+    numbers = [each for each, name in names.items() if name in reading and name not in context.select]
+    if key.lower() in UNIT_KEYS:
+        owners = [each for each in numbers if each.lower() in (*VALUE_KEYS, "state")]
+        owners = owners or [each for each in numbers if not _IDENTIFIER.search(each)]
+    else:
+        owners = [each for each in numbers if key.lower() in (f"{each.lower()}_unit", f"{each.lower()}unit")]
+    if len(owners) == 1:
+        context.stated.append((reading, names[owners[0]], reading[names[owners[0]]], node[key]))
 
 
 def _is_identifier(name: str, text: str) -> bool:

@@ -1,6 +1,19 @@
 """Cuts a stream of bytes into lines. The lines do not depend on how the blocks were cut."""
 
+import re
+
 from agent.formats.values import EXCERPT, MAX_LINE, Unreadable
+
+# The ends of a frame that are followed by a checksum, which may be any byte: ETX, and VE.Direct's last line.
+_FRAME_END = re.compile(r"\x03.?|Checksum\t.?(?::[0-9A-F]++)?")
+
+
+def unframed(line: str) -> str:
+    """The line without the STX and ETX that meters and scales put around their text."""
+    if _FRAME_END.fullmatch(line):
+        return ""
+    text = line.strip("\x02\x03")
+    return line if 0 < len(text) < 3 else text  # so short a text is as likely noise
 
 
 class LineSplitter:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from agent.formats.values import Refused
 
 _BOOT = re.compile(r"(?:rst|load|configsip|clk_drv|SPIWP): ?0|mode:[DQ](?:IO|OUT),|ets [A-Z]")
-_MONITOR = re.compile(r"[0-9]{2}:[0-9:.]++ -> ")  # the Arduino serial monitor's time stamp
+_MONITOR = re.compile(r"[0-9]{2}:[0-9:.]++ -?> ")  # the time stamp of Arduino's or PlatformIO's monitor
 _ESP_IDF = re.compile(r"([EWIDV]) \([0-9:.]++\) ([^:]{1,40}+): ?")
 _ESPHOME = re.compile(r"(?:\[[ 0-9:.]++\])?\[([EWICDV]|VV)\]\[([^\]:]*+)[^\]]*+\](?: \w++\(\))?: *+")
 _STATE = re.compile(r"'([^']++)'(?:: Sending state | >> )(\S++)")
@@ -28,6 +28,13 @@ _IDENTITY = re.compile(
 _PROGRESS = re.compile(
     r"\b(?:error|err|errno|warning|failed|attempt|retry|retrying|(?:re|dis)?connect(?:ing|ed)|starting|"
     r"started|booting|initiali[sz]\w+|calibrating|waiting|found|rc|reset reason|boot (?:count|number))\b",
+    re.IGNORECASE,
+)
+# Words that report on the device rather than name what it measures.
+STATUS = re.compile(
+    r"\b(?:error|failed|fail|ready|starting|started|booting|retrying|connecting|connected|found|"
+    r"test|demo|example|sketch|firmware|init|initiali[sz]\w+|calibrating|setup|reconnecting|disconnected|"
+    r"done|ok|hello|waiting|online|offline|not|to)\b",
     re.IGNORECASE,
 )
 

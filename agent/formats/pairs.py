@@ -6,6 +6,7 @@ from agent.formats import logs, times
 from agent.formats.values import (
     NUMBER,
     PLAIN_NAMES,
+    SIGN_APART,
     TIME,
     UNIT,
     Context,
@@ -21,12 +22,12 @@ _WORD = rf"(?:[(\[]?{_LABEL}|#?[0-9]{{1,3}}(?=:? ))"  # `Probe 2 (C): 4`, but no
 _END = r"(?=[\s,;|&]|\.?$)"
 _NEXT_LABEL = r"(?!Volt|Amp|Watt|Ohm|Lux|Bar|Deg|Cel|Fah|Kel|Pas)[A-Z][a-z]{2,}+ [a-z]"  # `Heat index`
 _IN_FAHRENHEIT = rf"(?<=C)(?: [/~|])? ++{NUMBER} ?[°º*]?F"  # the same reading once more
-_VALUE = rf"[-+]?[0-9]++,[0-9]++(?= ?[%°º]| {UNIT}$)|{NUMBER}"
+_VALUE = rf"[-+]?[0-9]++,[0-9]++(?= ?[%°º]| {UNIT}$)|(?:{SIGN_APART})?{NUMBER}"
 _STAMP = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9][0-9:.+Z-]*+"
 # A word after a number is its unit, unless a colon shows it to be the next label.
 _PAIR = re.compile(
     rf"[\s,;|&>]*+({_LABEL}(?: {_WORD}){{0,6}})\s*+[:=]\s*+"
-    rf"(?:({_VALUE})(?: ?\*?(?!{_NEXT_LABEL}){UNIT}(?:{_IN_FAHRENHEIT})?)?{_END}(?!\s*+[:=])"
+    rf"(?:({_VALUE})(?: ?\*?(?!{_NEXT_LABEL})({UNIT})(?:{_IN_FAHRENHEIT})?)?{_END}(?!\s*+[:=])"
     rf"|({_STAMP}|[^\s,;|&]++))"
 )
 _VECTOR = re.compile(rf"({_LABEL}(?: {_LABEL}){{0,4}}) ?[:=]\s*+({NUMBER}(?:[,\s]++{NUMBER}){{2,15}})")
@@ -51,11 +52,11 @@ def parse(text: str, context: Context) -> list[Reading] | None:
             put_number(reading, f"{vector[1]}.{index}", float(digits), context)
         return [reading]
     while match := _PAIR.match(text, position):
-        name, digits, word = match.groups()
+        name, digits, unit, word = match.groups()
         if name in context.select:
             put_text(reading, name, word or text[match.start(2) : match.end()], context)
         elif digits:
-            put_number(reading, name, float(digits.replace(",", ".")), context)
+            put_number(reading, name, float(digits.replace(",", ".").replace(" ", "")), context, unit)
         else:
             put_text(reading, name, word, context)
         position = match.end()

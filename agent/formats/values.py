@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from agent.formats import times
+from agent.formats import times, units
 from agent.formats.selection import canonical
 
 MAX_MESSAGE = 256 * 1024  # bytes
@@ -26,7 +26,8 @@ MISSING = frozenset(
 SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
-_QUANTITY = re.compile(rf"({NUMBER})(?: ?\*?{UNIT})?")
+SIGN_APART = r"[-+] ++(?=[0-9.])"  # as scales print it
+_QUANTITY = re.compile(rf"((?:{SIGN_APART})?{NUMBER})(?: ?\*?({UNIT}))?")
 
 # Names known not to be time stamps, so that the hot paths need one set look-up a field.
 PLAIN_NAMES: set[str] = set()
@@ -65,6 +66,13 @@ class Context:
     separator: str = ","
     names: tuple[str, ...] = ()  # of the last row's cells if none can be a time stamp, else empty
     labels: tuple[str, ...] = ()  # of the last line of pairs, time stamps aside
+    units: dict[str, str] = field(default_factory=dict)  # in which each field first came
+    stated: list[tuple[Reading, str, float, str]] = field(default_factory=list)  # values that await `unify`
+    protocol: str = ""  # the format whose torn lines must not pass for another's
+    summed: set[str] = field(default_factory=set)  # NMEA sentences that have come with a checksum
+    continued: str = ""  # the OBIS code whose value is on the next line
+    net_weights: int = 0  # for how many more lines a scale's net weight is recent
+    gateway_lines: int = 0  # how many lines of another kind the recent MySensors messages outweigh
 
 
 def number(text: str) -> float | None:
@@ -72,7 +80,7 @@ def number(text: str) -> float | None:
     match = _QUANTITY.fullmatch(text)
     if match is None:
         return None
-    value = float(match[1])
+    value = float(match[1].replace(" ", ""))
     return value if value - value == 0 else None
 
 
@@ -87,7 +95,7 @@ def put_mark(reading: Reading, name: str, value: str | float, context: Context) 
         reading[name] = float(canonical(value) == context.select[name])
 
 
-def put_number(reading: Reading, name: str, value: float, context: Context) -> None:
+def put_number(reading: Reading, name: str, value: float, context: Context, unit: str | None = None) -> None:
     """Add a field, unless the value is a time stamp or not finite."""
     if value - value != 0 or not name:
         return
@@ -108,6 +116,8 @@ def put_number(reading: Reading, name: str, value: float, context: Context) -> N
                 PLAIN_NAMES.clear()
             PLAIN_NAMES.add(name)
     reading[name] = value
+    if unit and unit in units.KNOWN:
+        context.stated.append((reading, name, value, unit))
     if len(reading) - (TIME in reading) > MAX_FIELDS:
         raise Refused(f"more than {MAX_FIELDS} fields")
 
@@ -116,10 +126,9 @@ def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
     """Add a field from its text, if that is a number or the state of a wanted switch."""
     if name in context.select:
         return put_mark(reading, name, text, context)
-    value = number(text)
-    if value is None:
-        value = switch(name, text, context)
-    if value is not None:
+    if match := _QUANTITY.fullmatch(text):
+        put_number(reading, name, float(match[1].replace(" ", "")), context, match[2])
+    elif (value := switch(name, text, context)) is not None:
         put_number(reading, name, value, context)
     elif context.timed and (moment := times.from_text(text)) is not None:
         # A message may carry other dates too, such as the day on which its counter started.
@@ -127,3 +136,20 @@ def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
             reading[TIME] = moment
         else:
             reading.setdefault(TIME, moment)
+
+
+def unify(readings: list[Reading], context: Context) -> None:
+    """Bring these readings' values to their fields' units. Those of other devices set no field's unit."""
+    wanted, done = set(map(id, readings)), set()
+    for reading, name, value, unit in context.stated:
+        if id(reading) in wanted and context.units.get(name) == unit:  # the usual case
+            reading[name] = value
+            done.add((id(reading), name))
+        elif id(reading) in wanted:
+            own, value = units.in_first_unit(name, value, unit, context.units, MAX_FIELDS)
+            if (own != name or value - value != 0) and (id(reading), name) not in done:
+                reading.pop(name, None)
+            if value - value == 0 and (own == name or len(reading) < MAX_FIELDS):
+                reading[own] = value
+                done.add((id(reading), own))
+    context.stated.clear()

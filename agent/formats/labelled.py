@@ -1,0 +1,41 @@
+"""A label and one value on each line, with no colon: `temp,21.5`, `flow 3.5 l/min`.
+
+Read as two columns, such lines would put every quantity into one field.
+"""
+
+import re
+
+from agent.formats import logs, times, units
+from agent.formats.cells import with_point
+from agent.formats.values import MISSING, NUMBER, SWITCH, UNIT, Context, Reading, put_number
+
+_WORD = r"[^\W\d][\w./#()\[\]%°-]*+"
+_LINE = re.compile(
+    rf"(?P<label>{_WORD}(?:(?: {_WORD}){{1,3}}(?= *+[\t,;|]))?)(?: *+(?P<mark>[\t,;|])\s*+| ++)"
+    rf"(?P<value>(?<=[\t;|])-?[0-9]++,[0-9]++|{NUMBER})(?:(?:(?P=mark)| )? ?(?P<unit>{UNIT}))?[,;]?"
+)
+
+
+def parse(text: str, context: Context) -> list[Reading] | None:
+    """One reading, unless a header says what the columns are, or the label is talk about the device."""
+    line = _LINE.fullmatch(text)
+    if line is None:
+        return None
+    label, mark = line["label"], line["mark"]
+    if context.format != "labelled":
+        width = len(text.split(mark))
+        # In a table of numbers, a word is a reading that failed.
+        if width == len(context.header or ()) or (context.names and width == context.width):
+            return None
+        if label.lower() not in context.switches and _is_no_name(label, line["value"]):
+            return None
+        if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`
+            return None
+    reading: Reading = {}
+    put_number(reading, label, float(with_point(line["value"])), context, line["unit"])
+    return [reading]
+
+
+def _is_no_name(label: str, value: str) -> bool:
+    state = label.lower() in MISSING or label.lower() in SWITCH or logs.STATUS.search(label)
+    return bool(state or logs.is_banner(label, "." not in value) or times.from_text(label))

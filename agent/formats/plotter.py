@@ -1,0 +1,53 @@
+"""Timed lines: Teleplot's `>temp:5000:21.07§C` and MegunoLink's `{TIMEPLOT|data|temp|T|21}`."""
+
+import re
+
+from agent.formats import times
+from agent.formats.values import NUMBER, TIME, Context, Reading, number, put_number
+
+_VALUE = rf"(?:{NUMBER}|-?nan|-?inf|ovf)"
+_POINT = rf" ?{_VALUE}(?:: ?{_VALUE}){{0,2}}+"
+_TELEPLOT = re.compile(
+    rf"(?P<lead>>)?(?P<name>[^:|,;>{{]++)(?:,[^:|]*+)?:(?P<points>{_POINT}(?:;{_POINT})*+);?"
+    r"(?:Â?§(?P<unit>[^|]*+))?(?:\|(?P<flags>(?:g|xy|np|clr|,)++))?"
+)
+_TELEPLOT_TEXT = re.compile(r">[0-9]*+:.*|>3D\|.*|>[^|]*+\|t(?:,\w++)*+")
+_MEGUNOLINK = re.compile(
+    r"\{TIMEPLOT(?::(?P<channel>[^|]*+))?\|D(?:ATA)?\|(?P<name>[^|:]++)[^|]*+\|(?P<time>[^|]*+)\|([^|}]*+)\}",
+    re.IGNORECASE,
+)
+
+
+def parse(text: str, context: Context) -> list[Reading] | None:
+    """One reading for each point."""
+    if text[:1] == "{":
+        if not (line := _MEGUNOLINK.fullmatch(text)):
+            return None
+        name = ".".join(filter(None, (line["channel"], line["name"])))
+        return [_reading({name: line[4].strip()}, times.from_text(line["time"]), None, context)]
+    if text[:1] != ">" and "§" not in text and "|" not in text[-8:] and context.format != "plotter":
+        return None
+    if not (line := _TELEPLOT.fullmatch(text)):
+        return [] if _TELEPLOT_TEXT.fullmatch(text) else None
+    name, planar = line["name"].strip(), "xy" in (line["flags"] or "")
+    points = [point.replace(" ", "").split(":") for point in line["points"].split(";")]
+    timed = any(len(point) > 1 for point in points)
+    if not (timed or line["unit"] is not None or line["flags"] or context.format == "plotter"):
+        return None  # plain pairs
+    if any(len(point) not in ((2, 3) if planar else (1 + timed,)) for point in points):
+        return None
+    readings = []
+    for point in points:
+        values = {f"{name}.x": point[0], f"{name}.y": point[1]} if planar else {name: point[-1]}
+        stamp = point[2:] if planar else point[:-1]
+        moment = times.from_epoch(number(stamp[0]) or 0.0) if stamp else None
+        readings.append(_reading(values, moment, line["unit"], context))
+    return readings
+
+
+def _reading(values: dict[str, str], moment: float | None, unit: str | None, context: Context) -> Reading:
+    reading: Reading = {TIME: moment} if context.timed and moment is not None else {}
+    for name, text in values.items():
+        if (value := number(text)) is not None:
+            put_number(reading, name, value, context, unit)
+    return reading
