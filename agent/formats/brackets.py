@@ -2,14 +2,15 @@
 
 import re
 
-from agent.formats import columns, logs, pairs
+from agent.formats import columns, logs, packed, pairs
 from agent.formats.values import Context, Reading, Refused, number, put_mark, put_text
 
 _INSIDE = r"[^][()<>{}]*+"
 _ENCLOSED = rf"(?:\[({_INSIDE})\]|\(({_INSIDE})\)|<({_INSIDE})>)"
 _PAIR = re.compile(
-    rf"[\s,;|]*+([^\W\d][\w./%°-]*+(?: [^\W\d][\w./%°-]*+){{0,3}}+)(\s*+[:=]\s*+| ?){_ENCLOSED}"
-    r"(?: ?(°?[A-Za-z%]{1,4}+)(?=$|[,;|]|\s++\w++\s*+[:=]))?"
+    r"[\s,;|]*+(?P<label>[^\W\d][\w./%°-]*+(?: [^\W\d][\w./%°-]*+){0,3}+)(?:(?P<mark>\s*+[:=]\s*+)| ?)"
+    rf"(?:(?P<enclosed>{_ENCLOSED})|(?(mark)(?P<bare>[^][()<>\s,;|]++)(?!,[0-9])|(?!)))"
+    r"(?: ?(?P<unit>°?[A-Za-z%]{1,4}+)(?=$|[,;|]|\s++\w++\s*+[:=]))?"
 )
 # The last two are the frames of Serial Studio and of Serial Port Plotter.
 _WHOLE = re.compile(rf"{_ENCLOSED}|/\*([^*]*+)\*/|\$([-+0-9. ]++);")
@@ -25,22 +26,30 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         if not any(map(str.isdigit, inside)):
             return None
         return pairs.parse(inside, context) or columns.parse(inside, context)
+    if "]" not in text and ")" not in text and ">" not in text:
+        return None
     found, position = [], 0
     while pair := _PAIR.match(text, position):
-        label, mark, *inside_each, unit = pair.groups("")
-        found.append((label, mark.strip(), "".join(inside_each).strip(), unit))
+        found.append(pair)
         position = pair.end()
-    if not found or text[position:].strip(" \t,;|."):
-        return None
-    # `Task (3)` is talk, and `Temp (C),Flow (l)` is a header.
-    if not any(number(value) is not None for _, _, value, _ in found) or not (found[0][1] or found[1:]):
-        return None
-    if all(logs.is_banner(label, "." not in value) for label, _, value, _ in found):
+    if not found or text[position:].strip(" \t,;|.") or not (found[0]["mark"] or found[1:]):
+        return None  # `Task (3)` is talk
+    if not any(_holds_numbers(pair["enclosed"][1:-1].strip()) for pair in found if pair["enclosed"]):
+        return None  # `Temp (C),Flow (l)` is a header
+    if all(logs.is_banner(pair["label"], "." not in pair[0]) for pair in found):
         raise Refused("a banner")
     reading: Reading = {}
-    for label, _, value, unit in found:
+    for pair in found:
+        label, value = pair["label"], pair["bare"] or pair["enclosed"][1:-1].strip()
         if _SENDER.fullmatch(label) and label.lower() not in context.switches:
             put_mark(reading, label, value, context)
+        elif several := packed.parts(value):
+            for place, part in several.items():
+                put_text(reading, f"{label}.{place}", part, context)
         else:
-            put_text(reading, label, value + unit if value[-1:].isdigit() else value, context)
+            put_text(reading, label, value + (pair["unit"] or "") * value[-1:].isdigit(), context)
     return [reading]
+
+
+def _holds_numbers(text: str) -> bool:
+    return number(text) is not None or bool(packed.parts(text))

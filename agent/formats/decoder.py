@@ -4,33 +4,25 @@ The short cuts only ever return what the table of formats would.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
 from agent.formats import (
-    brackets,
     bulk_parse,
     columns,
-    influx,
     json_text,
-    labelled,
     logs,
-    mysensors,
-    nmea,
-    obis,
     pairs,
-    plotter,
-    scale,
-    teleinfo,
     times,
     units,
-    vedirect,
 )
 from agent.formats.json_text import scan
 from agent.formats.lines import unframed
 from agent.formats.multiline_json import MultilineJson
 from agent.formats.pattern import parse as parse_pattern
+from agent.formats.recognition import FORMATS as FORMATS
+from agent.formats.recognition import GENERAL, Parse
 from agent.formats.regex_budget import RegexBudget
 from agent.formats.selection import canonical
 from agent.formats.values import (
@@ -47,25 +39,6 @@ from agent.formats.values import (
     unify,
 )
 
-Parse = Callable[[str, Context], list[Reading] | None]
-
-# Tried in order. A format returns None for a text that is not its own.
-FORMATS: dict[str, Parse] = {
-    "plotter": plotter.parse,
-    "json": json_text.parse,
-    "nmea": nmea.parse,
-    "obis": obis.parse,
-    "vedirect": vedirect.parse,
-    "teleinfo": teleinfo.parse,
-    "mysensors": mysensors.parse,
-    "brackets": brackets.parse,
-    "influx": influx.parse,
-    "pairs": pairs.parse,
-    "scale": scale.parse,
-    "labelled": labelled.parse,
-    "columns": columns.parse,
-}
-GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some kind of instrument
 _ALL = tuple(FORMATS.values())
 _COLUMN = re.compile(r"c[0-9]+")
 
@@ -259,10 +232,10 @@ class Decoder:
         return [waiting, *results]
 
     def _checked(self, readings: list[Reading], text: str) -> list[Reading | Unreadable]:
-        if select := self._context.select:
-            readings = [each for each in readings if all(each.pop(name, 0) for name in select)]
         if self._context.stated:
             unify(readings, self._context)
+        if select := self._context.select:
+            readings = [each for each in readings if all(each.pop(name, 0) for name in select)]
         return [
             reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
             for reading in readings

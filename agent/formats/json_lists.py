@@ -5,6 +5,8 @@ Named by place, one field would hold whatever came first in each message.
 
 import re
 from collections import Counter
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 from agent.formats import times, units
@@ -29,6 +31,9 @@ _PLAIN = re.compile(
     r"logs?|series|messages|updates|params|parameters|variables|channels|fields|payload|observations|events|",
     re.IGNORECASE,
 )
+_NAMELESS = re.compile(
+    rf"{_PLAIN.pattern}|\w|\w*(?:data|list|tags)|objects|properties|attributes|registers|signals|sensor", re.I
+)
 _WRAPPER = re.compile(r"^(?:(?:data|results?|payload|body|response)\.)+")
 _BY_PLACE = re.compile(r"[0-9]+\.")
 
@@ -40,7 +45,11 @@ class Unlisted:
         self._named = (*context.switches, *(name.lower() for name in context.select))
         self._samples: dict[tuple[float, int], Node] = {}  # by time, else 0, and by turn within that
         self._turns: Counter[tuple[float, str]] = Counter()
-        self._document = document
+        # Beside other readings, a list with times may be a forecast, or the gateways that heard a radio.
+        self._filled = [key for key, value in document.items() if type(value) not in (str, bool)]
+        # ThingSpeak gives the names of its fields in the channel's details.
+        details = channel if type(channel := document.get("channel")) is dict else {}
+        self._labels = {k: v for k, v in details.items() if k.startswith("field") and type(v) is str and v}
         self.wraps_records = False
         self.rest = self._object(document, "", 1)
 
@@ -82,13 +91,13 @@ class Unlisted:
         names = _names(lowered)
         moments = [_moment(item) for item in items]
         numbered = all(name.replace(".", "").isdigit() for name in names)
-        if not all(names) or (numbered and (_UNTIMED.fullmatch(key) or len(set(moments)) > 1)):
+        if not all(names) or (numbered and _are_rows(lowered, moments, key)):
             return False
         valued = any(map(_has_one_value, lowered))
         # A whole message that is a list is a batch, unless it is plainly one of names and values.
         if not key and (numbered or not valued or any(name in lowered[0] for name in self._named)):
             return False
-        prefix = path if valued and not numbered and _PLAIN.fullmatch(key) else f"{path}{key}."
+        prefix = path if valued and not numbered and _NAMELESS.fullmatch(key) else f"{path}{key}."
         repeats = len(set(names)) < len(names) and all(moments)
         for name, item, low, moment in zip(names, items, lowered, moments, strict=True):
             if low.get("q", low.get("quality")) in ("bad", "Bad", "BAD") or low.get("q") is False:
@@ -106,26 +115,19 @@ class Unlisted:
             return False
         moments = [_moment(item) or 0.0 for item in items]
         timed = all(moments) and (len(items) == 1 or len(set(moments)) > 1)
+        timed = timed or len({_stamp(item) for item in items} - {None}) == len(items)
         plain = _PLAIN.fullmatch(key)
         series = timed and not plain and all(len(item) == 2 and "value" in item for item in items)
-        if not (series or _UNTIMED.fullmatch(key) or (timed and (plain or self._is_alone(key)))):
+        if not (series or _UNTIMED.fullmatch(key) or (timed and (plain or [path + key] == self._filled))):
             return False
         self.wraps_records, prefix = True, _WRAPPER.sub("", path)
-        # ThingSpeak gives the names of its fields in the channel's details.
-        details = channel if type(channel := self._document.get("channel")) is dict else {}
-        labels = {k: v for k, v in details.items() if k.startswith("field") and type(v) is str and v}
         for item, moment in zip(items, moments, strict=True):
             if series:
                 fields = {prefix + key: item["value"]}
             else:
-                fields = {prefix + labels.get(k, k): v for k, v in item.items() if k != "entry_id"}
+                fields = {prefix + self._labels.get(k, k): v for k, v in item.items() if k != "entry_id"}
             self._add(prefix + key * series, fields, moment if all(moments) else 0.0)
         return True
-
-    def _is_alone(self, key: str) -> bool:
-        """Beside other readings, a list with times may be a forecast, or the gateways that heard a radio."""
-        others = (value for name, value in self._document.items() if name != key)
-        return key in self._document and all(type(value) in (str, bool) for value in others)
 
     def _columns(self, node: Node, path: str) -> Node:
         """Takes out a list of times, and the lists of values that go with it."""
@@ -157,6 +159,17 @@ def _names(items: list[Node]) -> list[str]:
     return [name or part for name, part in zip(full, parts, strict=True)]
 
 
+def _are_rows(items: list[Node], moments: list[float | None], key: str) -> bool:
+    """Whether the ids of these items number the rows of a table, and not sensors."""
+    ids = [item.get("id") for item in items]
+    if not all(type(each) is float for each in ids):
+        return False
+    if _UNTIMED.fullmatch(key):
+        return len(set(ids)) == len(ids) and len(set(moments)) in (len(ids), int(moments[0] is None))
+    in_order = [moment or 0.0 for _, moment in sorted(zip(ids, moments, strict=True), key=itemgetter(0))]
+    return len(set(ids)) == len(ids) > 1 and all(b - a >= 1 for a, b in pairwise(in_order))
+
+
 def _word(value: Any) -> str:
     if type(value) is float:
         return f"{value:.0f}" if value.is_integer() else ""
@@ -186,6 +199,11 @@ def with_unit(value: Any, unit: Any) -> Any:
 def _moment(item: Node) -> float | None:
     stamps = (v for k, v in item.items() if times.names_a_time(k) or times.may_name_a_time(k))
     return next(filter(None, map(_as_time, stamps)), None)
+
+
+def _stamp(item: Node) -> str | None:
+    """The item's time as written, which may be a count of milliseconds since the device started."""
+    return next((str(v) for k, v in item.items() if type(v) in (str, float) and times.names_a_time(k)), None)
 
 
 def _as_time(value: Any) -> float | None:

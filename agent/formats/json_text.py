@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any
 
-from agent.formats import json_strings, units
+from agent.formats import packed, units
 from agent.formats.json_lists import TIME_COLUMNS, UNIT_KEYS, VALUE_KEYS, Unlisted, keyed_samples, with_unit
-from agent.formats.json_strings import MAY_HOLD_SEVERAL
+from agent.formats.packed import MAY_HOLD_SEVERAL
 from agent.formats.values import (
     MAX_DEPTH,
     MAX_FIELDS,
@@ -186,7 +186,7 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
 def _inside(text: str) -> Any:
     """What a string holds: a document of its own, or several numbers."""
     if text[:2] != '{"':
-        return json_strings.parts(text.strip())
+        return packed.parts(text.strip())
     try:
         return scan(text)[0]
     except (ValueError, RecursionError):

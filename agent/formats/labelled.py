@@ -14,6 +14,7 @@ _LINE = re.compile(
     rf"(?P<label>{_WORD}(?:(?: {_WORD}){{1,3}}(?= *+[\t,;|]))?)(?: *+(?P<mark>[\t,;|])\s*+| ++)"
     rf"(?P<value>(?<=[\t;|])-?[0-9]++,[0-9]++|{NUMBER})(?:(?:(?P=mark)| )? ?(?P<unit>{UNIT}))?[,;]?"
 )
+_STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|auto|manual|idle|running|open|closed|normal|v?[0-9].*")
 
 
 def parse(text: str, context: Context) -> list[Reading] | None:
@@ -25,15 +26,33 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     if context.format != "labelled":
         width = len(text.split(mark))
         # In a table of numbers, a word is a reading that failed.
-        if width == len(context.header or ()) or (context.names and width == context.width):
+        if (context.names and width == context.width) or _is_headed(width, context):
             return None
         if label.lower() not in context.switches and _is_no_name(label, line["value"]):
             return None
         if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`
             return None
+    if mark:
+        forget_header(context)
     reading: Reading = {}
     put_number(reading, label, float(with_point(line["value"])), context, line["unit"])
     return [reading]
+
+
+def forget_header(context: Context) -> None:
+    """Among labels and values, `mode,auto` was one more of them."""
+    context.protocol = context.protocol or "labelled"
+    if not context.trust:
+        context.header = context.proposed = None
+
+
+def _is_headed(width: int, context: Context) -> bool:
+    header = context.header or ()
+    if len(header) != width or width < 2:
+        return False
+    if context.trust or header[1].lower() in context.switches or header[0] in context.select:
+        return True
+    return context.protocol != "labelled" and not _STATE.fullmatch(header[1])
 
 
 def _is_no_name(label: str, value: str) -> bool:

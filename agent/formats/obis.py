@@ -9,7 +9,10 @@ _ENTRY = re.compile(rf"({_CODE})((?: ?\([^()]*+\))++) ?")
 _LINE = re.compile(rf"(?:{_ENTRY.pattern})++!?")
 _SURE = re.compile(r"[^(]*?(?::|\.\w++\.)|F\.F|.*?[0-9]\*[A-Za-z]")  # `21.5(3)` is no telegram
 _CELL = re.compile(r"\(([^()]*+)\)")
-_VALUE = re.compile(r" *+([-+]?[0-9]++(\.[0-9]++)?)(?:[* ]([^*0-9][^*]{0,9})|([kM]?(?:Wh?|[VA])|m3))?")
+# Twelve digits and a W are a time in winter.
+_VALUE = re.compile(
+    r"(?![0-9]{12}W) *+([-+]?[0-9]++(\.[0-9]++)?)(?:[* ]([^*0-9][^*]{0,9})|([kM]?(?:Wh?|[VA])|m3))?"
+)
 # Of codes without a unit, these measure: a power factor, say, but no version, address or count of faults.
 _MEASURES = re.compile(r"(?:[^:]*+:)?(?:[1-9]|[1-7][0-9]|8[01])\.[4-9]\.")
 _START = re.compile(r"/[A-Za-z]{3}[0-9][^/]{1,60}|/(?:\?!|LUG\w++)")

@@ -1,11 +1,45 @@
-"""Tells a file of an instrument's lines from a table, which it can look much like."""
+"""The table of formats, and whether a file holds an instrument's lines, which can look much like a table."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from agent.formats import logs
-from agent.formats.decoder import FORMATS, GENERAL
+from agent.formats import (
+    brackets,
+    columns,
+    influx,
+    json_text,
+    labelled,
+    logs,
+    mysensors,
+    nmea,
+    obis,
+    pairs,
+    plotter,
+    scale,
+    teleinfo,
+    vedirect,
+)
 from agent.formats.lines import unframed
-from agent.formats.values import Context, Refused
+from agent.formats.values import Context, Reading, Refused
+
+Parse = Callable[[str, Context], list[Reading] | None]
+
+# Tried in order. A format returns None for a text that is not its own.
+FORMATS: dict[str, Parse] = {
+    "plotter": plotter.parse,
+    "json": json_text.parse,
+    "nmea": nmea.parse,
+    "obis": obis.parse,
+    "vedirect": vedirect.parse,
+    "teleinfo": teleinfo.parse,
+    "mysensors": mysensors.parse,
+    "brackets": brackets.parse,
+    "influx": influx.parse,
+    "pairs": pairs.parse,
+    "scale": scale.parse,
+    "labelled": labelled.parse,
+    "columns": columns.parse,
+}
+GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some kind of instrument
 
 
 def is_instrument(lines: Iterable[bytes]) -> bool:

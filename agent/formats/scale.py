@@ -40,7 +40,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
 def _is_sure(line: re.Match[str], context: Context) -> bool:
     """Whether this cannot as well be a row, a label and its value, or a plain number with its unit."""
     text, state = line[0], line["state"] or ""
-    if context.trust and len(context.header or ()) == text.count(",") + 1 > 1:
+    if len(context.header or ()) == text.count(",") + 1 > 1:
         return False
     if "," in line["digits"] and not (line["unit"] and (state or text[len(line["sign"])] == " ")):
         return False

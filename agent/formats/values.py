@@ -140,16 +140,22 @@ def put_text(reading: Reading, name: str, text: str, context: Context) -> None:
 
 def unify(readings: list[Reading], context: Context) -> None:
     """Bring these readings' values to their fields' units. Those of other devices set no field's unit."""
-    wanted, done = set(map(id, readings)), set()
+    wanted = {id(each) for each in readings if not context.select or _is_marked(each, context)}
+    done = set()  # a line may give one label twice, in two units
     for reading, name, value, unit in context.stated:
-        if id(reading) in wanted and context.units.get(name) == unit:  # the usual case
-            reading[name] = value
-            done.add((id(reading), name))
-        elif id(reading) in wanted:
+        if id(reading) not in wanted:
+            continue
+        own = name
+        if context.units.get(name) != unit:
             own, value = units.in_first_unit(name, value, unit, context.units, MAX_FIELDS)
             if (own != name or value - value != 0) and (id(reading), name) not in done:
                 reading.pop(name, None)
-            if value - value == 0 and (own == name or len(reading) < MAX_FIELDS):
-                reading[own] = value
-                done.add((id(reading), own))
+        if value - value == 0 and (own in reading or len(reading) < MAX_FIELDS):
+            reading[own] = value
+            done.add((id(reading), own))
     context.stated.clear()
+
+
+def _is_marked(reading: Reading, context: Context) -> bool:
+    marks = [reading[name] for name in context.select if name in reading]
+    return bool(marks) and all(marks)

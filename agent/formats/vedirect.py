@@ -2,6 +2,7 @@
 
 import re
 
+from agent.formats.labelled import forget_header
 from agent.formats.values import Context, Reading, put_text
 
 _LINE = re.compile(
@@ -17,6 +18,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     if context.trust and len(context.header or ()) == 2:
         return None  # a row of a table
     if line := _LINE.fullmatch(text):
+        forget_header(context)
         reading: Reading = {}
         if not line[2].startswith("0x"):
             put_text(reading, line[1], line[2], context)

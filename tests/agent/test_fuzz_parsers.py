@@ -17,6 +17,7 @@ from agent.config import MqttSettings, StreamSettings, kinds, load
 from agent.errors import UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable, times
 from agent.formats.json_text import is_unfinished, outline
+from agent.formats.recognition import FORMATS
 from agent.tools import recordings
 from agent.tools.sniff import source
 from tests.rig.recorded import rows_of
@@ -46,7 +47,7 @@ FILES = [
 ]
 OVERRIDES = [
     {},
-    *({"format": name} for name in ("json", "influx", "pairs", "columns")),
+    *({"format": name} for name in FORMATS),
     {"columns": ("id", "t")},
     {"pattern": r"(?P<id>\w+)?\W(?P<t>\S*)"},
 ]
