@@ -5,18 +5,19 @@ Named by place, one field would hold whatever came first in each message.
 
 import re
 from collections import Counter
+from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
 from agent.formats import times, units
-from agent.formats.values import MAX_DEPTH, Context
+from agent.formats.values import MAX_DEPTH, MAX_NAME, Context
 
 Node = dict[str, Any]
 
 VALUE_KEYS = ("value", "v", "val", "reading", "doublevalue", "floatvalue", "intvalue")
 UNIT_KEYS = ("unit", "units", "u", "uom", "unit_of_measurement")
-TIME_COLUMNS = frozenset(["time", "times", "timestamp", "timestamps", "ts", "t"])
+_TIME_COLUMNS = frozenset(["time", "times", "timestamp", "timestamps", "ts", "t"])
 # One of these names a value fully. Without one, all of the second kind do so together.
 _NAMES = "name n tag tagname key path variable metric parameter value_type label obis".split()
 _PARTS = "device device_id deviceid sensor sensor_id sensorid id address alias channel type phase".split()
@@ -34,8 +35,24 @@ _PLAIN = re.compile(
 _NAMELESS = re.compile(
     rf"{_PLAIN.pattern}|\w|\w*(?:data|list|tags)|objects|properties|attributes|registers|signals|sensor", re.I
 )
+# The gateways that heard a LoRa message. Each has a channel and a time, but is no sensor and no sample.
+_RECEIVERS = frozenset(["rxInfo", "rx_metadata", "gateways"])
 _WRAPPER = re.compile(r"^(?:(?:data|results?|payload|body|response)\.)+")
 _BY_PLACE = re.compile(r"[0-9]+\.")
+
+
+def may_be_unlisted(key: str | int, first: Any) -> bool:
+    """A quick look at a list's key and first item. False if it is sure to be read by place."""
+    if key in _RECEIVERS:
+        return False
+    if type(first) is dict:
+        return _UNTIMED.fullmatch(str(key)) is not None or any(_identifies(name[:MAX_NAME]) for name in first)
+    return key in _TIME_COLUMNS or (type(first) is list and len(first) == 2)
+
+
+@lru_cache(maxsize=256)
+def _identifies(key: str) -> bool:
+    return key.lower() in _NAMES + _PARTS or times.names_a_time(key) or times.may_name_a_time(key)
 
 
 class Unlisted:
@@ -45,7 +62,7 @@ class Unlisted:
         self._named = (*context.switches, *(name.lower() for name in context.select))
         self._samples: dict[tuple[float, int], Node] = {}  # by time, else 0, and by turn within that
         self._turns: Counter[tuple[float, str]] = Counter()
-        # Beside other readings, a list with times may be a forecast, or the gateways that heard a radio.
+        # Beside other readings, a list with times may be a forecast.
         self._filled = [key for key, value in document.items() if type(value) not in (str, bool)]
         # ThingSpeak gives the names of its fields in the channel's details.
         details = channel if type(channel := document.get("channel")) is dict else {}
@@ -66,7 +83,9 @@ class Unlisted:
             name = f"{path}{key}."[:256]
             if type(value) is dict:
                 value = self._object(value, name, depth + 1)
-            elif type(value) is list and value and not self._is_named_by_place(name):
+            elif (
+                type(value) is list and value and key not in _RECEIVERS and not self._is_named_by_place(name)
+            ):
                 if self.take_keyed(value, path, key) or self._take_records(value, path, key):
                     continue
                 value = self._object({str(at): item for at, item in enumerate(value)}, name, depth + 1)
@@ -131,7 +150,7 @@ class Unlisted:
 
     def _columns(self, node: Node, path: str) -> Node:
         """Takes out a list of times, and the lists of values that go with it."""
-        key = next((key for key in node if key in TIME_COLUMNS and type(node[key]) is list), None)
+        key = next((key for key in node if key in _TIME_COLUMNS and type(node[key]) is list), None)
         moments = [_as_time(each) or 0.0 for each in node[key]] if key else []
         if not moments or not all(moments):
             return node

@@ -5,7 +5,14 @@ import re
 from typing import Any
 
 from agent.formats import packed, units
-from agent.formats.json_lists import TIME_COLUMNS, UNIT_KEYS, VALUE_KEYS, Unlisted, keyed_samples, with_unit
+from agent.formats.json_lists import (
+    UNIT_KEYS,
+    VALUE_KEYS,
+    Unlisted,
+    keyed_samples,
+    may_be_unlisted,
+    with_unit,
+)
 from agent.formats.packed import MAY_HOLD_SEVERAL
 from agent.formats.values import (
     MAX_DEPTH,
@@ -34,7 +41,6 @@ _STRUCTURE = re.compile(r'"(?:[^"\\]|\\.)*+"?|[][{},]')
 _DETAIL = re.compile(
     r"^channel\.|(?:^|[._])(?:id|count|total|page|limit|offset|status|code|version|latitude|longitude|elevation)$"
 )
-_MOST_UNITS = 32  # keys of one object that give a unit; each is sought among all the others
 _TOO_DEEP = f"JSON nested deeper than {MAX_DEPTH} levels"
 
 
@@ -155,14 +161,14 @@ def _samples(document: dict[str, Any], depth: int, context: Context) -> list[Rea
 def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Context, quick: bool) -> None:
     if depth > MAX_DEPTH:
         raise Refused(_TOO_DEEP)
-    unit_keys: tuple[Any, ...] = ()
+    unit_keys: list[Any] = []
     for key, value in node.items() if type(node) is dict else enumerate(node):
         name = f"{prefix}{key}" if key != "" else prefix[:-1]
         kind = type(value)
         if kind is float:
             put_number(reading, name, value, context)
         elif kind is dict or kind is list:
-            if quick and kind is list and value and (type(value[0]) in (dict, list) or key in TIME_COLUMNS):
+            if quick and kind is list and value and may_be_unlisted(key, value[0]):
                 raise _HoldsList
             # A path this long is refused at its first number; cutting it bounds the copying.
             _flatten(value, name[:256] + ".", depth + 1, reading, context, quick)
@@ -175,9 +181,9 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
         else:
             size = len(reading)
             put_text(reading, name, value.strip(), context)
-            if value in units.KNOWN and len(unit_keys) < _MOST_UNITS:
-                unit_keys += (key,)
-            elif size == len(reading) and MAY_HOLD_SEVERAL.search(value) and not _IDENTIFIER.search(name):
+            if value in units.KNOWN:
+                unit_keys.append(key)
+            elif size == len(reading) and MAY_HOLD_SEVERAL.match(value) and not _IDENTIFIER.search(name):
                 _flatten(_inside(value), name[:256] + ".", depth + 1, reading, context, False)
     for key in unit_keys if type(node) is dict else ():
         _note_unit(node, key, prefix, reading, context)
@@ -195,15 +201,15 @@ def _inside(text: str) -> Any:
 
 def _note_unit(node: dict[str, Any], key: str, prefix: str, reading: Reading, context: Context) -> None:
     """`power_unit` is the unit of `power`. A plain `unit` is that of `value`, or of the only number."""
-    names = {each: f"{prefix}{each}" if each else prefix[:-1] for each in node}
-    numbers = [each for each, name in names.items() if name in reading and name not in context.select]
     if key.lower() in UNIT_KEYS:
-        owners = [each for each in numbers if each.lower() in (*VALUE_KEYS, "state")]
-        owners = owners or [each for each in numbers if not _IDENTIFIER.search(each)]
+        numbers = [each for each in node if (prefix + each if each else prefix[:-1]) in reading]
+        owners = [each for each in numbers if each.lower() in (*VALUE_KEYS, "state", "")]
+        owners = owners or [n for n in numbers if not (_IDENTIFIER.search(n) or prefix + n in context.select)]
     else:
-        owners = [each for each in numbers if key.lower() in (f"{each.lower()}_unit", f"{each.lower()}unit")]
-    if len(owners) == 1:
-        context.stated.append((reading, names[owners[0]], reading[names[owners[0]]], node[key]))
+        owners = [key[:-4].rstrip("_")] if key[-4:] in ("unit", "Unit") else []
+    name = (prefix + owners[0] if owners[0] else prefix[:-1]) if len(owners) == 1 else TIME
+    if name != TIME and name in reading and name not in context.select:
+        context.stated.append((reading, name, reading[name], node[key]))
 
 
 def _is_identifier(name: str, text: str) -> bool:

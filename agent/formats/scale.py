@@ -19,6 +19,8 @@ _PRINTOUT = 3
 
 def parse(text: str, context: Context) -> list[Reading] | None:
     """The weight, as `value`. A tare, and a gross weight beside a net one, are fields of their own."""
+    if context.format != "scale" and number(text) is not None:
+        return None  # a plain number with its unit
     if _NO_WEIGHT.fullmatch(text):
         raise Refused("the scale is out of its range or busy")
     line = _LINE.fullmatch(text)
@@ -38,7 +40,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
 
 
 def _is_sure(line: re.Match[str], context: Context) -> bool:
-    """Whether this cannot as well be a row, a label and its value, or a plain number with its unit."""
+    """Whether this cannot as well be a row, or a label and its value."""
     text, state = line[0], line["state"] or ""
     if len(context.header or ()) == text.count(",") + 1 > 1:
         return False
@@ -46,4 +48,4 @@ def _is_sure(line: re.Match[str], context: Context) -> bool:
         return False
     if not line["unit"]:
         return state in ("ST", "US") and bool(line["kind"] or line["sign"])
-    return bool(state or line["kind"]) or (number(text) is None and "," not in text[line.end("digits") :])
+    return bool(state or line["kind"]) or "," not in text[line.end("digits") :]
