@@ -63,7 +63,7 @@ def read(payloads: Sequence[bytes], decode: Callable[[bytes], list[Reading | Unr
             return {}
         columns[TIME] = array("d", (from_epoch(float(text)) or math.nan for text in stamps[0]))
         return {name: columns[name] for name in first}
-    return columns
+    return columns if first.keys() == columns.keys() else {}
 
 
 def _texts(payload: bytes) -> tuple[bytes, ...]:

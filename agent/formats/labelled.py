@@ -7,7 +7,7 @@ import re
 
 from agent.formats import logs, times, units
 from agent.formats.cells import with_point
-from agent.formats.values import MISSING, NUMBER, SWITCH, UNIT, Context, Reading, put_number
+from agent.formats.values import MISSING, NUMBER, SWITCH, UNIT, Context, Reading, Refused, put_number
 
 _WORD = r"[^\W\d][\w./#()\[\]%°-]*+"
 _LINE = re.compile(
@@ -29,6 +29,8 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         if (context.names and width == context.width) or _is_headed(width, context):
             return None
         if label.lower() not in context.switches and _is_no_name(label, line["value"]):
+            if mark and context.protocol == "labelled":
+                raise Refused("its label tells of the device; name it under `fields` to read it")
             return None
         if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`
             return None

@@ -44,23 +44,24 @@ GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some
 
 def is_instrument(lines: Iterable[bytes]) -> bool:
     """Whether most of these lines are in a format that only a `Decoder` reads rightly."""
-    context, lead = Context(recording=True), 0
+    context, lead = Context(recording=True), 0.0
     for line in lines:
         if text := unframed(line.decode(errors="replace")).strip():
             name = _format_of(text, context)
             # `temp 21.5` is also how a topic and its payload are saved.
             spaced = name == "labelled" and not set(text) & set("\t,;|")
-            lead += 1 if name and name not in GENERAL and not spaced else -1
+            lead += -1 if name in GENERAL or spaced else 1 if name else -0.5  # an instrument also talks
     return lead > 0
 
 
 def _format_of(text: str, context: Context) -> str:
+    """Empty for a header, and for a line that no format knows."""
     name = ""
     try:
         text = logs.unwrap(text)
         for name, parse in FORMATS.items():
-            if parse(text, context) is not None:
-                return name
+            if (readings := parse(text, context)) is not None:
+                return name if readings or name not in GENERAL else ""
     except Refused:
         return name
     return ""
