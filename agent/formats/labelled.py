@@ -29,7 +29,8 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         if (context.names and width == context.width) or _is_headed(width, context):
             return None
         if label.lower() not in context.switches and _is_no_name(label, line["value"]):
-            if mark and context.protocol == "labelled":
+            if mark and (context.protocol == "labelled" or len(context.header or ()) == width):
+                forget_header(context)
                 raise Refused("its label tells of the device; name it under `fields` to read it")
             return None
         if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`

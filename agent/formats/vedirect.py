@@ -23,4 +23,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         if not line[2].startswith("0x"):
             put_text(reading, line[1], line[2], context)
         return [reading] if reading else []
-    return [] if _OTHER.fullmatch(text) else None
+    if not _OTHER.fullmatch(text):
+        return None
+    forget_header(context)
+    return []
