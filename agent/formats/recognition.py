@@ -48,6 +48,8 @@ def is_instrument(lines: Iterable[bytes]) -> bool:
     for line in lines:
         if text := unframed(line.decode(errors="replace")).strip():
             name = _format_of(text, context)
+            if name == "columns" and context.trust:
+                lead = min(lead, 0)  # a row under its header: the lines above were the table's details
             # `temp 21.5` is also how a topic and its payload are saved.
             spaced = name == "labelled" and not set(text) & set("\t,;|")
             lead += -1 if name in GENERAL or spaced else 1 if name else -0.5  # an instrument also talks

@@ -103,7 +103,15 @@ def test_a_file_of_such_lines_is_no_table(write):
 
 
 @pytest.mark.parametrize(
-    "text", ["a,b\n1,2\n3,4", "room,t\nhall,1\nloft,2", "hall 1\nloft 2", "t:1\nt:2", ""]
+    "text",
+    [
+        "a,b\n1,2\n3,4",
+        "room,t\nhall,1\nloft,2",
+        "hall 1\nloft 2",
+        "t:1\nt:2",
+        "Low,1\nHigh,2\nMean,3\na,b\n1,2",
+        "",
+    ],
 )
 def test_a_table_or_a_capture_is_no_instrument(text):
     assert not is_instrument(text.encode().splitlines())
