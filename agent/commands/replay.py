@@ -16,7 +16,7 @@ from agent.streams.events import Event
 from agent.streams.stream import Stream
 from agent.tools import offline
 from agent.tools.playback.play import play
-from agent.tools.playback.stream import PlayedStream
+from agent.tools.playback.stream import PlayedStream, undated
 from agent.tools.row_recorder import Segment
 from icid_lite import KERNELS, MEASURES
 
@@ -71,7 +71,12 @@ def main(args: argparse.Namespace) -> int:
         streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
         if method:
             with_scores = bool(args.plot or args.scores)
-            _score_each(segments, lambda each: offline.score(config.name, each, method, emit, with_scores))
+            _score_each(
+                segments,
+                lambda each: offline.score(
+                    config.name, each, method, lambda e: emit(undated(e)), with_scores
+                ),
+            )
 
     for stream in streams:
         _summarise(stream, counts.get(stream.name, 0), online=method is None)

@@ -7,7 +7,7 @@ from itertools import chain
 
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import TIME, Decoder, Unreadable, decoder_for, times
+from agent.formats import TIME, Decoder, Unreadable, decoder_for, is_instrument, times
 from agent.tools.progress import bar
 from agent.tools.recordings import aligned, captures, cells, documents, influx_export, layout
 from agent.tools.recordings.dates import YEAR_LAST, Dates
@@ -51,7 +51,9 @@ def _parts(
     head = seen[:_HEAD_LINES]
     batches = in_runs(chain([seen], batches), MOST_ROWS)
 
-    tabular = not settings.pattern and settings.format in ("auto", "columns")
+    auto = settings.format == "auto" and not settings.columns
+    instrument = auto and is_instrument(line for _, line in head if isinstance(line, bytes))
+    tabular = not (settings.pattern or instrument) and settings.format in ("auto", "columns")
     influx = influx_export.separator_of(head)
     table = layout.find(head) if tabular and not influx else None
     if columns := _alignment(head, table) if tabular and not influx else None:
@@ -71,7 +73,7 @@ def _parts(
     if influx:
         return influx_export.parts(batches, influx, settings, dates, source.place)
     rows = len(table.sample) if table else 0
-    messages = 0 if settings.pattern and not settings.topic else captures.count(head)
+    messages = 0 if instrument or (settings.pattern and not settings.topic) else captures.count(head)
     outnumber = messages > rows or (messages == rows and not (table and table.header))
     if messages and outnumber and 2 * messages >= _readings(head, settings):
         return in_order(captures.parts(batches, dates), local)
