@@ -1,46 +1,165 @@
-"""Fields that are about the device and not about what it measures. Unless named, they are not watched."""
+"""Numbers that are about the device and not about what it measures. Unless named, they are not watched.
 
-import re
-from collections.abc import Sequence
+A number is judged by its name, by the part of the message that it sits in, and by what stands beside it.
+The daemon, `replay` and `sniff` all ask here.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-# Any one of these words in a field's name marks it.
-_WORDS = frozenset(
-    """uptime millis micros ticks epoch timestamp clock seq sequence counter heartbeat boot boots
-    total totals today yesterday kwh wh consumption aenergy
-    linkquality lqi rssi snr wifi heap ram fs loadavg mqtt sleep
-    battery batt bat vbat vcc id uid mac ip version firmware update channel""".split()
+from agent import topics
+from agent.streams.field_names import (
+    BATTERY,
+    CLOCK,
+    DEVICE,
+    IDENTITY,
+    RADIO,
+    SETTING,
+    TOTAL,
+    by_name,
+    is_meter,
+    last_part,
+    table,
+    words,
 )
-# These mark a name only as its whole last part: `ENERGY.Power` and `cycle_time` are measurements.
-_LAST_PARTS = frozenset(
-    """time t_ms ms count cnt n index idx packet packets frame fcnt energy period elapsed runtime
-    link_quality signal_strength signal_quality last_seen power_outage_count mic protocol""".split()
-)
-# Words that make a total, a battery or a channel the very thing that is measured.
-_MEASURED = frozenset(["power", "current", "temp", "temperature", "pressure", "flow", "voc", "tds"])
-# What a meter counts. Per some time it is a reading like any other.
-_METERED = frozenset(["total", "kwh", "wh", "consumption", "energy", "aenergy"])
-_NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
+
+__all__ = ["TOTAL", "by_name", "counts_up", "is_meter", "keeps_falling", "left_out", "left_out_of_topic"]
+
+ENVELOPE = "added by the radio network"
 LEAST_EVIDENCE = 16
 
+# Parts of a message in which nothing is a reading.
+_GROUPS = table(
+    {
+        ENVELOPE: "rx_metadata rx_info tx_info hotspots gateways gws receptions lrrs",
+        DEVICE: "sys meta metadata diagnostics debug",
+        SETTING: "config cfg settings",
+        CLOCK: "counts counters",
+    }
+)
+# These show that a LoRa or mesh network has wrapped the device's message, which is then in one of _CONTENTS.
+_WRAPPED = frozenset(
+    """uplink_message dev_eui_uplink rx_metadata rx_info tx_info hotspots gws f_cnt fcnt f_cnt_up f_port fport
+    spreading_factor hop_start hops_away""".split()
+)
+_CONTENTS = frozenset("decoded_payload payload_fields object object_json decoded payload data".split())
+_WRAPPERS = frozenset(["uplink_message", "dev_eui_uplink"])
+# What such a network adds beside the readings, where it does not set them apart.
+_NETWORK = frozenset(
+    """dr data_rate sf spread_factor bw bandwidth bit_rate freq frequency port toa airtime consumed_airtime
+    adr size payload_size reported_at rf_chain rfch chan tmst lsnr from to""".split()
+)
+# Words that show a battery to be what is watched: a house's, a boat's or a UPS's.
+_STORAGE = frozenset("soc soh charge dc pv solar inverter bms ups mppt charger".split())
+_LOAD = frozenset(["current", "power", "apower", "amps", "watts"])
+_RECEIVED = frozenset(["freq", "noise", "mod"])  # by rtl_433, beside `rssi` and `snr`
+# Last levels of a topic that do not say what the number is.
+_NAMELESS = frozenset(["state", "value", "status", ""])
+_BRIDGE = frozenset("info health state logging log devices groups definitions event response stats".split())
 
-def by_name(name: str) -> bool:
+
+def left_out(names: Iterable[str], values: Mapping[str, Sequence[float]] | None = None) -> dict[str, str]:
+    """Which of a stream's fields are housekeeping, each with a few words that say why.
+
+    Give all of the stream's fields at once, as one is judged by the others. A meter's total has the reason
+    `TOTAL`. With `values`, the successive readings of each field, a "total" that keeps falling is a reading.
+
+    >>> left_out(["temperature", "battery", "voltage"])
+    {'battery': "the sensor's own battery", 'voltage': "the sensor's own battery"}
+    >>> left_out(["kwh"]), left_out(["kwh"], {"kwh": [1, 3, 2, 4, 1, 2, 1]})
+    ({'kwh': 'a running total'}, {})
     """
-    >>> [by_name(name) for name in ("ENERGY.Total", "Wifi.RSSI", "UptimeSec", "ENERGY.Power", "total_power")]
-    [True, True, True, False, False]
-    """
-    last = next((part for part in reversed(name.split(".")) if not part.isdigit()), "")
-    last_words = [word.lower() for word in _WORD.findall(last)]
-    if "_".join(last_words) in _LAST_PARTS:
+    parts = {name: ["_".join(words(part)) for part in name.split(".")] for name in names}
+    reasons = _envelope(parts)
+    beside: dict[str, set[str]] = {}  # the last parts of the names in each part of the message
+    for name in parts:
+        beside.setdefault(name.rpartition(".")[0], set()).add(last_part(name))
+    is_storage = any(_is_storage(name) for name in parts)
+    for name in parts.keys() - reasons.keys():
+        group = next((_GROUPS[part] for part in parts[name][:-1] if part in _GROUPS), None)
+        reason = group or by_name(name) or _by_neighbours(last_part(name), beside[name.rpartition(".")[0]])
+        is_reading = reason == TOTAL and is_meter(name) and keeps_falling((values or {}).get(name, ()))
+        if reason and not is_reading and not (reason == BATTERY and is_storage):
+            reasons[name] = reason
+    if len(reasons) == len(parts):  # a tank's level, from a sensor that also tells its signal
+        for name in parts:
+            others = beside[name.rpartition(".")[0]]
+            if last_part(name) == "distance" and reasons[name] == RADIO and "txpower" not in others:
+                del reasons[name]
+    return {name: reasons[name] for name in parts if name in reasons}
+
+
+def _envelope(parts: Mapping[str, list[str]]) -> dict[str, str]:
+    firsts = {path[0] for path in parts.values()}
+    if not (any(_WRAPPED.intersection(path) for path in parts.values()) or {"from", "to", "id"} <= firsts):
+        return {}
+    inside = {name for name, path in parts.items() if _CONTENTS.intersection(path[:-1])}
+    return {
+        name: ENVELOPE
+        for name, path in parts.items()
+        if name not in inside and (inside or path[0] in _WRAPPERS or path[-1] in _NETWORK)
+    }
+
+
+def _is_storage(name: str) -> bool:
+    found = set(words(name))
+    if found & {"soc", "soh"}:
         return True
-    if _MEASURED.intersection(last_words) or ("per" in last_words and is_meter(last)):
-        return False
-    return any(word.lower() in _WORDS for word in _WORD.findall(_NUMBERED_CHANNEL.sub("", name)))
+    return bool(found & {"battery", "batt", "bat"} and found & (_STORAGE | _LOAD))
 
 
-def is_meter(name: str) -> bool:
-    return any(word.lower() in _METERED for word in _WORD.findall(name.rpartition(".")[2]))
+def _by_neighbours(last: str, beside: set[str]) -> str | None:
+    if last == "distance" and "rssi" in beside:  # a Bluetooth gateway works it out from the signal
+        return RADIO
+    if last in _RECEIVED and {"rssi", "snr"} <= beside:
+        return RADIO
+    if last in ("voltage", "volt") and not beside & _LOAD and any(by_name(o) == BATTERY for o in beside):
+        return BATTERY
+    if last in ("unit", "type", "node", "address", "addr") and beside & {"id", "idx"}:
+        return IDENTITY
+    return None
+
+
+def left_out_of_topic(pattern: str, topic: str, names: Iterable[str]) -> dict[str, str]:
+    """As `left_out`, for the fields of a topic that the wildcard `pattern` matches.
+
+    If it returns all the `names`, the topic gets no stream. A bare number has the name "value", and is judged
+    by the levels that the wildcards stand for: what the owner has spelled out is wanted.
+
+    >>> left_out_of_topic("homie/#", "homie/shed/$stats/signal", ["value"])
+    {'value': 'about the device itself'}
+    >>> left_out_of_topic("N/#", "N/1/system/0/Dc/Battery/Voltage", ["value"])
+    {}
+    """
+    names, levels = list(names), topics.captures(pattern, topic) or []
+    is_bridge = any(a == "bridge" and b in _BRIDGE for a, b in pairwise(topic.split("/")) if b in levels)
+    if is_bridge or any(level.startswith("$") for level in levels):
+        return dict.fromkeys(names, DEVICE)
+    reasons = left_out(names)
+    if "value" in names and (reason := _by_levels(levels, topic)):
+        # Victron sends the bounds of a value with it.
+        reasons |= {name: reason for name in names if name in ("value", "min", "max")}
+    return reasons
+
+
+def _by_levels(levels: list[str], topic: str) -> str | None:
+    named = [level for level in levels if level.lower() not in _NAMELESS and not level.isdigit()]
+    if not named:
+        return None
+    # An earlier level of several words is a device's or a room's name, such as `wifi-plug`.
+    name = ".".join(
+        [*(level for level in named[:-1] if level.isalpha() and len(words(level)) == 1), named[-1]]
+    )
+    if last_part(name) in _RECEIVED and "rtl" in words(topic):
+        return RADIO
+    reason = left_out([name]).get(name)
+    return None if reason == BATTERY and _STORAGE.intersection(words(topic)) else reason
+
+
+def keeps_falling(values: Sequence[float]) -> bool:
+    """Whether successive readings fall too often for a counter that is reset now and then."""
+    falls = sum(later < earlier for earlier, later in pairwise(values))
+    return falls >= max(3, sum(later > earlier for earlier, later in pairwise(values)) / 5)
 
 
 def counts_up(values: Sequence[float]) -> bool:
