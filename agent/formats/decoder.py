@@ -24,7 +24,7 @@ from agent.formats.pattern import parse as parse_pattern
 from agent.formats.recognition import FORMATS as FORMATS
 from agent.formats.recognition import GENERAL, Parse
 from agent.formats.regex_budget import RegexBudget
-from agent.formats.selection import canonical
+from agent.formats.selection import ANY, canonical, selected
 from agent.formats.values import (
     COLOUR,
     EXCERPT,
@@ -70,10 +70,12 @@ class Decoder:
         columns: Iterable[str] = (),
         pattern: str | None = None,
         select: Mapping[str, str] | None = None,
+        split_by: Iterable[str] = (),
     ) -> None:
         context = self._context = Context(recording=recording, timed=timed or recording)
         context.switches = frozenset(name.lower() for name in switches)
         context.select = {name: canonical(value) for name, value in (select or {}).items()}
+        context.select |= dict.fromkeys(split_by, ANY)
         self.header = tuple(columns)
         context.fixed = self.header is not None
         context.format = "pattern" if pattern else "columns" if context.fixed else format
@@ -235,7 +237,7 @@ class Decoder:
         if self._context.stated:
             unify(readings, self._context)
         if select := self._context.select:
-            readings = [each for each in readings if all(each.pop(name, 0) for name in select)]
+            readings = selected(readings, select)
         return [
             reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
             for reading in readings
@@ -257,6 +259,8 @@ class DecoderSettings(Protocol):
     def pattern(self) -> str | None: ...
     @property
     def select(self) -> Mapping[str, str]: ...
+    @property
+    def split_by(self) -> Iterable[str]: ...
 
 
 def decoder_for(settings: DecoderSettings, *, recording: bool = False, timed: bool = False) -> Decoder:
@@ -269,4 +273,5 @@ def decoder_for(settings: DecoderSettings, *, recording: bool = False, timed: bo
         columns=settings.columns,
         pattern=settings.pattern,
         select=settings.select,
+        split_by=settings.split_by,
     )

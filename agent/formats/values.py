@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from agent.formats import times, units
-from agent.formats.selection import canonical
+from agent.formats.selection import noted
 
 MAX_MESSAGE = 256 * 1024  # bytes
 MAX_LINE = 64 * 1024  # bytes
@@ -92,7 +92,7 @@ def switch(name: str, text: str, context: Context) -> float | None:
 def put_mark(reading: Reading, name: str, value: str | float, context: Context) -> None:
     """Note whether a selecting field has the wanted value. The decoder takes the note out again."""
     if name in context.select:
-        reading[name] = float(canonical(value) == context.select[name])
+        reading[name] = noted(value, context.select[name])
 
 
 def put_number(reading: Reading, name: str, value: float, context: Context, unit: str | None = None) -> None:
