@@ -62,8 +62,9 @@ streams:
       # parity: none              # or even or odd
       # stopbits: 1
       # keep_dtr: false           # true: opening the port again resets no Arduino
-    max_streams: 100              # the most that a wildcard may give
+    max_streams: 100              # the most from a wildcard or split_by
     # select: {id: 12}            # one device of several on a topic
+    # split_by: id                # or a stream for each of them
     format: auto                  # or json, influx, pairs or columns
     # columns: [current, pressure]
     # pattern: 'P=(?P<pressure>\S+)'

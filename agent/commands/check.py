@@ -81,6 +81,10 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
     if is_wildcard(stream.topic or ""):
         reads.append(f"one stream for each matching topic, max_streams {stream.max_streams}")
         name += ".<matched levels>"
+    if stream.split_by:
+        keys = " and ".join(stream.split_by)
+        reads.append(f"one stream for each {keys}, max_streams {stream.max_streams}")
+        name += "".join(f".<{key}>" for key in stream.split_by)
     fields = [", ".join(stream.fields or stream.topics) or "the numeric fields that it sends"]
     fields += [f"{field}: {rules}" for field, each in stream.fields.items() if (rules := _rules(each))]
     silence = stream.silent_after

@@ -22,7 +22,9 @@ def main(args: argparse.Namespace) -> int:
     file = args.config or found["config"]
     if (settings := load(file).streams.get(found["parent"])) is None:
         raise UserError(f"{file} has no stream {found['parent']}, though the agent has; reload the agent")
-    lesson = learn(args.file, args.dates, args.stream, settings, found["latest"], found["topic"])
+    lesson = learn(
+        args.file, args.dates, args.stream, settings, found["latest"], found["topic"], found.get("mark")
+    )
     reply = _agent.carry_out(
         args.config, {"command": "learn", "stream": args.stream}, record.encode(lesson.parts)
     )

@@ -35,7 +35,7 @@ def named_fields(stream: StreamSettings) -> int:
 
 def copies(stream: StreamSettings) -> int:
     """The most streams that these settings can give."""
-    return stream.max_streams if stream.topic and is_wildcard(stream.topic) else 1
+    return stream.max_streams if stream.split_by or is_wildcard(stream.topic or "") else 1
 
 
 @lru_cache(maxsize=64)

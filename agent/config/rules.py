@@ -109,6 +109,12 @@ def _check_format(stream: StreamSettings, path: Key) -> None:
 
 
 def _check_fields(stream: StreamSettings, path: Key) -> None:
+    if stream.split_by and stream.topics:
+        raise BadSetting((*path, "split_by"), "cannot part joined `topics`; use `topic`, or remove it")
+    for key in stream.split_by:
+        if key in stream.select or key in stream.fields:
+            other = "select" if key in stream.select else "fields"
+            raise BadSetting((*path, "split_by"), f"{key} is under `{other}` too; keep it in one of them")
     for name, field in stream.fields.items():
         here = (*path, "fields", name)
         if name in stream.select:

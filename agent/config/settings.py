@@ -169,8 +169,11 @@ class StreamSettings:
     serial: SerialSettings | None = _setting(None, _SERIAL, "The serial port to read.")
     topic: str | None = _setting(None, Topic(), "The MQTT topic to read.")
     topics: dict[str, str] = _setting(dict, Named(ExactTopic()), "Topics to join, by the field each gives.")
-    max_streams: int = _setting(100, Integer(1, MAX_STREAMS), "The most streams that a wildcard may give.")
+    max_streams: int = _setting(
+        100, Integer(1, MAX_STREAMS), "The most streams from a wildcard or `split_by`."
+    )
     select: dict[str, str] = _setting(dict, Named(Text()), "Values that mark the wanted device's messages.")
+    split_by: tuple[str, ...] = _setting((), Several(Text()), "Fields whose values give a stream each.")
     format: str = _setting("auto", _FORMAT, "The format of the messages.")
     columns: tuple[str, ...] = _setting((), Several(Text()), "Names for the columns of each row.")
     pattern: str | None = _setting(None, Pattern(), "A regular expression whose named groups are fields.")

@@ -56,6 +56,7 @@ class Answers:
                     "parent": parent,
                     "latest": stream.rows.latest,
                     "topic": stream.found_on or stream.settings.topic,
+                    "mark": stream.mark,
                 }
             said = _learn(stream, body) if command == "learn" else _set_mute(stream, command, request, now)
         else:

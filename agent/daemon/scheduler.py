@@ -162,7 +162,7 @@ class InputScheduler:
                 head.decoded = lane.decode(router, enough)
                 self._weight += head.decoded
                 continue
-            most = head.route.stream.change.at_once if head.route.stream else LONGEST_RUN
+            most = router.at_once(head.route, lane.blocks[0])
             if may_wait and not most:
                 return self._choosing.append(name)
             lane.serve(router, most or 1)

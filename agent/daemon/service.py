@@ -86,8 +86,8 @@ class Service:
     def run(self) -> None:
         found = self._checkpoints.found_streams()
         self._router.configure(self._config.name, self._config.streams, time.monotonic())
-        for name, topic in found:
-            self._router.revive(name, topic, time.monotonic())
+        for each in found:
+            self._router.revive(each, time.monotonic())
         self._systemd.ready()
         try:
             with selectors.DefaultSelector() as selector:

@@ -51,6 +51,6 @@ def carry_out(config: Config, folder: Path, request: Mapping[str, Any], body: by
         checkpoints = Checkpoints(state.folder)
         router = Router(lambda _: None, checkpoints.recall)  # what an answer leads to is sent after the start
         router.configure(config.name, config.streams, time.monotonic())
-        for name, topic in checkpoints.found_streams():
-            router.revive(name, topic, time.monotonic())
+        for found in checkpoints.found_streams():
+            router.revive(found, time.monotonic())
         return Answers(router, checkpoints, RecentAlerts(state.folder)).carry_out(request, body)

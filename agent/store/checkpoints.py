@@ -60,11 +60,8 @@ class Checkpoints:
             self._folder.set_aside(file, str(error))
             return None
 
-    def found_streams(self) -> list[tuple[str, str]]:
-        """The name and topic of each stream that a wildcard had found. A silent one gives up its place."""
-        states = filter(None, map(self._read, sorted(self._on_disk)))
-        heard = (state["source"].facts for state in states if not state["silence"].facts.get("silent"))
-        return [(str(facts.get("name")), str(facts["topic"])) for facts in heard if facts.get("topic")]
+    def found_streams(self) -> list[saved.Found]:
+        return list(filter(None, map(saved.found, filter(None, map(self._read, sorted(self._on_disk))))))
 
     def recall(self, stream: Stream, now: float) -> None:
         """Give a new stream what was saved under its name, as far as that still fits it."""

@@ -7,6 +7,7 @@ from typing import TypeVar
 from agent.blocks import Block
 from agent.formats import LEAST_RUN, Decoder, Reading, Unreadable
 from agent.logs import Throttle, log
+from agent.streams.sharing import Sharing
 
 # Samples decoded at one go: enough to hide the cost of starting, and few enough to stay in the cache.
 LONGEST_RUN = 800
@@ -27,6 +28,7 @@ class Batch:
     walls: Sequence[float]
     field: str | None = None  # what a joined topic's value is called
     done: int = 0  # payloads that have been decoded
+    sharing: Sharing | None = None  # is shown the payloads once
 
     @property
     def left(self) -> int:
@@ -72,6 +74,9 @@ def decode(
     skipped: list[Unreadable] = []
     loose, count = _Loose(blocks), 0
     for batch in batches:
+        if sharing := batch.sharing:
+            batch.sharing = None
+            _show(sharing, batch)
         next_try = batch.done
         while batch.left:
             first = batch.done
@@ -95,6 +100,14 @@ def decode(
                 return blocks, skipped
     loose.gather()
     return blocks, skipped
+
+
+def _show(sharing: Sharing, batch: Batch) -> None:
+    try:
+        sharing.note(batch.payloads)
+    except Exception:
+        if _faults.allows():
+            log.exception("an internal error in the look for several devices; please report this")
 
 
 def _run(batch: Batch) -> Block | None:

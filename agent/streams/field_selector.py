@@ -64,7 +64,7 @@ class FieldSelector:
         return self._reports[name] >= JOIN_REPORTS
 
     def _ignores(self, name: str) -> bool:
-        ignored = housekeeping.by_name(name)
+        ignored = bool(housekeeping.by_name(name))
         if ignored and len(self.ignored) < MAX_FIELDS:
             self.ignored.add(name)
         return ignored

@@ -1,7 +1,7 @@
 """A stream's state in parts: its source, its rows and each check. Each is kept while its identity holds."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.alerts.mute import Mute
 from agent.checks.change import ChangeCheck
@@ -11,6 +11,24 @@ from agent.config import StreamSettings
 from agent.streams.stream import Stream
 
 Parts = dict[str, Saved]  # each has its "identity" among its facts
+
+
+class Found(NamedTuple):
+    """A stream that a wildcard or `split_by` had found."""
+
+    name: str
+    source: str
+    mark: str | None
+    identity: str
+
+
+def found(parts: Parts) -> Found | None:
+    """None for a stream that the config names, and for a silent one, which gives up its place."""
+    facts = parts["source"].facts
+    if not facts.get("topic") or parts["silence"].facts.get("silent"):
+        return None
+    mark = str(facts.get("mark") or "") or None
+    return Found(str(facts.get("name")), str(facts["topic"]), mark, str(facts.get("identity")))
 
 
 def identity(settings: StreamSettings) -> str:
@@ -24,6 +42,7 @@ def export(stream: Stream, now: float) -> Parts:
         "identity": source_identity(stream.settings),
         "name": stream.name,
         "topic": stream.found_on,
+        "mark": stream.mark,
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
         "called_fine": list(stream.alerts.called_fine),
@@ -58,7 +77,8 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
         stamp = source.get("stamp", (None, None))
         stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
         for key, names in dict(source["headers"]).items():
-            if key in stream.decoders:
+            # Devices share a decoder, which may have read a newer header by now.
+            if key in stream.decoders and not (stream.mark and stream.decoders[key].header):
                 stream.decoders[key].header = tuple(names)
     if rows["identity"] == identity(stream.settings):
         _restore_rows(stream, rows, now)

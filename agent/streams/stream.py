@@ -39,7 +39,8 @@ class Stream:
         self, agent: str, name: str, settings: StreamSettings, emit: Callable[[Event], None]
     ) -> None:
         self.name, self.settings, self._emit = name, settings, emit
-        self.found_on: str | None = None  # its topic, if a wildcard found it
+        self.found_on: str | None = None  # its source, if a wildcard or `split_by` found it
+        self.mark: str | None = None  # its device's, with `split_by`
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
         self.last_alert: dict[str, str | None] | None = None
         self.connected = False

@@ -48,11 +48,11 @@ class Tap(Check):
         names = tuple(dict.fromkeys((*self._fields, *offered)))[:MAX_FIELDS]
         if self.settings.fields or self.settings.topics:
             return names
-        return (
-            tuple(self.source.rows.row)
-            or tuple(name for name in names if not housekeeping.by_name(name))
-            or tuple(filter(housekeeping.is_meter, names))
-        )
+        if watched := tuple(self.source.rows.row):
+            return watched
+        left_out = housekeeping.left_out(names)
+        likely = tuple(name for name in names if name not in left_out)
+        return likely or tuple(filter(housekeeping.is_meter, names))
 
     def _make_room(self, fields: tuple[str, ...], coming: int) -> None:
         self._summarise()

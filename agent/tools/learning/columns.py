@@ -9,6 +9,7 @@ import numpy as np
 from agent.blocks import Block, Floats
 from agent.config import StreamSettings
 from agent.errors import UserError
+from agent.formats.selection import device_of
 from agent.formats.times import Order
 from agent.streams.events import Event
 from agent.tools.playback.play import play
@@ -56,9 +57,19 @@ class _Gatherer(PlayedStream):
                 )
 
 
-def read_columns(path: str, dates: Order | None, settings: StreamSettings) -> list[Column]:
+def read_columns(
+    path: str, dates: Order | None, settings: StreamSettings, mark: str | None = None
+) -> list[Column]:
     reading = replace(settings, serial=None, topic=None, topics={}, fields={}, every=None)
-    streams = play(path, dates, "", {"": reading}, lambda _: None, _Gatherer)
+    try:
+        streams = play(path, dates, "", {"": reading}, lambda _: None, _Gatherer)
+    except UserError:
+        if not mark or path == "-":
+            raise
+        return read_columns(path, dates, replace(settings, split_by=()))  # one device's file needs no key
+    if mark and not (streams := [each for each in streams if each.mark == mark]):
+        device = " and ".join(f"{key} {value}" for key, value in device_of(mark).items())
+        raise UserError(f"{path} has no readings with {device}; give a recording of that device")
     columns = [column for each in streams if isinstance(each, _Gatherer) for column in each.columns()]
     if not columns:
         raise UserError(f"{path} has no times, so it cannot tell what a day is like")

@@ -37,10 +37,14 @@ def learn(
     settings: StreamSettings,
     latest: Mapping[str, float],
     topic: str | None,
+    mark: str | None = None,
 ) -> Lesson:
-    """`latest` has the stream's present readings, if any, and `topic` is where it reports."""
+    """`latest` has the stream's present readings, if any, and `topic` is where it reports.
+
+    With `split_by`, `mark` is its device's.
+    """
     fields = list(settings.fields or settings.topics or latest)
-    columns = read_columns(path, dates, settings)
+    columns = read_columns(path, dates, settings, mark)
     if not (matched := match(columns, name, fields, topic, settings.topics)):
         found = f"{path} has {listed([column.name for column in columns])}"
         raise UserError(

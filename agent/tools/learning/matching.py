@@ -26,7 +26,8 @@ def match(
     if not fields:
         if len({column.topic for column in columns}) > 1 or columns[0].topic not in (None, topic):
             raise UserError(f"{stream} has not reported yet; wait until it has, or name its `fields`")
-        return {column.field: column for column in columns if not housekeeping.by_name(column.field)}
+        left_out = housekeeping.left_out(column.field for column in columns)
+        return {column.field: column for column in columns if column.field not in left_out}
     matched = {}
     for field in fields:
         ranks = [

@@ -9,18 +9,21 @@ from itertools import chain, groupby, islice
 from operator import itemgetter
 
 from agent.alerts.alert import Alert
+from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
-from agent.streams.decoding import LONGEST_RUN
+from agent.streams import devices
+from agent.streams.decoding import LONGEST_RUN, Batch
 from agent.streams.events import Event
 from agent.streams.route import Route
 from agent.streams.router import MAX_TOPICS, Router
 from agent.streams.stream import Stream
 from agent.tools.playback.horizon import Horizon
 from agent.tools.playback.stream import Clock, PlayedStream
-from agent.tools.recordings import Messages, Part
+from agent.tools.recordings import Messages, Part, Skipped
 
 Message = tuple[str, bytes, float]  # topic, payload, time
+ROWS = "rows"
 
 
 class Capture:
@@ -49,6 +52,39 @@ class Capture:
         for run in runs:
             self._play_run(run)
             self._pass_time(self._horizon.so_far)
+        return self._finish()
+
+    def play_table(self, parts: Iterable[Part]) -> list[Stream]:
+        """For rows without topics, which `split_by` parts. The one stream's topic must be `ROWS`."""
+        (route,) = self._router.routes_for(ROWS)
+        for part in parts:
+            if isinstance(part, Skipped):
+                self._router.skip(route, part.what)
+            elif isinstance(part, Block):
+                for block in devices.apart(part):
+                    self._deliver(route, self._clock(devices.mark_of(block) or "").timed(block))
+                self._play_run([])
+        if times := [wall for _, wall in self._played_to.values() if wall == wall]:
+            self._horizon.note(ROWS, max(times))
+        return self._finish()
+
+    def _clock(self, source: str) -> Clock:
+        clock = self._clocks.get(source) or Clock()
+        if len(self._clocks) < MAX_TOPICS:
+            self._clocks[source] = clock
+        return clock
+
+    def _deliver(self, route: Route, block: Block) -> None:
+        if isinstance(stream := self._router.deliver(route, block), PlayedStream):
+            self._played_to[stream.name] = last = float(block.nows[-1]), float(block.walls[-1])
+            stream.pass_time(*last)
+
+    def _play_shared(self, route: Route, batch: Batch) -> None:
+        while batch.left:
+            for block in self._router.decode(route, [batch], lambda: False):
+                self._deliver(route, block)
+
+    def _finish(self) -> list[Stream]:
         self._pass_time(self._horizon.at_end)
         for stream in self._router.streams.values():
             stream.finish()
@@ -70,12 +106,9 @@ class Capture:
         for number, (topic, payload, time) in enumerate(run):
             self._horizon.note(topic, time)
             if routes := self._router.routes_for(topic):
-                clock = self._clocks.get(topic) or Clock()
-                if len(self._clocks) < MAX_TOPICS:
-                    self._clocks[topic] = clock
-                now, wall = clock.read(time)
+                now, wall = self._clock(topic).read(time)
                 for route in routes:
-                    if route.stream:
+                    if route.stream or route.splits:
                         shares.setdefault(route.name, []).append((route, payload, now, wall, number))
                     else:  # streams must be found in the order of the messages
                         self._router.take(route, [route.batch([payload], [now], [wall])])
@@ -84,18 +117,23 @@ class Capture:
         for share in shares.values():
             columns = (zip(*some, strict=True) for _, some in groupby(share, lambda each: id(each[0])))
             route, _, now, wall, _ = share[-1]
-            self._router.take(route, [routes[0].batch(*rest[:3]) for routes, *rest in columns])
+            batches = [routes[0].batch(*rest[:3]) for routes, *rest in columns]
+            if route.splits:
+                for batch in batches:
+                    self._play_shared(route, batch)
+                continue
+            self._router.take(route, batches)
             assert isinstance(route.stream, PlayedStream)
             route.stream.pass_time(now, wall)
             self._played_to[route.name] = now, wall
 
         def message_of(alert: Alert) -> int:
-            share = shares.get(alert.stream)
+            share = shares.get(alert.stream) or shares.get(alert.stream.rpartition(".")[0])
             return (
                 share[bisect_left(share, alert.now, hi=len(share) - 1, key=itemgetter(2))][-1] if share else 0
             )
 
-        for alert in sorted(self._alerts, key=message_of):
+        for alert in sorted(self._alerts, key=message_of if shares else lambda each: each.time or 0.0):
             self._emit(alert)
         self._alerts.clear()
 

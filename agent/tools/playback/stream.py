@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
+
+import numpy as np
 
 from agent.alerts.alert import Alert
 from agent.blocks import Block
@@ -47,6 +50,10 @@ class Clock:
             self._offset = self._now - time
         self._now, self._wall = time + self._offset, time
         return self._now, time
+
+    def timed(self, block: Block) -> Block:
+        times = np.fromiter(chain.from_iterable(map(self.read, block.walls.tolist())), float)
+        return replace(block, nows=times[::2], walls=times[1::2])
 
 
 class PlayedStream(Stream):

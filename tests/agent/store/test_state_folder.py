@@ -38,8 +38,8 @@ class Run:
         streams = load(config).streams
         self.filters = filters(streams.values())
         self.router.configure("shed", streams, boot)
-        for name, topic in found:
-            self.router.revive(name, topic, boot)
+        for each in found:
+            self.router.revive(each, boot)
         self.router.set_available(None, True, boot)
 
     def feed(self, first, last, step_at=10**9):
