@@ -1,11 +1,8 @@
 """Plays a recording: a table as one stream, and a capture as its topics lead."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
-
-import numpy as np
 
 from agent.blocks import Block
 from agent.config import StreamSettings
@@ -22,6 +19,7 @@ from agent.tools.playback.capture import (
     messages_of,
     streams_of_capture,
 )
+from agent.tools.playback.shared_rows import play_split, warning_if_shared
 from agent.tools.playback.stream import Clock, PlayedStream
 from agent.tools.recordings import Messages, Part, Skipped
 
@@ -54,8 +52,11 @@ def play(
         played = Capture(agent, streams, emit, make_stream).play(runs)
     elif len(streams) > 1:
         raise UserError(f"say with --stream which of these the recording is: {listed(streams)}")
+    elif settings.split_by:
+        played = play_split(chain(head, parts), agent, name, settings, emit, make_stream)
     else:
-        played = [_play_table(chain(head, parts), make_stream(agent, name, settings, emit))]
+        rows = warning_if_shared(chain(head, parts), path, name, settings)
+        played = [_play_table(rows, make_stream(agent, name, settings, emit))]
     if not (fed := [stream for stream in played if stream.rows.samples]):
         wanted = [name for s in streams.values() for name in s.fields or filter(None, [s.topic])]
         raise UserError(f"{path}: found no samples{f' of {listed(wanted)}' if wanted else ''}")
@@ -68,9 +69,8 @@ def _play_table(parts: Iterable[Part], stream: PlayedStream) -> Stream:
         if isinstance(part, Skipped):
             stream.skip(part.what)
         elif isinstance(part, Block):
-            times = np.fromiter(chain.from_iterable(map(clock.read, part.nows.tolist())), float)
-            np.copyto(times[1::2], part.walls, where=~np.isnan(part.walls))  # local times stay as written
-            stream.take(replace(part, nows=times[::2], walls=times[1::2]))
-            stream.pass_time(*times[-2:].tolist())  # the last rows may have been rejected
+            stream.take(block := clock.timed(part))
+            # The last rows may have been rejected.
+            stream.pass_time(float(block.nows[-1]), float(block.walls[-1]))
     stream.finish()
     return stream

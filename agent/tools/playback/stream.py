@@ -52,7 +52,8 @@ class Clock:
         return self._now, time
 
     def timed(self, block: Block) -> Block:
-        times = np.fromiter(chain.from_iterable(map(self.read, block.walls.tolist())), float)
+        times = np.fromiter(chain.from_iterable(map(self.read, block.nows.tolist())), float)
+        np.copyto(times[1::2], block.walls, where=~np.isnan(block.walls))  # local times stay as written
         return replace(block, nows=times[::2], walls=times[1::2])
 
 

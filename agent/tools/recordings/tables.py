@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from agent.formats import Unreadable, times
 from agent.formats.values import EXCERPT, SWITCH, Refused
 from agent.tools.recordings import cells, plain_columns, series_columns, units
 from agent.tools.recordings.column_names import counts_rows, key_of, names_of, respelled
+from agent.tools.recordings.device_columns import DeviceColumns
 from agent.tools.recordings.files import Line, in_runs
 from agent.tools.recordings.layout import Layout
 from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS, Message, Part, Skipped, as_messages, gather
@@ -49,6 +51,8 @@ class Table:
             self._select.append((keys.index(key_of(name)), wanted))
         self._fields = [index for index in range(self._width) if index not in self.time.columns]
         self._fields = [i for i in self._fields if names[i] in settings.fields or not counts_rows(layout, i)]
+        self._devices = DeviceColumns(settings.split_by, names, layout.separator, place)
+        self._fields = [index for index in self._fields if index not in self._devices.columns]
         self._unit_of = units.columns(keys, layout.sample)
         self._tags: list[int] = []
         if self.time.read and layout.header and self._entity is None:
@@ -58,6 +62,10 @@ class Table:
             ]
             self._tags = series_columns.find(keys, free, self._fields, layout, self.time, self._rows_ahead())
             self._fields = [index for index in self._fields if index not in self._tags]
+        if settings.split_by:
+            if series := [names[i] for i in self._tags if series_columns.names_a_quantity(keys[i])]:
+                raise UserError(f"{place}: {series[0]} tells the series apart too; add it to `split_by`")
+            self._tags = []
         self._units: dict[tuple[int, Tags], units.Unit] = {}
         own = [cells.decimal_mark(row[index] for row in layout.sample) for index in range(self._width)]
         usual = "," if "," in own else "." if "." in own else None
@@ -123,7 +131,8 @@ class Table:
         if (kept := present.any(axis=1)).any():
             order = [i for i in present.argmax(axis=0).argsort(kind="stable").tolist() if present[:, i].any()]
             fields = tuple(self._names[self._fields[i]] for i in order)
-            yield Block(fields, values[kept][:, order], walls := walls[kept], walls)
+            block = Block(fields, values[kept][:, order], walls := walls[kept], walls)
+            yield from self._devices.apart(block, compress(lines, np.asarray(kept)))
         yield from skipped
         if error:
             raise error
@@ -138,7 +147,8 @@ class Table:
             return values, walls
         for at, index in enumerate(self._fields):
             values[:, at] = plain_columns.numbers(columns[index], self._marks[index])
-        for index in set(range(self._width)) - {*self._fields, self.time.column if self.time.read else -1}:
+        read = {*self._fields, *self._devices.columns, self.time.column if self.time.read else -1}
+        for index in set(range(self._width)) - read:
             plain &= [cell[:1].isdigit() for cell in columns[index]]  # not `Total`, nor the header again
         values[~plain | np.isinf(values).any(axis=1)] = math.nan
         return values, walls
