@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 SAMPLE_LENGTH = 80
@@ -32,6 +32,17 @@ def listed(names: Iterable[str]) -> str:
     shown = list(names)
     more = f" and {len(shown) - NAMES_SHOWN} more" if len(shown) > NAMES_SHOWN else ""
     return (", ".join(shown[:NAMES_SHOWN]) or "none") + more
+
+
+def with_reasons(reasons: Mapping[str, str]) -> str:
+    """
+    >>> with_reasons({"rssi": "radio", "id": "a code", "snr": "radio"})
+    'rssi, snr (radio); id (a code)'
+    """
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(name)
+    return "; ".join(f"{listed(some)} ({reason})" for reason, some in names.items())
 
 
 class Throttle:

@@ -25,6 +25,11 @@ _WORDS = {
 def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
     """`units` has one for each of the finding's moves."""
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
+    if finding.kind == "silent" and finding.fields:
+        names = listed(finding.fields)
+        return f"{stream}: no good reading of {names} for {lasted}, though the device still reports"
+    if finding.kind == "resumed" and finding.fields:
+        return f"{stream}: readings of {listed(finding.fields)} are back after {lasted}"
     if finding.kind == "silent":
         return f"{stream}: no readings for {lasted}"
     if finding.kind == "resumed":

@@ -9,7 +9,7 @@ from typing import Any
 from agent.commands import _agent
 from agent.daemon import status_socket
 from agent.errors import Failure
-from agent.logs import printable
+from agent.logs import listed, printable, with_reasons
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +57,9 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
             yield f"limit   {name}: broken by {', '.join(broken)}"
         if until := stream.get("muted_until"):
             yield f"muted   {name}: until {until}"
+        if stopped := stream.get("stopped"):
+            yield f"stopped {name}: no good reading of {listed(stopped)}"
+    yield from _left_out(report)
     if report["disk_error"]:
         yield f"disk    cannot be written: {report['disk_error']}"
     if report.get("hint"):
@@ -82,6 +85,18 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+
+
+def _left_out(report: dict[str, Any]) -> Iterator[str]:
+    """Devices of one make share a line."""
+    streams: dict[str, list[str]] = {}
+    for name, stream in report["streams"].items():
+        if reasons := stream.get("left_out"):
+            streams.setdefault(with_reasons(reasons), []).append(name)
+    for why, names in streams.items():
+        yield f"ignores in {listed(names)}: {why}"
+    if unwatched := report.get("unwatched"):
+        yield f"ignores {with_reasons(unwatched)}"
 
 
 def _memory(days: int) -> str:

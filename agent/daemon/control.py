@@ -73,7 +73,8 @@ class Control:
         command, current = request.get("command"), self._current()
         if command == "status":
             streams, now = self._router.streams, time.monotonic()
-            caller.finish(report(current.config, self._state, current.mqtt, current.outputs, streams, now))
+            outputs, unwatched = current.outputs, self._router.unwatched.reasons
+            caller.finish(report(current.config, self._state, current.mqtt, outputs, streams, unwatched, now))
         elif command == "describe":
             caller.finish(self._answers.carry_out(request) | {"config": str(current.config_file)})
         elif command == "record":

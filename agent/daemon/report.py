@@ -29,6 +29,7 @@ def report(
     mqtt: MqttOutput | None,
     outputs: Sequence[Output],
     streams: Mapping[str, "Stream"],
+    unwatched: Mapping[str, str],
     now: float,
 ) -> dict[str, object]:
     return {
@@ -44,6 +45,7 @@ def report(
         "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
         "unheard": _unheard(config, mqtt.link) if mqtt else {},
         "home_assistant_wait": round(mqtt.link.birth.left(now), 1) if mqtt else 0.0,
+        "unwatched": dict(unwatched),
         "streams": {
             name: asdict(stream.health())
             | {
@@ -52,6 +54,8 @@ def report(
                 "days": stream.unusual.memory.days,
                 "called_fine": list(stream.alerts.called_fine),
                 "latest": stream.rows.latest,
+                "left_out": stream.rows.left_out,
+                "stopped": stream.probes.stopped,
                 "last_heard": timestamp(stream.silence.last_wall),
                 "limits": {
                     field: {"above": each.above, "below": each.below, "for": each.for_}

@@ -10,6 +10,7 @@ from agent.config import FieldSettings
 from agent.logs import excerpt, listed
 
 Fields = dict[str, FieldSettings]
+Reject = Callable[[str, int], None]
 
 
 def pick(block: Block, fields: Collection[str]) -> Block:
@@ -28,9 +29,8 @@ def pick(block: Block, fields: Collection[str]) -> Block:
     return Block(names, values, block.nows, block.walls)
 
 
-def usable(block: Block, fields: Fields, reject: Callable[[str, int], None]) -> Block:
-    """The configured fields, less what `valid` and `ignore` rule out. A sample with none is rejected."""
-    picked = pick(block, fields)
+def rule_out(picked: Block, fields: Fields) -> Block:
+    """With NaN for the values that `valid` and `ignore` rule out."""
     values = picked.values
     for place, name in enumerate(picked.fields):
         if (field := fields[name]).valid or field.ignore:
@@ -38,13 +38,30 @@ def usable(block: Block, fields: Fields, reject: Callable[[str, int], None]) -> 
             wrong = (column < low) | (column > high) | (column[:, None] == field.ignore).any(axis=1)
             values = values.copy() if values is picked.values else values
             values[wrong, place] = np.nan
-    kept = Block(picked.fields, values, block.nows, block.walls)
-    if not (empty := np.isnan(values).all(axis=1)).any():
-        return kept
+    return picked if values is picked.values else Block(picked.fields, values, picked.nows, picked.walls)
+
+
+def signs_of_life(block: Block, picked: Block, good: Block, fields: Fields, reject: Reject) -> Block:
+    """`good`, less the samples whose values are all ruled out. Every sample without a value is rejected."""
+    if not (empty := np.isnan(good.values).all(axis=1)).any():
+        return good
     if had := next(picked[empty].readings()):
-        reject(f"ruled out by `valid` or `ignore`: {excerpt(str(had))}", int(empty.sum()))
+        why = f"ruled out by `valid` or `ignore`: {excerpt(str(had))}"
     else:
-        reject(
-            f"it has {listed(next(block[empty].readings()))}, but none of {listed(fields)}", int(empty.sum())
-        )
-    return kept[~empty]
+        why = f"it has {listed(next(block[empty].readings()))}, but none of {listed(fields)}"
+    reject(why, int(empty.sum()))
+    return good[~empty | np.isnan(picked.values).all(axis=1)]
+
+
+def with_values(block: Block) -> Block:
+    if block.fields and not math.isnan(np.vdot(block.values, block.values)):  # the quickest look for a NaN
+        return block
+    return block[~np.isnan(block.values).all(axis=1)]
+
+
+def usable(block: Block, fields: Fields, reject: Reject) -> Block:
+    """The samples that have a good value for a configured field, if any are configured."""
+    if not fields:
+        return block
+    picked = pick(block, fields)
+    return with_values(signs_of_life(block, picked, rule_out(picked, fields), fields, reject))

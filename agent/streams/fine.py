@@ -17,6 +17,8 @@ def fine(stream: Stream, alert: Alert, wall: float) -> str:
     if alert.kind == "test":
         raise UserError("that alert was a test, so there is nothing to learn from it")
     if alert.kind != "change":
+        if limits := stream.probes.accept(alert):
+            return f"{stream.name}: a gap in {listed(limits)} now alerts after {spoken(max(limits.values()))}"
         if stream.settings.silent_after is not None:
             raise UserError(
                 f"that silence was longer than `silent_after`; raise it in the config, or mute {stream.name}"

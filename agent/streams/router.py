@@ -238,7 +238,7 @@ class Router:
             except (UserError, OSError):
                 raise
             except Exception:
-                stream.fault(len(block))
+                stream.complaints.fault(len(block))
         return stream
 
     def take(self, route: Route, batches: list[Batch], retained: bool = False) -> None:
@@ -257,7 +257,7 @@ class Router:
             try:
                 in_doubt |= stream.advance(now, wall, now if stream.settings.serial else broker_alive)
             except Exception:
-                stream.fault(1)
+                stream.complaints.fault(1)
         return in_doubt
 
     def forgive(self, now: float) -> None:

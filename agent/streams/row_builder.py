@@ -1,14 +1,14 @@
 """Samples that may each carry other fields, as full rows of the fields that are watched."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 import numpy as np
 
 from agent.blocks import Block
 from agent.config import StreamSettings, most_fields
 from agent.formats import Reading
-from agent.logs import Throttle, listed, log
+from agent.logs import Throttle, listed, log, with_reasons
 from agent.streams.field_selector import FieldSelector
 
 # Samples held back to see which fields a stream really has. They are checked afterwards.
@@ -26,6 +26,7 @@ class RowBuilder:
         self.built = 0
         self.strays = 0  # samples with no field that is watched
         self._complaints = Throttle()
+        self._logged = 0  # how many fields were known to be housekeeping when that was last logged
 
     @property
     def samples(self) -> int:
@@ -41,6 +42,23 @@ class RowBuilder:
         chosen = FieldSelector(self._settings.fields or self._settings.topics).choose(samples)
         return {name: values[name] for name in chosen}
 
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The fields that come and are not watched, each with the reason. Until settled, as it stands now."""
+        if self.row or not self.waiting:
+            return self.selector.left_out(self.row)
+        selector = FieldSelector(self._settings.fields or self._settings.topics)
+        return selector.left_out(selector.choose([sample for sample, _, _ in self.waiting]))
+
+    def takes_retained(self, reading: Reading, newer: bool, counters: Set[str]) -> bool:
+        """A retained message may be years old. It is a sample only if it has a field for the first time."""
+        if not self.row:
+            return not any(reading.keys() & earlier.keys() for earlier, _, _ in self.waiting)
+        known = reading.keys() & self.row.keys()
+        if newer:
+            self.row.update({name: reading[name] for name in known - counters})
+        return not known and bool(self._settings.fields or self._settings.topics)
+
     def take(self, block: Block) -> Rows:
         while len(block) and not self.row:
             room = SETTLING - len(self.waiting)
@@ -49,13 +67,17 @@ class RowBuilder:
             if len(self.waiting) >= SETTLING:
                 yield from self.settle()
         start = 0
-        for at, joiners in self.selector.joiners(block, self.row, self.built + self.strays):
+        for at, joiners in self.selector.joiners(block, self.row):
             if joiners := joiners[: max(0, self._most - len(self.row))]:
                 yield from self._fill(block[start:at])
                 log.info("%s: %s joins, so learning starts again", self._stream, listed(joiners))
+                for name in self.selector.stopgaps(self.row):
+                    del self.row[name]
                 self.row.update(dict.fromkeys(joiners, 0.0))
                 self.log_fields()
                 start = at
+        if self.row and len(self.selector.ignored) != self._logged:
+            self.log_fields()
         yield from self._fill(block[start:] if start else block)
 
     def settle(self) -> Rows:
@@ -65,7 +87,7 @@ class RowBuilder:
         if not (fields := self.selector.choose(samples)):
             self.strays += len(waiting)
             if self.selector.ignored and self._complaints.allows():
-                only = f"sends only housekeeping ({listed(sorted(self.selector.ignored))})"
+                only = f"sends only housekeeping ({listed(self.left_out)})"
                 log.warning("%s: %s; name one in `fields` to watch it", self._stream, only)
             return
         if len(fields) > self._most:
@@ -73,7 +95,8 @@ class RowBuilder:
             del fields[self._most :]
         self.row = {name: next(sample[name] for sample in samples if name in sample) for name in fields}
         self.log_fields()
-        yield from self.take(Block.of_readings(*zip(*waiting, strict=True)))
+        block = Block.of_readings(*zip(*waiting, strict=True))
+        yield from self._fill(block)
 
     @property
     def _most(self) -> int:
@@ -81,9 +104,8 @@ class RowBuilder:
         return max(1, most_fields(self._settings.detector))
 
     def log_fields(self) -> None:
-        unwatched = sorted(self.selector.ignored | (self.selector.counters.keys() - self.row.keys()))
-        aside = f"; not the clocks, counters and housekeeping: {listed(unwatched)}" if unwatched else ""
-        log.info("%s: watching %s%s", self._stream, listed(self.row), aside)
+        self._logged, why = len(self.selector.ignored), with_reasons(self.left_out)
+        log.info("%s: watching %s%s", self._stream, listed(self.row), why and f"; left out: {why}")
 
     def _fill(self, block: Block) -> Rows:
         """An absent field keeps its value, and is marked as held."""

@@ -8,6 +8,7 @@ from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved, source_identity
 from agent.checks.findings import known
 from agent.config import StreamSettings
+from agent.streams.newcomers import Newcomers
 from agent.streams.stream import Stream
 
 Parts = dict[str, Saved]  # each has its "identity" among its facts
@@ -58,6 +59,8 @@ def export(stream: Stream, now: float) -> Parts:
         "held": [[sample, now - then, known(wall)] for sample, then, wall in rows.waiting],
         "row": rows.row,
         "counters": rows.selector.counters,
+        "ignored": rows.selector.ignored,
+        "newcomers": rows.selector.newcomers.export(),
         "last_alert": stream.last_alert,
         "since_alert": now - last_sent if last_sent > -math.inf else None,
     }
@@ -98,11 +101,14 @@ def _restore_rows(stream: Stream, facts: dict[str, Any], now: float) -> None:
     counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
     counts = [int(facts[key]) for key in ("rejected", "dropped", "strays", "built")]
     last_sent = -math.inf if facts["since_alert"] is None else now - facts["since_alert"]
+    ignored = {name: str(reason) for name, reason in dict(facts.get("ignored", {})).items()}
+    newcomers = Newcomers.restored(facts.get("newcomers", {}))
 
     rows = stream.rows
+    rows.selector.ignored, rows.selector.newcomers = ignored, newcomers
     rows.row, stream.last_alert = _numbers(facts["row"]), facts["last_alert"]
     rows.waiting, rows.selector.counters, stream.alerts.filter.last_sent = waiting, counters, last_sent
-    stream.rejected, stream.dropped, rows.strays, rows.built = counts
+    stream.complaints.count, stream.dropped, rows.strays, rows.built = counts
     if rows.row:
         rows.log_fields()
 

@@ -5,28 +5,27 @@ block ─ clock ─ fields, rates ─┬─ resampler (with `every`) ─ row bui
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from agent.alerts.maker import AlertMaker
 from agent.alerts.mute import Mute
 from agent.blocks import Block
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Check
-from agent.checks.findings import Finding, Score
+from agent.checks.findings import Finding
 from agent.checks.limits import LimitsCheck
+from agent.checks.probes import ProbesCheck
 from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
-from agent.errors import UserError
-from agent.formats import TIME, Decoder, Reading, Unreadable
+from agent.formats import TIME, Decoder, Unreadable
 from agent.formats.times import timestamp
-from agent.logs import Throttle, excerpt, log
+from agent.logs import excerpt
 from agent.streams import conditioning
+from agent.streams.complaints import Complaints
 from agent.streams.events import Event, Health, Held, StateChange, Unsaved
+from agent.streams.in_order import InOrder
 from agent.streams.missing_fields import MissingFields
 from agent.streams.rates import Rates
 from agent.streams.resampler import Resampler
@@ -44,20 +43,21 @@ class Stream:
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
         self.last_alert: dict[str, str | None] | None = None
         self.connected = False
-        self.rejected = self.dropped = 0
+        self.complaints, self.dropped = Complaints(name), 0
         self.rows = RowBuilder(name, settings)
         self.silence, self.change = SilenceCheck(name, settings), ChangeCheck(name, settings)
         self.unusual, self.limits = UnusualCheck(name, settings), LimitsCheck(name, settings)
-        self.checks: list[Check] = [self.silence, self.limits, self.change, self.unusual]
+        self.probes = ProbesCheck(name, settings)
+        self.checks: list[Check] = [self.silence, self.probes, self.limits, self.change, self.unusual]
         self.alerts, self.mute = AlertMaker(agent, name, settings), Mute()
         self.revision = 0  # rises with what is worth saving though no sample brought it
-        self._ahead: deque[Finding] = deque()  # found in a block's readings, before its rows are checked
+        self._found = InOrder(emit, self._send_finding)
+        self._run, self._send = self.complaints.guard, self._found.send
         self._missing = MissingFields(name, settings)
         self.clock = SampleClock()
         self._rates = Rates([name for name, field in settings.fields.items() if field.rate])
         self._resume_at: float | None = None  # when its source came back, until the resampler runs again
         self._resampler = Resampler(settings.every) if settings.every else None
-        self._complaints, self._faults = Throttle(), Throttle()
         self._announced: tuple[str, tuple[str, ...], float | None] = "", (), None
         self._limit_changes = 0
 
@@ -95,56 +95,59 @@ class Stream:
         if self.rows.samples + self.rejected + len(block) > SETTLING:
             self._missing.warn()
         if retained:
-            for sample in (block[at : at + 1] for at in range(len(block))):
-                newer, undated = self.clock.is_newer(sample), TIME not in sample.fields
-                sample = self._usable(without_stamps(sample))
-                if len(sample) and self._is_first(next(sample.readings()), newer):
-                    self._take_readings(sample)
-                elif len(sample) and (newer or undated):  # a door may have closed while nobody listened
-                    plain = tuple(name for name in sample.fields if name not in self._rates.names)
-                    sample = replace(sample, fields=plain, values=sample.columns(plain))
-                    self._send(self._run(self.limits.take, sample, self.rows.samples))
-        elif len(placed := self._usable(self.clock.place(block))):
-            self._take_readings(placed)
+            for at in range(len(block)):
+                self._take_retained(block[at : at + 1])
+        elif not self.rows.row and len(block) > SETTLING:  # the rest may depend on which fields are chosen
+            self._take_new(block[:SETTLING])
+            self._take_new(block[SETTLING:])
+        else:
+            self._take_new(block)
+
+    def _take_new(self, block: Block) -> None:
+        sent = good = heard = self.clock.place(block)
+        if fields := self.settings.fields:
+            sent = conditioning.pick(heard, fields)
+            good = conditioning.rule_out(sent, fields)
+            heard = conditioning.signs_of_life(heard, sent, good, fields, self.complaints.reject)
+        self._found.hold(self._run(self.probes.look, good, sent, self.rows.row, self.rows.samples))
+        if len(heard):
+            self._take_readings(heard)
             self.silence.late_at = self.clock.late_at
+        self._found.release()
 
-    def _usable(self, block: Block) -> Block:
-        return (
-            conditioning.usable(block, self.settings.fields, self.reject) if self.settings.fields else block
-        )
-
-    def _is_first(self, reading: Reading, newer: bool) -> bool:
-        """A retained message may be years old. It is a sample only if it has a field for the first time."""
-        rows = self.rows
-        if not rows.row:
-            return not any(reading.keys() & earlier.keys() for earlier, _, _ in rows.waiting)
-        known = reading.keys() & rows.row.keys()
-        if newer:
-            rows.row.update({name: reading[name] for name in known - self._rates.names})
-        return not known and bool(self.settings.fields or self.settings.topics)
+    def _take_retained(self, sample: Block) -> None:
+        newer, undated = self.clock.is_newer(sample), TIME not in sample.fields
+        sample = conditioning.usable(without_stamps(sample), self.settings.fields, self.complaints.reject)
+        if len(sample) and self.rows.takes_retained(next(sample.readings()), newer, self._rates.names):
+            self._take_readings(sample)
+        elif len(sample) and (newer or undated):  # a door may have closed while nobody listened
+            plain = tuple(name for name in sample.fields if name not in self._rates.names)
+            sample = replace(sample, fields=plain, values=sample.columns(plain))
+            self._send(self._run(self.limits.take, sample, self.rows.samples))
 
     def _take_readings(self, block: Block) -> None:
+        """A sample with no value is a message without a named field: only a sign of life."""
         now = float(block.nows[-1])
         if self.mute.is_over(float(block.nows[0]), float(block.walls[0])):
             self._end_mute(float(block.nows[0]), float(block.walls[0]))
-        counts, block = block, self._rates.apply(block) if self._rates.names else block
+        self._send(self._run(self.silence.take, block, self.rows.samples))
+        if len(counts := conditioning.with_values(block) if self.settings.fields else block):
+            self._check_readings(counts)
+        self._found.release(now)
+        if self.rows.row or self._announced[0] == "silent" or self.limits.changes != self._limit_changes:
+            self.announce(now)
+
+    def _check_readings(self, counts: Block) -> None:
+        block = self._rates.apply(counts) if self._rates.names else counts
         for check in self.checks:
-            if not check.takes_rows:
-                found = self._run(check.take, counts if check.takes_counts else block, self.rows.samples)
-                if check is self.limits:
-                    self._ahead.extend(each for each in found if isinstance(each, Finding))
-                else:
-                    self._send(found)
+            if not check.takes_rows and check is not self.silence and check is not self.probes:
+                readings = counts if check.takes_counts else block
+                self._found.hold(self._run(check.take, readings, self.rows.samples))
         if self._resampler:
             for steps in self._resampler.take(block):
                 self._take_rows(self.rows.take(steps))
         else:
-            rated = block[~np.isnan(block.values).all(axis=1)] if self._rates.names else block
-            self._take_rows(self.rows.take(rated))
-        while self._ahead:
-            self._send_finding(self._ahead.popleft())
-        if self.rows.row or self._announced[0] == "silent" or self.limits.changes != self._limit_changes:
-            self.announce(now)
+            self._take_rows(self.rows.take(conditioning.with_values(block) if self._rates.names else block))
 
     def _take_rows(self, rows: Rows) -> None:
         for block, first in rows:
@@ -172,7 +175,7 @@ class Stream:
         try:
             return not change.seen_before if self.mute.is_set else self.unusual.is_unusual(change)
         except Exception:
-            self.fault(1)
+            self.complaints.fault(1)
             return True
 
     def advance(self, now: float, wall: float, proven: float) -> bool:
@@ -205,6 +208,7 @@ class Stream:
     def _end_mute(self, now: float, wall: float) -> None:
         self.mute, self.silence.learning = Mute(), True
         self.change.learn_again()
+        self.probes.tell_again()
         self.note_unsaved()
         self._send(
             [*self.limits.still_broken(now, wall), *self.silence.still_silent(now, wall, self.rows.samples)]
@@ -219,28 +223,6 @@ class Stream:
         self._take_rows(self.rows.settle())
         self._missing.warn()
 
-    def _run(
-        self, step: Callable[..., Iterable[Finding | Score]], *arguments: object
-    ) -> list[Finding | Score]:
-        """A bug in one check keeps nothing from the others, and loses nothing that it had found."""
-        found: list[Finding | Score] = []
-        try:
-            found.extend(step(*arguments))
-        except UserError:
-            raise  # only a recording that is too long to keep
-        except Exception:
-            self.fault(1)
-        return found
-
-    def _send(self, found: list[Finding | Score]) -> None:
-        for each in found:
-            if isinstance(each, Score):
-                self._emit(each)
-                continue
-            while self._ahead and self._ahead[0].now <= each.now:
-                self._send_finding(self._ahead.popleft())
-            self._send_finding(each)
-
     def _send_finding(self, found: Finding) -> None:
         admitted = None if self.mute.is_set else self.alerts.filter.admit(found, self.settings)
         alert = self.alerts.make(admitted or found, self.change.detector.psi if self.rows.row else None)
@@ -251,18 +233,11 @@ class Stream:
             self._emit(alert)
 
     def skip(self, what: Unreadable) -> None:
-        self.reject(f"{what.reason}: {excerpt(what.text)}")
+        self.complaints.reject(f"{what.reason}: {excerpt(what.text)}")
 
-    def reject(self, why: str, count: int = 1) -> None:
-        self.rejected += count
-        if self._complaints.allows():
-            log.warning("%s: skipped a message (%d so far): %s", self.name, self.rejected, why)
-
-    def fault(self, count: int) -> None:
-        """To be called while handling the exception that cost so many samples."""
-        self.rejected += count
-        if self._faults.allows():
-            log.exception("%s: skipped a message after an internal error; please report this", self.name)
+    @property
+    def rejected(self) -> int:
+        return self.complaints.count
 
     def announce(self, now: float) -> None:
         """Tell of any change in its state, its limits or its mute."""

@@ -75,7 +75,7 @@ class Recorder:
             try:
                 tap.drain()
             except Exception:
-                tap.source.fault(1)
+                tap.source.complaints.fault(1)
         batch, self._batch = self._batch, self._new_batch()
         self.writer.start(batch, wall)
 

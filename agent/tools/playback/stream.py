@@ -72,7 +72,7 @@ class PlayedStream(Stream):
         super().__init__(agent, name, settings, lambda event: emit(undated(event)))
         self._rates.recorded = True
         self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
-        self.checks = self.checks if scored else [self.silence, self.limits]
+        self.checks = self.checks if scored else [self.silence, self.probes, self.limits]
         self.checks += [] if segments is None else [self._recorder]
 
     def pass_time(self, now: float, wall: float) -> None:

@@ -131,7 +131,8 @@ def test_a_wrong_clock_after_a_restart_raises_nothing_and_a_missed_day_is_still_
 
 def test_a_field_that_stops_coming_is_not_called_stuck(sensor):
     y = np.where(TIMES < 9 * DAY, np.random.default_rng(0).normal(size=len(TIMES)), np.nan)
-    assert [alert.named for alert in sensor.start().send(TIMES, x=POWER, y=y).later] == [["x"]]
+    later = sensor.start().send(TIMES, x=POWER, y=y).later
+    assert [(alert.kind, alert.named) for alert in later] == [("silent", []), ("change", ["x"])]
 
 
 def test_replay_watches_a_lone_meter_by_its_rate(tmp_path):

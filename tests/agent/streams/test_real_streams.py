@@ -27,7 +27,7 @@ def test_housekeeping_and_counters_are_not_watched_and_the_log_says_so(bench, ca
         up = i % 200  # it reboots
         b.send({"Power": x, "Total": i // 9, "linkquality": 90 if i < 200 else 20, "k": 1000 * up + i % 3})
     assert (b.health().fields, b.kinds) == (("Power",), [])
-    assert "watching Power; not the clocks, counters and housekeeping: Total, k, linkquality" in caplog.text
+    assert "watching Power; left out: Total (a running total); k (rises evenly" in caplog.text
 
 
 def test_a_reading_that_only_began_by_rising_is_watched_once_it_falls(bench):
