@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Container
 from dataclasses import astuple, dataclass
-from os.path import commonprefix
 from typing import Any
 
 from agent.formats import MAX_FIELDS
@@ -95,7 +94,13 @@ def _is_spliced(name: str, known: Collection[str]) -> bool:
     >>> [_is_spliced(name, ["in_temp", "out_hum"]) for name in ("out_hin_temp", "in_teum", "out_temp")]
     [True, True, False]
     """
-    head = max((len(commonprefix([name, other])) for other in known), default=0)
-    tail = max((len(commonprefix([name[::-1], other[::-1]])) for other in known), default=0)
+    head = max((_shared(name, other) for other in known), default=0)
+    tail = max((_shared(name[::-1], other[::-1]) for other in known), default=0)
     seam = name[max(0, len(name) - tail - 1) : head + 1]
     return head > 0 and tail > 1 and head + tail >= len(name) and seam.isalnum()
+
+
+def _shared(first: str, second: str) -> int:
+    """How many characters they both begin with."""
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((at for at, (a, b) in pairs if a != b), min(len(first), len(second)))

@@ -82,6 +82,8 @@ class RowBuilder:
 
     def settle(self) -> Rows:
         """Choose the fields from the samples that wait, and make rows of those."""
+        if not self.waiting:
+            return
         waiting, self.waiting = self.waiting, []
         samples = [sample for sample, _, _ in waiting]
         if not (fields := self.selector.choose(samples)):

@@ -35,5 +35,5 @@ class Unwatched:
         if is_new or self._more.allows():
             what = route.name if route.mark else printable(route.source[:200])
             (log.warning if is_trouble else log.info)(
-                "%s: not watching %s: %s", route.parent or "replay", what, why
+                "%s: not watching %s: %s", route.parent or "#", what, why
             )

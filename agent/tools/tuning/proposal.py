@@ -25,6 +25,8 @@ def entry(name: str, advice: Advice, found_on: str | None) -> Iterator[str]:
         yield f"    topics: {{{', '.join(joined)}}}"
     else:
         yield topic_line(name, found_on or settings.topic)
+    if settings.split_by:
+        yield f"    split_by: [{', '.join(map(quoted, settings.split_by))}]"
     if not settings.topics:
         yield from fields_line(advice.segment.fields)
     if settings.every:
