@@ -25,7 +25,6 @@ _KEYS = [
 ]
 _NESTED = ("end_device_ids.device_id", "deviceInfo.devEui", "DevEUI_uplink.DevEUI")  # in LoRa envelopes
 _TOKEN = re.compile(r"[A-Za-z_]\w*")
-_MYSENSORS = re.compile(r"[0-9]{1,3};[0-9]{1,3};[0-4];[01];[0-9]{1,2};")  # node, child, and three codes
 # The first messages are all looked at. Later ones are looked at in runs, ever further apart.
 FIRST, RUN, LONGEST_GAP = 256, 32, 1 << 15
 MOST_KEYS, MOST_TURNS, LOOKED_AT = 8, 128, 2048
@@ -89,7 +88,6 @@ class Sharing:
         text, known = payload.decode("latin-1"), (*self._keys, *self._settings.select)
         names = [name for name in (*self._settings.columns, *_TOKEN.findall(text)) if _rank(name) is not None]
         names += [path for path in _NESTED if path.partition(".")[0] in text]
-        names += ["c1", "c2"] if _MYSENSORS.match(text) else []
         if "fcnt" in text.lower():  # a LoRa radio hops between channels
             names = [name for name in names if name != "channel"]
         if len(self._keys) < MOST_KEYS and (new := [n for n in dict.fromkeys(names) if n not in known]):
