@@ -46,6 +46,7 @@ def export(stream: Stream, now: float) -> Parts:
         "mark": stream.mark,
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
+        "units": {key: decoder.units for key, decoder in stream.decoders.items() if decoder.units},
         "called_fine": list(stream.alerts.called_fine),
         "mute": stream.mute.export(now),
         "accepted": stream.alerts.filter.accepted.export(),
@@ -79,6 +80,9 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
         stream.alerts.called_fine.extend(map(str, source.get("called_fine", ())))
         stamp = source.get("stamp", (None, None))
         stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
+        for key, units in dict(source.get("units", {})).items():
+            if key in stream.decoders:
+                stream.decoders[key].units |= dict(units)
         for key, names in dict(source["headers"]).items():
             # Devices share a decoder, which may have read a newer header by now.
             if key in stream.decoders and not (stream.mark and stream.decoders[key].header):
