@@ -18,16 +18,29 @@ _SENTENCES = {
     "run": "{name} has stayed on, at {level}, for {time}. Its longest run before was {longest}.",
 }
 
+# A small leak shows first as a meter that ticks all the time, which no owner would call noise.
+_RESTLESS_COUNTER = "{name} has been unusually restless for {time}. It averaged {level}, and usually {usual}."
 
-def sentences(name: str, unit: str, departure: Departure) -> str:
-    figures, level = [departure.value, departure.low, departure.high], departure.after.median
+
+def sentences(name: str, unit: str, departure: Departure, is_rate: bool = False) -> str:
+    """`is_rate`: the figures are a counter's rise per second, as `unit` says if there is one."""
+    figures = [departure.value, departure.low, departure.high]
+    level, usual, template = departure.after.median, departure.before.median, _SENTENCES[departure.aspect]
+    counts = is_rate or departure.counter
+    if is_rate and max(level, usual) >= 1:
+        unit = unit or "a second"
+    elif counts:
+        scale = 3600 if is_rate else 1  # a house's meter moves by millionths a second
+        figures, level, usual = [scale * figure for figure in figures], scale * level, scale * usual
+        unit = f"{unit.removesuffix('/s') if is_rate else unit} an hour".lstrip()
     if departure.aspect == "duty":
-        figures, unit = [100 * figure for figure in figures], "%"
-    elif departure.counter:
-        name, unit = f"The rise of {name}", f"{unit} an hour".lstrip()
+        figures, unit = [100 * share for share in (departure.value, departure.low, departure.high)], "%"
+    elif counts:
+        name = f"The rise of {name}"
+        template = _RESTLESS_COUNTER if departure.aspect == "roughness" else template
     value, low, high = apart(*figures)
     unit = spaced(unit)
-    return _SENTENCES[departure.aspect].format(
+    return template.format(
         name=name,
         value=value + unit,
         low=low + unit,
@@ -35,6 +48,7 @@ def sentences(name: str, unit: str, departure: Departure) -> str:
         range=(high if low == high else f"{low} to {high}") + unit,
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
         level=plain(level, 7 if departure.aspect == "still" else 3) + unit,
+        usual=plain(usual, 3) + unit,
         way="up" if departure.value > departure.high else "down",
         time="hour"
         if departure.aspect == "level" and departure.seconds == 3600

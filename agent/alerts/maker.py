@@ -29,12 +29,13 @@ class AlertMaker:
         # A config from before there were units keeps the words that it had.
         guess = bool(finding.departures or finding.limit) or self.settings.alert_on == "unusual"
         units = tuple(unit_of(name if guess else "", self.settings.fields.get(name)) for name in names)
+        rates = [name for name, field in self.settings.fields.items() if field.rate]
         return Alert(
             **vars(finding),
             id=hashlib.sha256("/".join(map(str, unique)).encode()).hexdigest()[:24],
             agent=self.agent,
             stream=self._stream,
-            summary=summarise(self._stream, finding, units),
+            summary=summarise(self._stream, finding, units, rates),
             units=units,
             psi=psi,
             window=self.settings.detector.window,

@@ -12,6 +12,7 @@ _SUFFIXES = {
     r"(?:volts?|voltage)_v|volts": "V",
     r"current_a|amps": "A",
     r"pct|percent": "%",
+    r"m3": "m³",
     r"mg_l": "mg/L",
     **{unit.lower(): unit for unit in "kW kWh Wh mA mV Hz hPa kPa bar psi ppm ppb lux rpm mm".split()},
     # Tasmota's names.

@@ -1,5 +1,7 @@
 """A finding in one line that reads well on a phone."""
 
+from collections.abc import Container
+
 from agent.alerts.departure_words import sentences
 from agent.alerts.numbers import beside, numbers, plain
 from agent.alerts.units import spaced
@@ -22,8 +24,8 @@ _WORDS = {
 }
 
 
-def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
-    """`units` has one for each of the finding's moves."""
+def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Container[str] = ()) -> str:
+    """`units` has one for each of the finding's moves. `rates` are the fields with `rate`."""
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
     if finding.kind == "silent" and finding.fields:
         names = listed(finding.fields)
@@ -41,7 +43,7 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...]) -> str:
     if finding.departures:
         first, *others = finding.named
         also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
-        return f"{stream}: {sentences(first, units[0], finding.departures[0])}{also}"
+        return f"{stream}: {sentences(first, units[0], finding.departures[0], first in rates)}{also}"
     clauses: list[str] = []
     told: set[int | None] = set()
     for move, unit in zip(finding.moves, units, strict=True):

@@ -62,7 +62,9 @@ class FieldMemory(Learner):
         """The time from which a reading completes a slot."""
         return self._origin + (self._slots.time // c.SLOT + 1) * c.SLOT
 
-    def feed(self, times: Floats, readings: Floats, clock: float, strictness: float) -> Iterator[Sighting]:
+    def feed(
+        self, times: Floats, readings: Floats, clock: float, strictness: float, is_rate: bool
+    ) -> Iterator[Sighting]:
         while len(times):
             # What is known changes at the end of a day, so the first reading past it ends a run.
             first = int(self._slots.time // c.SLOT)
@@ -75,7 +77,8 @@ class FieldMemory(Learner):
                 ends, rates, causes = self._counter.rates(own, readings[: len(own)])
             if not self._is_counter:
                 ends, causes = own, np.arange(len(own))
-                slots = self._slots.fold(own, readings[: len(own)], self.usual.known)
+                fold = self._slots.fold_rates if is_rate else self._slots.fold
+                slots = fold(own, readings[: len(own)], self.usual.known)
             else:
                 slots = self._slots.fold_rates(ends, rates, self.usual.known)
             while slots.shape[1]:

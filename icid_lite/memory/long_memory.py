@@ -24,8 +24,9 @@ class LongMemory:
     """Learns what is usual for each field over six weeks, and reports what departs from it.
 
     `alpha` scales every margin, and may be changed between calls. So may `min_change`, which holds the
-    least move of a field's median or spread that is worth a report. How readings are cut into calls
-    changes no result.
+    least move of a field's median or spread that is worth a report. A reading stands until the next,
+    except in the fields named in `rates`: a counter's rate tells of the time before it. How readings are cut
+    into calls changes no result.
 
     >>> times = np.arange(0.0, 12 * 86400, 60)
     >>> power = np.where((times % 3000 < 1200) & (times < 11 * 86400), 90.0, 1.0)
@@ -37,6 +38,7 @@ class LongMemory:
     def __init__(self, alpha: float = _USUAL_ALPHA) -> None:
         self.alpha = checked_alpha(alpha)
         self.min_change: dict[str, float] = {}
+        self.rates: set[str] = set()
         self._fields: dict[str, FieldMemory] = {}
         self._told: dict[str, Floats] = {}  # by field: the fault last reported, when, and its sizes
         self._reports, self._reported_at, self._routine_at, self._time = 0.0, _NEVER, _NEVER, _NEVER
@@ -64,7 +66,7 @@ class LongMemory:
                     self._fields[name] = FieldMemory(name, float(own[0]), float(values[0]))
                     if old:
                         self._fields[name].learn_from(old)
-                sightings += self._fields[name].feed(own, values, clock, self._strictness)
+                sightings += self._fields[name].feed(own, values, clock, self._strictness, name in self.rates)
         if len(self._fields) > len(fields) + _SPARE_FIELDS:
             for name in [name for name in self._fields if name not in fields][:-_SPARE_FIELDS]:
                 del self._fields[name]
