@@ -42,7 +42,7 @@ def main(args: argparse.Namespace) -> int:
     survey = Survey(cut=isinstance(source, SerialSettings))
     # Ctrl-C ends the listening, and what came until then is still shown.
     with suppress(KeyboardInterrupt), _interrupt_after(args.seconds if isinstance(source, File) else None):
-        for heard in listen.hear(source, args.seconds or SECONDS, survey.add_bytes):
+        for heard in listen.hear(source, args.seconds or SECONDS, survey.take_bytes, not args.json):
             survey.add(heard)
             if args.json and not isinstance(heard.what, Unreadable):
                 print("\n".join(map(json.dumps, heard.what.readings())), flush=True)
@@ -52,7 +52,7 @@ def main(args: argparse.Namespace) -> int:
             log.warning("%s", report.why_nothing(source, survey))
         return 0
     if not survey.is_noise:
-        for line in report.lines(survey):
+        for line in report.lines(source, survey):
             log.info("%s", line)
     if not found:
         raise (UserError if isinstance(source, File) else Failure)(report.why_nothing(source, survey))

@@ -3,22 +3,26 @@
 import math
 import secrets
 import select
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
-from itertools import groupby
+from io import BufferedReader
+from itertools import chain, groupby, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from agent.blocks import Block
-from agent.config import SerialSettings
+from agent.config import FieldSettings, SerialSettings, StreamSettings
 from agent.config.kinds import without_login
-from agent.errors import Failure
-from agent.formats import Decoder, LineSplitter, Unreadable
+from agent.errors import Failure, UserError
+from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
 from agent.inputs.worker import Outage
 from agent.logs import log
 from agent.streams.decoding import Batch, decode
 from agent.tools import recordings
+from agent.tools.recordings import files
+from agent.tools.sniff import switches
 from agent.tools.sniff.source import File, Source, Subscription
 from agent.topics import is_wildcard, wildcard_skips
 
@@ -33,67 +37,103 @@ ANSWER_WITHIN = 10.0  # seconds for a broker to accept the login and the subscri
 class Heard(NamedTuple):
     what: Block | Unreadable  # a time is NaN where it says nothing about the pace, as for a retained message
     topic: str | None = None
+    switches: frozenset[str] = frozenset()
+
+
+TakeBytes = Callable[[bytes | None], bytes]
 
 
 class _Decoders:
-    def __init__(self) -> None:
+    def __init__(self, with_switches: bool) -> None:
+        self._most_searched = switches.MOST_LINES * with_switches
+        self._switches: dict[str | None, tuple[frozenset[str], int]] = {}  # and the lines searched for them
         self._by_topic: dict[str | None, Decoder] = {}
         self._sampled: set[str | None] = set()
 
     def decode(
         self, payloads: Sequence[bytes | Unreadable], times: Sequence[float], topic: str | None = None
     ) -> Iterator[Heard]:
-        batch = Batch(self._by_topic.get(topic) or Decoder(), payloads, times, times)
-        if len(self._by_topic) < MAX_DECODERS:
-            self._by_topic[topic] = batch.decoder
+        decoder = self._by_topic.get(topic) or Decoder()
+        known, searched = self._switches.get(topic, (frozenset(), 0))
+        lines = [each for each in payloads if isinstance(each, bytes)]
+        if searched < self._most_searched and any(map(switches.mentions_one, lines)):
+            found, searched = switches.find(lines, decoder.header), searched + len(lines)
+            if not found <= known and len(known) < MAX_FIELDS:
+                known, header = known | found, decoder.header
+                decoder = Decoder(switches=known)
+                decoder.header = header
+        if topic in self._by_topic or len(self._by_topic) < MAX_DECODERS:
+            self._by_topic[topic], self._switches[topic] = decoder, (known, searched)
+        batch = Batch(decoder, payloads, times, times)
         while batch.left:
             # The first sample comes alone: it may be half a line, which must not set the order of the fields.
             blocks, skipped = decode([batch], enough=lambda: topic not in self._sampled)
             if blocks and topic in self._by_topic:
                 self._sampled.add(topic)
             yield from (Heard(what, topic) for what in skipped)
-            yield from (Heard(block, topic) for block in blocks)
+            yield from (Heard(block, topic, known) for block in blocks)
 
 
-def hear(source: Source, seconds: float, on_bytes: Callable[[bytes], None]) -> Iterator[Heard]:
-    """A file is read to its end. `on_bytes` is shown all that a port sends."""
+def hear(source: Source, seconds: float, take_bytes: TakeBytes, with_switches: bool) -> Iterator[Heard]:
+    """A file is read to its end. All that a port sends goes through `take_bytes`, and then None."""
+    decoders = _Decoders(with_switches)
     if isinstance(source, File):
-        return _file(source.path)
-    return _topic(source, seconds) if isinstance(source, Subscription) else _port(source, seconds, on_bytes)
+        return _file(source.path, decoders, with_switches)
+    if isinstance(source, Subscription):
+        return _topic(source, seconds, decoders)
+    return _port(source, seconds, decoders, take_bytes)
 
 
-def _file(path: str) -> Iterator[Heard]:
-    decoders = _Decoders()
-    for part in recordings.read(path):
+def _first_lines(path: str) -> list[bytes]:
+    """They stay to be read again, also in a pipe."""
+    file = files.Source(path)
+    with suppress(UserError, OSError, AttributeError):  # reading it in earnest will name the cause
+        if file.size is not None:
+            lines = islice(chain.from_iterable(file.batches()), switches.MOST_LINES)
+            return [line for _, line in lines if isinstance(line, bytes)]
+        if path == "-" and isinstance(sys.stdin.buffer, BufferedReader):
+            return sys.stdin.buffer.peek().splitlines()[: switches.MOST_LINES]
+    return []
+
+
+def _file(path: str, decoders: _Decoders, with_switches: bool) -> Iterator[Heard]:
+    known = switches.find(_first_lines(path) if with_switches else ())
+    for part in recordings.read(path, StreamSettings(fields=dict.fromkeys(known, FieldSettings()))):
         if isinstance(part, recordings.Messages):
             end = 0
             for topic, run in groupby(part.topics):
                 first, end = end, end + len(list(run))
                 yield from decoders.decode(part.payloads[first:end], part.times[first:end], topic)
         else:
-            yield Heard(part if isinstance(part, Block) else part.what)
+            yield Heard(part if isinstance(part, Block) else part.what, None, known)
 
 
-def _port(settings: SerialSettings, seconds: float, on_bytes: Callable[[bytes], None]) -> Iterator[Heard]:
+def _port(
+    settings: SerialSettings, seconds: float, decoders: _Decoders, take_bytes: TakeBytes
+) -> Iterator[Heard]:
     from agent.inputs.serial_port import open_port
 
-    name, splitter, decoders = without_login(settings.port), LineSplitter(), _Decoders()
+    name, splitter = without_login(settings.port), LineSplitter()
     with ExitStack() as stack:
         try:
             opened, first_line = stack.enter_context(open_port(settings))
         except Outage as outage:
             raise Failure(f"{name}: {outage}") from None
         log.info("listening to %s at %d baud for %g s", name, settings.baud, seconds)
+
+        def decoded(data: bytes | None) -> Iterator[Heard]:
+            lines = splitter.feed(first_line.feed(take_bytes(data), time.monotonic()))
+            return decoders.decode(lines, [time.monotonic()] * len(lines))
+
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             try:
                 data = _read(opened, left)
             except OSError:
                 log.warning("%s: lost the port", name)
-                return
-            on_bytes(data)
-            lines = splitter.feed(first_line.feed(data, time.monotonic()))
-            yield from decoders.decode(lines, [time.monotonic()] * len(lines))
+                break
+            yield from decoded(data)
+        yield from decoded(None)
 
 
 def _read(opened: "serial.Serial", patience: float) -> bytes:
@@ -109,16 +149,16 @@ def _read(opened: "serial.Serial", patience: float) -> bytes:
     return opened.read(min(max(1, opened.in_waiting), BLOCK))
 
 
-def _topic(source: Subscription, seconds: float) -> Iterator[Heard]:
+def _topic(source: Subscription, seconds: float, decoders: _Decoders) -> Iterator[Heard]:
     try:
-        yield from _messages(source, seconds)
+        yield from _messages(source, seconds, decoders)
     except Outage as outage:
         # An @ after the first slash may mean that part of a password was taken for the address.
         address = "" if "@" in source.topic else f" {source.broker.host}:{source.broker.port}"
         raise Failure(f"broker{address}: {outage}") from None
 
 
-def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
+def _messages(source: Subscription, seconds: float, decoders: _Decoders) -> Iterator[Heard]:
     from paho.mqtt.client import MQTTMessage
     from paho.mqtt.reasoncodes import ReasonCode
 
@@ -147,7 +187,7 @@ def _messages(source: Subscription, seconds: float) -> Iterator[Heard]:
         client.subscribe(source.topic)
         wait_for_answer(1, "subscription", "check what this user may read")
         log.info("listening to %s for %g s", source.topic, seconds)
-        decoders, deadline = _Decoders(), time.monotonic() + seconds
+        deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             lost = client.loop(min(left, 1.0))
             for message in arrived:

@@ -4,37 +4,48 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import PurePath
 
-from agent import topics
 from agent.config import SerialSettings, StreamSettings
-from agent.config.kinds import Scalar, Text, Topic, spell_duration
-from agent.tools.sniff.source import File, Source, Subscription, stable_name
+from agent.config.kinds import Scalar, Text, Topic
+from agent.tools.sniff import pace
+from agent.tools.sniff.choice import Choice, choose, watched
+from agent.tools.sniff.source import File, Source, Subscription, pattern_of, stable_name
 from agent.tools.sniff.survey import Survey, Tally
 
+Chosen = tuple[Tally, dict[str, Choice]]
+
 _NAME_LENGTH = 40
+_LONGEST_KEY = 1024  # characters, in YAML
 # Levels that say what a message is, and not whose it is.
 _GENERIC = frozenset(["+", "#", "", "sensor", "state", "status", "data", "json", "value", "tele", "stat"])
 
 
 def lines(source: Source, survey: Survey) -> Iterator[str]:
+    pattern = pattern_of(source, len(survey.tallies))
     tallies = [tally for tally in survey.tallies.values() if tally.samples]
+    heard = [(tally, choose(tally, pattern)) for tally in tallies]
+    worthy = [(tally, choices) for tally, choices in heard if watched(choices)]
     if isinstance(source, Subscription):
         yield from _broker(source)
+    yield "# For alerts on a phone, install the ntfy app, subscribe to a name that nobody can guess, and:"
+    yield "# notify: ['ntfys://ntfy.sh/that-name']  # needs the `notify` extra; try it with `icid-agent test`"
+    if isinstance(source, SerialSettings):
+        yield "# mqtt: false  # if you have no MQTT broker"
     yield "alert_on: unusual  # only what is unusual for each sensor; `all` sends routine changes too"
     yield "streams:"
-    if isinstance(source, File):
-        yield from _recorded(source, [tally for tally in tallies if tally.watched()] or tallies)
-    elif isinstance(source, SerialSettings):
-        port = re.sub(r"(?s)://.*@", "://", stable_name(source.port))  # a URL keeps its options
-        yield f"  {quoted(plain_name('' if '://' in port else PurePath(port).name))}:"
-        yield f"    serial: {{port: {quoted(port)}, baud: {source.baud}}}"
-        yield from _settings(tallies[0])
+    if isinstance(source, SerialSettings):
+        yield from _port(source, survey.parity.found)
+        yield from _settings(*heard[0], is_wired=True)
+    elif isinstance(source, File):
+        yield from _streams(source, worthy or [(tally, choose(tally)) for tally in tallies])
+    elif pattern is None:
+        yield from _streams(source, heard)
+    elif all(choice.is_default for _, choices in worthy for choice in choices.values()):
+        yield from _wildcard(pattern, worthy)
     else:
-        yield f"  {quoted(_topic_name(source.topic))}:"
-        if topics.is_wildcard(source.topic):
-            yield from _wildcard(source.topic, [tally for tally in tallies if tally.watched()])
-        else:
-            yield f"    topic: {quoted(source.topic)}"
-            yield from _settings(tallies[0])
+        # Beside these, the wildcard would watch each device a second time.
+        yield "  # These need settings of their own. A device that was quiet just now is not among them:"
+        yield "  # to add it, listen for longer with --seconds."
+        yield from _streams(source, worthy)
 
 
 def quoted(text: str) -> str:
@@ -112,32 +123,55 @@ def _broker(source: Subscription) -> Iterator[str]:
         yield f"  protocol: {broker.protocol}"
 
 
-def _wildcard(pattern: str, tallies: list[Tally]) -> Iterator[str]:
+def _port(source: SerialSettings, parity: str | None) -> Iterator[str]:
+    port = re.sub(r"(?s)://.*@", "://", stable_name(source.port))  # a URL keeps its options
+    frame = f", bytesize: 7, parity: {parity}" if parity else ""
+    note = "  # set the serial server to the same" if parity and port.startswith("socket:") else ""
+    yield f"  {quoted(plain_name('' if '://' in port else PurePath(port).name))}:"
+    yield f"    serial: {{port: {quoted(port)}, baud: {source.baud}{frame}}}{note}"
+
+
+def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
     # The filter is kept, and no fields are named, so that devices that were quiet just now are covered.
+    yield f"  {quoted(_topic_name(pattern))}:"
     yield f"    topic: {quoted(pattern)}  # a stream for each topic, with the fields that it sends"
-    if len(tallies) > StreamSettings().max_streams:
-        yield f"    max_streams: {2 * len(tallies)}"
-    steps = sorted(step for tally in tallies if (step := tally.step()))
-    if len(steps) > len(tallies) / 2:
-        yield _every(steps[len(steps) // 2])
+    notes = {name: each.note for _, choices in heard for name, each in choices.items() if each.kind == "out"}
+    yield from (f"    # not {quoted(name)}: {note}" for name, note in notes.items())
+    if len(heard) > StreamSettings().max_streams:
+        yield f"    max_streams: {2 * len(heard)}"
+    steps = sorted(step for tally, _ in heard if (step := tally.step()))
+    if len(steps) > len(heard) / 2:
+        yield pace.every(steps[len(steps) // 2])
+    limits = {pace.silent_after(tally, choices, is_wired=False) for tally, choices in heard}
+    if len(limits) == 1:
+        yield from filter(None, limits)
 
 
-def _recorded(source: File, tallies: list[Tally]) -> Iterator[str]:
+def _streams(source: File | Subscription, heard: list[Chosen]) -> Iterator[str]:
     taken: set[str] = set()
-    for tally in tallies:
-        stem = _topic_name(tally.topic) if tally.topic else plain_name(PurePath(source.path).stem)
+    path = source.path if isinstance(source, File) else ""
+    # Of a device's topics, the one with its readings gets the plain name.
+    for tally, choices in sorted(
+        heard, key=lambda each: not any(c.kind == "reading" for c in each[1].values())
+    ):
+        stem = _topic_name(tally.topic) if tally.topic else plain_name(PurePath(path).stem)
         name = unused_name(stem, stem, taken)
         yield f"  {quoted(name)}:"
-        yield topic_line(name, tally.topic, "  # as recorded; for `run`, it must be the live topic")
-        yield from _settings(tally)
+        yield topic_line(name, tally.topic, path and "  # as recorded; for `run`, it must be the live topic")
+        yield from _settings(tally, choices, is_wired=False)
 
 
-def _settings(tally: Tally) -> Iterator[str]:
-    # Where there is only housekeeping, that is what the user came for, and it is watched only if named.
-    yield from fields_line(tally.watched() or tally.fields)
-    if step := tally.step():
-        yield _every(step)
+def _settings(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[str]:
+    # Otherwise the daemon's own choice can still hold them.
+    if all(accepts(Text(), name) and len(quoted(name)) < _LONGEST_KEY for name in watched(choices)):
+        yield from _fields(choices)
+    yield from pace.lines(tally, choices, is_wired)
 
 
-def _every(step: int) -> str:
-    return f"    every: {spell_duration(step)}  # it reports unevenly; this puts it on a regular clock"
+def _fields(choices: dict[str, Choice]) -> Iterator[str]:
+    """A line each, so that one that is left out is watched once its # is deleted."""
+    is_list = not any(choice.settings for choice in choices.values())
+    yield "    fields:"
+    for name, choice in sorted(choices.items(), key=lambda each: each[1].kind == "out"):
+        entry = f"- {quoted(name)}" if is_list else f"{quoted(name)}: {{{choice.settings}}}"
+        yield f"      {'# ' * (choice.kind == 'out')}{entry}{choice.note and f'  # {choice.note}'}"

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 
 from agent.config import SerialSettings
 from agent.logs import excerpt, printable
-from agent.tools.sniff.source import File, Source
+from agent.tools.sniff.choice import Choice, choose
+from agent.tools.sniff.source import File, Source, pattern_of
 from agent.tools.sniff.survey import MAX_TOPICS, Survey, Tally
 
-USUAL_BAUDS = (9600, 115200, 57600, 38400, 19200, 4800, 74880)
+USUAL_BAUDS = (9600, 115200, 57600, 38400, 19200, 4800, 2400, 1200, 74880)
+_NOTES = {"reading": "", "rate": "  a counter", "switch": "  a switch", "out": "  not watched: {}"}
 
 
-def lines(survey: Survey) -> Iterator[str]:
+def lines(source: Source, survey: Survey) -> Iterator[str]:
+    if parity := survey.parity.found:
+        yield f"the device sends 7 data bits with {parity} parity (7{parity[0].upper()}1)"
     for tally in sorted(survey.tallies.values(), key=lambda tally: tally.topic or ""):
         yield ""
-        yield from _tally(tally)
+        yield from _tally(tally, choose(tally, pattern_of(source, len(survey.tallies))))
     if survey.beyond:
         yield ""
         yield f"only {MAX_TOPICS} topics are shown; {_many(survey.beyond, 'message')} came on others"
@@ -21,16 +25,15 @@ def lines(survey: Survey) -> Iterator[str]:
         yield ""
 
 
-def _tally(tally: Tally) -> Iterator[str]:
+def _tally(tally: Tally, choices: dict[str, Choice]) -> Iterator[str]:
     title = "" if tally.topic is None else f"{excerpt(tally.topic)}: "
     skipped = f", {tally.skipped} skipped" if tally.skipped else ""
     yield f"{title}{_many(tally.samples, 'sample')}{_pace(tally)}{skipped}"
     if tally.fields:
-        left_out = tally.left_out()
         width = min(40, max(len(printable(name)) for name in ("field", *tally.fields)))
         yield f"  {'field':{width}}  {'count':>7}  {'lowest':>12}  {'highest':>12}"
         for name, field in tally.fields.items():
-            note = f"  not watched: {left_out[name]}" if name in left_out else ""
+            note = _NOTES[choices[name].kind].format(choices[name].note)
             yield f"  {printable(name):{width}}  {field.count:7}  {field.low:12.7g}  {field.high:12.7g}{note}"
     if (ids := tally.fields.get("id")) and 1 < len(set(ids.first)) <= len(ids.first) / 2:
         yield f"  several devices seem to share this; pick one with `select: {{id: {ids.first[0]:.15g}}}`"

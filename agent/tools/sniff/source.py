@@ -11,6 +11,7 @@ from agent.config.kinds import Topic
 from agent.config.login import TLS_PORT
 from agent.config.settings import TlsSettings
 from agent.errors import UserError
+from agent.topics import is_wildcard
 
 BY_ID = Path("/dev/serial/by-id")
 _FORM = "write mqtt[s]://[user:password@]host[:port]/topic, with %2F for a / in the password"
@@ -29,6 +30,13 @@ class File:
 
 
 Source = SerialSettings | Subscription | File
+
+
+def pattern_of(source: Source, topics: int) -> str | None:
+    """The wildcard by which so many topics were found. A capture of several was made with one."""
+    if isinstance(source, Subscription):
+        return source.topic if is_wildcard(source.topic) else None
+    return "#" if topics > 1 else None
 
 
 def parse(text: str, baud: int, broker: MqttSettings) -> Source:

@@ -9,9 +9,9 @@ from statistics import fmean, median
 
 from agent.blocks import Block
 from agent.formats import MAX_FIELDS, Reading, Unreadable
-from agent.streams import housekeeping
 from agent.streams.field_selector import LEAST_REPORTS
 from agent.tools.sniff.listen import Heard
+from agent.tools.sniff.parity import Parity
 
 MAX_TOPICS = 200
 MAX_REASONS = 5
@@ -48,6 +48,7 @@ class Tally:
         self.topic, self._cut = topic, cut
         self.samples = self.skipped = 0
         self.fields: dict[str, Field] = {}
+        self.switches: set[str] = set()  # the fields that came as true/false or ON/OFF
         self.reasons: dict[str, Unreadable] = {}  # the first example of each
         self._pauses: deque[float] = deque(maxlen=LAST_PAUSES)
         self._last: list[float] = []  # the latest time, if there was one
@@ -71,27 +72,12 @@ class Tally:
             if name in self.fields or len(self.fields) < MAX_FIELDS:
                 self.fields.setdefault(name, Field()).add(_present(column))
 
-    def left_out(self) -> dict[str, str]:
-        """The fields that are not worth watching, each with the reason."""
-        least = min(LEAST_REPORTS, max((each.count for each in self.fields.values()), default=0))
-        reasons = {}
-        for name, each in self.fields.items():
-            # A bare number is named by its topic.
-            label = self.topic.rpartition("/")[2] if self.topic and name == "value" else name
-            if housekeeping.by_name(label):
-                reasons[name] = "housekeeping"
-            elif each.count < least:
-                reasons[name] = "too rare"
-        rest = [name for name in self.fields if name not in reasons]
-        rising = [name for name in rest if housekeeping.counts_up(self.fields[name].first)]
-        return reasons | dict.fromkeys(rising if rising != rest else (), "a clock or counter")
-
-    def watched(self) -> list[str]:
-        left_out = self.left_out()
-        return [name for name in self.fields if name not in left_out]
-
     def mean_pause(self) -> float | None:
         return fmean(self._pauses) if any(self._pauses) else None
+
+    def is_even(self) -> bool:
+        """Whether it seems to report by a clock."""
+        return any(self._pauses) and max(self._pauses) <= LONG_PAUSE * min(self._pauses)
 
     def step(self) -> int | None:
         """Seconds for `every`, if the pace is very uneven: long pauses recur and fill much of the time."""
@@ -110,6 +96,7 @@ class Survey:
         self.tallies: dict[str | None, Tally] = {}
         self.beyond = 0  # messages on topics for which there was no room
         self.characters = self._garbled = 0  # of a port
+        self.parity = Parity()  # of a port
         self._cut = cut
         self._text = codecs.getincrementaldecoder("utf-8")("replace")
 
@@ -121,6 +108,7 @@ class Survey:
             self.tallies[heard.topic] = Tally(heard.topic, self._cut)
         if isinstance(heard.what, Block):
             self.tallies[heard.topic].add(heard.what)
+            self.tallies[heard.topic].switches |= heard.switches
         else:
             self.tallies[heard.topic].skip(heard.what)
 
@@ -132,10 +120,13 @@ class Survey:
             self.beyond += self.tallies.pop(idle.topic).skipped
         return idle is not None
 
-    def add_bytes(self, data: bytes) -> None:
+    def take_bytes(self, data: bytes | None) -> bytes:
+        """What a port sent, less any parity bits. None stands for its end."""
+        data = self.parity.rest() if data is None else self.parity.feed(data)
         text = self._text.decode(data)
         self.characters += len(text)
         self._garbled += sum(c == "\ufffd" or not (c.isprintable() or c in "\r\n\t") for c in text)
+        return data
 
     @property
     def samples(self) -> int:

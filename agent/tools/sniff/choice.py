@@ -1,0 +1,122 @@
+"""How each field that was heard is to be watched, or why it is not.
+
+What is housekeeping is the daemon's decision. This adds what takes a line in a config: rates, switches, and
+the numbers of a metering plug. No range is trusted, as a compressor may have rested all the while.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from agent.streams import housekeeping
+from agent.streams.field_names import CLOCK, DEVICE, TOTAL, last_part, words
+from agent.streams.field_selector import LEAST_REPORTS
+from agent.tools.sniff.survey import Field, Tally
+
+LEAST_MAINS = 90.0  # volts
+GRID_TOLERANCE = 0.1  # a healthy grid keeps within this share of its voltage
+# Of a switch's step: one that is merely used more or less often moves its average by less.
+SWITCH_CHANGE = 0.25
+_POWER = frozenset(["power", "apower", "active_power", "act_power", "power_w"])
+_DERIVED = frozenset(
+    "apparent_power aprt_power power_apparent reactive_power power_reactive factor power_factor pf".split()
+)
+_RESTARTED = frozenset("today yesterday day daily week month year period minute".split())
+_PULSES = frozenset(["counter", "count", "pulses"])
+_SWITCHES = frozenset("contact door reed leak water_leak occupancy motion relay switch".split())
+_COMMANDS = frozenset(["cmnd", "set", "command", "RESULT"])  # levels of a topic
+
+
+@dataclass(frozen=True)
+class Choice:
+    kind: str  # reading, rate, switch, or out
+    note: str = ""
+    settings: str = ""  # in YAML
+    is_default: bool = False  # the daemon does the same if the config names no fields
+
+
+def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
+    """`pattern` is the wildcard that found its topic."""
+    reasons = _housekeeping(tally, pattern)
+    least = min(LEAST_REPORTS, max((each.count for each in tally.fields.values()), default=0))
+    choices = {}
+    for name, field in tally.fields.items():
+        if reasons.get(name) == TOTAL:
+            choices[name] = _total(_label(tally, name))
+        elif name in reasons:
+            choices[name] = Choice("out", reasons[name], is_default=True)
+        elif name in tally.switches or (last_part(name) in _SWITCHES and set(field.first) <= {0, 1}):
+            choices[name] = _switch(tally, name)
+        elif field.count < least:
+            choices[name] = Choice("out", "too rare to tell from a garbled line", is_default=True)
+        else:
+            choices[name] = _reading(tally, name, field)
+    if not watched(choices) and pattern is None:
+        # What the owner has pointed at is wanted, even if it looks like housekeeping.
+        counts = [name for name in choices if choices[name].note == CLOCK and _PULSES & {*words(name)}]
+        named = Choice("reading", "there is nothing else to watch")
+        choices |= dict.fromkeys(counts, _RATE) or dict.fromkeys(choices, named)
+    return choices
+
+
+def watched(choices: dict[str, Choice]) -> dict[str, Choice]:
+    return {name: choice for name, choice in choices.items() if choice.kind != "out"}
+
+
+def is_plug(tally: Tally) -> bool:
+    """Whether it meters an appliance on the mains."""
+    has_power = any(last_part(name) in _POWER and name not in tally.switches for name in tally.fields)
+    return has_power and any(
+        _is_mains(name, field) or housekeeping.is_meter(name) for name, field in tally.fields.items()
+    )
+
+
+_RATE = Choice("rate", "a counter, so how fast it grows is watched", "rate: true")
+
+
+def _housekeeping(tally: Tally, pattern: str | None) -> dict[str, str]:
+    reasons = housekeeping.left_out(tally.fields, {name: each.first for name, each in tally.fields.items()})
+    if pattern is None or tally.topic is None:
+        return reasons
+    of_topic = housekeeping.left_out_of_topic(pattern, tally.topic, tally.fields)
+    return {name: why for name, why in of_topic.items() if why != TOTAL or name in (*reasons, "value")}
+
+
+def _label(tally: Tally, name: str) -> str:
+    """A bare number is named by its topic."""
+    return ".".join(tally.topic.split("/")[-2:]) if tally.topic and name == "value" else name
+
+
+def _total(label: str) -> Choice:
+    if _RESTARTED.intersection(words(label)):
+        return Choice("out", "a total that starts again and again", is_default=True)
+    return _RATE
+
+
+def _switch(tally: Tally, name: str) -> Choice:
+    if _COMMANDS.intersection((tally.topic or "").split("/")):
+        return Choice("out", "a command, or the answer to one", is_default=True)
+    first = tally.fields[name].first
+    rests_on = last_part(name) == "contact" or 2 * sum(first) > len(first)  # a closed contact is true
+    limit = "below: 1" if rests_on else "above: 0"
+    note = f"a switch, 1 for true or ON; for a quick alert, add `{limit}, for: 10m`"
+    return Choice("switch", note, f"min_change: {SWITCH_CHANGE}")
+
+
+def _is_mains(name: str, field: Field) -> bool:
+    return "voltage" in words(name) and field.high >= LEAST_MAINS
+
+
+def _reading(tally: Tally, name: str, field: Field) -> Choice:
+    last = last_part(name)
+    if housekeeping.counts_up(field.first):
+        steps = [later - earlier for earlier, later in pairwise(field.first)]
+        is_clock = max(steps) < 1.02 * min(steps) and len(tally.fields) > 1
+        return Choice("out", CLOCK, is_default=True) if is_clock else _RATE
+    if last == "device_temperature":
+        return Choice("out", DEVICE)
+    if last in _DERIVED and is_plug(tally):
+        return Choice("out", "follows from the power and the current")
+    if _is_mains(name, field) and is_plug(tally):
+        note = "follows the grid, so only a large move is sent"
+        return Choice("reading", note, f"min_change: {GRID_TOLERANCE * field.high:.0f}")
+    return Choice("reading", is_default=True)
