@@ -3,12 +3,13 @@
 #   current:1.32,pressure:2.10
 # `icid-agent sniff /dev/ttyACM0` shows what yours sends. After editing: icid-agent check -c arduino.yaml
 
-mqtt:                 # alerts go to icid/<host name>/pump/alert on this broker
+mqtt:                 # alerts go to icid/<host name>/pump/alert; with no broker, write `mqtt: false`
   host: 127.0.0.1
   # username: icid
   # password: 'in single quotes'
 
 # home_assistant: true
+# notify: ['ntfys://ntfy.sh/a-name-that-nobody-can-guess']   # alerts on a phone; see docs/phone.md
 
 alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 

@@ -8,6 +8,7 @@ mqtt:                       # Zigbee2MQTT's broker; alerts go to icid/<host name
   host: 127.0.0.1
 
 # home_assistant: true
+# notify: ['ntfys://ntfy.sh/a-name-that-nobody-can-guess']   # alerts on a phone; see docs/phone.md
 
 alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 
@@ -18,7 +19,7 @@ streams:
       # A defrost or a load of shopping passes within `for`. Lengthen it if yours take longer.
       temperature: {above: -12, for: 45m, unit: °C, min_change: 2}
     every: 5m               # it reports on change, so the last value is held
-    silent_after: 3h        # a flat battery; well above the longest pause between its reports
+    silent_after: 25h       # a flat battery; Zigbee2MQTT waits as long before it calls one offline
     detector:
       window: 2h
   door:

@@ -14,6 +14,7 @@ mqtt:                       # the plug's broker; alerts go to icid/<host name>/f
   # password: 'in single quotes'
 
 # home_assistant: true
+# notify: ['ntfys://ntfy.sh/a-name-that-nobody-can-guess']   # alerts on a phone; see docs/phone.md
 
 alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 
@@ -22,6 +23,6 @@ streams:
     topic: tele/fridge/SENSOR
     fields: [ENERGY.Power]  # not the voltage, which follows the grid
     every: 1m
-    silent_after: 15m       # the plug has lost power or Wi-Fi
+    silent_after: 2h        # the plug has lost power or Wi-Fi; a shorter dropout is no alert
     detector:
       window: 2h            # about two cycles of on and off, or more; raise it if yours are longer

@@ -16,6 +16,8 @@ mqtt:
     # cert: shed.pem        # if the broker asks for a client certificate
     # key: shed.key
 
+# notify: ['ntfys://ntfy.sh/a-name-that-nobody-can-guess']   # alerts on a phone; see docs/phone.md
+
 alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 
 streams:

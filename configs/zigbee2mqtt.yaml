@@ -9,6 +9,7 @@ mqtt:                       # Zigbee2MQTT's broker; alerts go to icid/<host name
   # password: 'in single quotes'
 
 # home_assistant: true
+# notify: ['ntfys://ntfy.sh/a-name-that-nobody-can-guess']   # alerts on a phone; see docs/phone.md
 
 alert_on: unusual     # only what is unusual for each sensor; `all` sends routine changes too
 
@@ -21,6 +22,6 @@ streams:
       temperature: {min_change: 2}   # °C; smaller moves are not sent
       humidity: {min_change: 10}     # percentage points
     every: 5m               # these devices report on change, so the last value is held
-    silent_after: 6h        # a flat battery; raise it for a device that reports less often
+    silent_after: 25h       # a flat battery; Zigbee2MQTT waits as long before it calls one offline
     detector:
       window: 2h

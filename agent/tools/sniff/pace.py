@@ -47,9 +47,10 @@ def silent_after(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> st
     if kinds == {"rate"} and not _repeats_itself(tally, choices):
         return "    silent_after: 2d  # a meter may speak only while it counts"
     if has_battery and not (0 < pause < _DROPOUTS_MATTER[0] and _is_regular(tally)):
-        return "    silent_after: 6h  # a flat battery; such a sensor may be quiet while nothing changes"
+        # Zigbee2MQTT waits as long before it calls such a device offline.
+        return "    silent_after: 25h  # a flat battery; such a sensor may be quiet while nothing changes"
     if not is_wired and (is_plug(tally) or _DROPOUTS_MATTER[0] <= pause < _DROPOUTS_MATTER[1]):
-        return "    silent_after: 1h  # so that a short dropout is no alert; lower it to hear sooner"
+        return "    silent_after: 2h  # so that a short dropout is no alert; lower it to hear sooner"
     return None
 
 
