@@ -55,6 +55,17 @@ def test_a_port_gives_a_report_and_a_config(terminal, start_sniff, tmp_path):
     assert "\x1b" not in report
 
 
+def test_a_meter_that_sends_7e1_gets_those_settings(terminal, start_sniff, tmp_path):
+    process = start_sniff(terminal.path, "--baud", 1200, "--seconds", 1)
+    terminal.write(bytes(byte | byte.bit_count() % 2 << 7 for byte in b"power:750\r\n" * 6))
+    code, config, report = finished(process)
+    [stream] = checked(config, tmp_path)["streams"].values()
+    assert stream["serial"] == {"port": terminal.path, "baud": 1200, "bytesize": 7, "parity": "even"}
+    assert (code, stream["fields"], "7E1" in report) == (0, ["power"], True)
+    phone = checked(config.replace("# notify:", "notify:").replace("# mqtt:", "mqtt:"), tmp_path)
+    assert (phone["mqtt"], len(phone["notify"])) == (False, 1)
+
+
 @pytest.mark.parametrize(
     "noise", [random.Random(0).randbytes(3000), b"\x00\x80\xf8" * 50], ids=["any", "flat"]
 )

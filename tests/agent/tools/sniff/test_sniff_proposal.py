@@ -91,10 +91,12 @@ def test_housekeeping_counters_and_strays_are_shown_but_not_proposed(proposed):
     rows = [sample({"amps": 3.0 + i % 3, "rssi": -60.0, "k": 100.0 * i}, i / 4) for i in range(40)]
     survey = surveyed([*rows, sample({"mps": 1.0}, None)])
     assert list(proposed(survey)["pump"].fields) == ["amps"]
-    shown = [" ".join(line.split()) for line in report.lines(survey)]
-    assert {"41 samples, 4 a second", "amps 40 3 5", "k 40 0 3900 not watched: a clock or counter"} <= {
-        *shown
-    }
+    shown = [" ".join(line.split()) for line in report.lines(File("pump.csv"), survey)]
+    assert {
+        "41 samples, 4 a second",
+        "amps 40 3 5",
+        "k 40 0 3900 not watched: a clock or message counter",
+    } <= {*shown}
 
 
 def test_the_half_line_at_a_ports_opening_is_in_no_range(proposed):

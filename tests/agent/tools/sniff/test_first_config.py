@@ -1,0 +1,140 @@
+"""What `sniff` proposes from a device's first minutes, and what that config then does for days."""
+
+import json
+import random
+
+import pytest
+
+from agent.alerts.alert import Alert
+from agent.config import MqttSettings, load
+from agent.streams.router import Router
+from agent.tools.sniff import listen, proposal
+from agent.tools.sniff.parity import Parity
+from agent.tools.sniff.source import File, parse
+from agent.tools.sniff.survey import Survey
+from tests.rig import devices, feeding
+from tests.rig.devices import DAY, HOUR
+
+START = 1_767_225_600
+
+
+@pytest.fixture
+def sniff(tmp_path):
+    def propose(lines, source=None):
+        """The config's text, and its streams."""
+        (path := tmp_path / "heard.txt").write_text("\n".join(lines))
+        survey = Survey()
+        for heard in listen.hear(File(str(path)), 1, survey.take_bytes, with_switches=True):
+            survey.add(heard)
+        text = "\n".join(proposal.lines(source or File(str(path)), survey))
+        (tmp_path / "config.yaml").write_text(text)
+        return text, load(tmp_path / "config.yaml").streams
+
+    return propose
+
+
+def captured(messages):
+    return [f"{START + now:.3f} {topic} {payload}" for now, topic, payload in messages]
+
+
+def play(streams, messages, until):
+    events = []
+    router = Router(events.append)
+    router.configure("shed", streams, 0)
+    router.set_available(None, True, 0)
+    for now, topic, payload in messages:
+        router.advance(now, now, now)
+        feeding.send(router, topic, payload.encode(), False, now, now)
+    router.advance(until, until, until)
+    return [event for event in events if isinstance(event, Alert)]
+
+
+def test_a_plug_heard_at_rest_is_quiet_until_the_compressor_dies(sniff):
+    messages = list(devices.tasmota_fridge(3, 3 * DAY + 6 * HOUR, "never starts", 3 * DAY))[::5]
+    resting = [each for each in messages[:200] if json.loads(each[2])["ENERGY"]["Power"] < 5][:5]
+    text, streams = sniff(captured(resting))
+    fields = streams["fridge"].fields
+    assert list(fields) == ["ENERGY.Total", "ENERGY.Power", "ENERGY.Voltage", "ENERGY.Current"]
+    assert fields["ENERGY.Total"].rate
+    assert 20 < fields["ENERGY.Voltage"].min_change < 25
+    assert '# "ENERGY.Factor": {}  # follows from' in text
+    alerts = play(streams, messages, messages[-1][0])
+    assert alerts[0].time > 3 * DAY
+    assert alerts[0].named[0] in ("ENERGY.Power", "ENERGY.Current")
+
+
+def test_a_meter_that_speaks_only_while_it_counts_tells_of_a_burst_pipe(sniff):
+    chance, total, messages = random.Random(0), 512.0, []
+    for now in range(0, 4 * DAY + 3 * HOUR, 60):
+        if now >= 4 * DAY or (7 * HOUR < now % DAY < 22 * HOUR and now % HOUR < 180):
+            total += chance.uniform(0.006, 0.009)
+            messages.append((now, "water/meter", json.dumps({"total_m3": round(total, 3), "rssi": -60})))
+    _, streams = sniff(captured(messages[:3]))
+    assert {name: field.rate for name, field in streams["meter"].fields.items()} == {"total_m3": True}
+    first = play(streams, messages, messages[-1][0])[0]
+    assert 4 * DAY < first.time < 4 * DAY + 2 * HOUR
+    assert first.summary.startswith("meter: The rise of total_m3 averaged 0.")
+    assert "m³ an hour" in first.summary
+
+
+def test_a_door_that_stays_open_is_named(sniff):
+    def state(now, closed):
+        return now, "zigbee2mqtt/door", json.dumps({"contact": closed, "battery": 100, "voltage": 3005})
+
+    openings = range(0, 4 * DAY, 5 * HOUR)
+    messages = [state(now + 60 * closed, closed) for now in openings for closed in (False, True)]
+    text, streams = sniff(captured(messages[1:2]))
+    assert list(streams["door"].fields) == ["contact"]
+    assert "`below: 1, for: 10m`" in text
+    assert '# "voltage": {}  # the sensor\'s own battery' in text
+    [alert] = play(streams, [*messages, state(4 * DAY, False)], 4 * DAY + 3 * HOUR)
+    assert (alert.named, alert.time > 4 * DAY) == (["contact"], True)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ['{"t": 1.5, "pump": true}', '{"t": 2.5, "pump": false}'],
+        ["t:1.5,pump:ON", "t:2.5,pump:OFF"],
+        ["time,t,pump", "2026-01-05 10:00:00,1.5,on", "2026-01-05 10:01:00,2.5,off"],
+        ['a/b {"t": 1.5}', 'a/b {"t": 2.5, "pump": "ON"}'],
+    ],
+    ids=["json", "pairs", "table", "late"],
+)
+def test_switches_are_listed_in_any_format(sniff, lines):
+    text, streams = sniff(lines)
+    assert [list(stream.fields) for stream in streams.values()] == [["t", "pump"]]
+    assert "a switch" in text
+
+
+def test_a_wildcard_is_spelled_out_only_for_devices_that_need_settings(sniff):
+    source = parse("mqtt://hub/z/#", 9600, MqttSettings())
+    lines = ['z/loft {"temperature": 9, "battery": 90}', 'z/bridge/info {"channel_width": 2}']
+    text, streams = sniff(lines, source)
+    assert [(stream.topic, stream.silent_after) for stream in streams.values()] == [("z/#", 25 * HOUR)]
+    assert '# not "battery"' in text
+    _, streams = sniff([*lines, 'z/door {"contact": true}', 'z/lamp/set {"state": "ON"}'], source)
+    assert [stream.topic for stream in streams.values()] == ["z/loft", "z/door"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_parity_is_found_however_the_bytes_are_cut(seed):
+    chance = random.Random(seed)
+    text = "".join(f"PAPP {chance.randrange(9999):05} +\r\n" for _ in range(5)).encode()
+    for name, odd in (("even", 0), ("odd", 1)):
+        sent = bytes(byte | (byte.bit_count() + odd) % 2 << 7 for byte in text)
+        assert through_parity(sent, chance) == (text, name)
+    for other in (
+        text,
+        "21.5 °C\n".encode() * 9,
+        "温度\n".encode() * 9,
+        chance.randbytes(200),
+        b"\x81\0" * 50,
+    ):
+        assert through_parity(other, chance) == (other, None)
+
+
+def through_parity(data, chance):
+    parity, cuts = Parity(), sorted(chance.sample(range(len(data)), 20))
+    pieces = [parity.feed(data[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+    return b"".join([*pieces, parity.rest()]), parity.found
