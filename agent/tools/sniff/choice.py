@@ -40,7 +40,9 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
     least = min(LEAST_REPORTS, max((each.count for each in tally.fields.values()), default=0))
     choices = {}
     for name, field in tally.fields.items():
-        if reasons.get(name) == TOTAL:
+        if name in tally.split_by:
+            choices[name] = Choice("out", "says which device it is", is_default=True)
+        elif reasons.get(name) == TOTAL:
             choices[name] = _total(_label(tally, name))
         elif name in reasons:
             choices[name] = Choice("out", reasons[name], is_default=True)
@@ -54,7 +56,7 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
         # What the owner has pointed at is wanted, even if it looks like housekeeping.
         counts = [name for name in choices if choices[name].note == CLOCK and _PULSES & {*words(name)}]
         named = Choice("reading", "there is nothing else to watch")
-        choices |= dict.fromkeys(counts, _RATE) or dict.fromkeys(choices, named)
+        choices |= dict.fromkeys(counts, _RATE) or {n: named for n in choices if n not in tally.split_by}
     return choices
 
 
@@ -74,7 +76,9 @@ _RATE = Choice("rate", "a counter, so how fast it grows is watched", "rate: true
 
 
 def _housekeeping(tally: Tally, pattern: str | None) -> dict[str, str]:
-    reasons = housekeeping.left_out(tally.fields, {name: each.first for name, each in tally.fields.items()})
+    # The totals of several meters would seem to rise and fall.
+    values = {} if tally.split_by else {name: each.first for name, each in tally.fields.items()}
+    reasons = housekeeping.left_out(tally.fields, values)
     if pattern is None or tally.topic is None:
         return reasons
     of_topic = housekeeping.left_out_of_topic(pattern, tally.topic, tally.fields)

@@ -20,6 +20,7 @@ from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
 from agent.inputs.worker import Outage
 from agent.logs import log
 from agent.streams.decoding import Batch, decode
+from agent.streams.sharing import Sharing
 from agent.tools import recordings
 from agent.tools.recordings import files
 from agent.tools.sniff import switches
@@ -38,6 +39,7 @@ class Heard(NamedTuple):
     what: Block | Unreadable  # a time is NaN where it says nothing about the pace, as for a retained message
     topic: str | None = None
     switches: frozenset[str] = frozenset()
+    sharing: Sharing | None = None  # knows whether several devices take turns here
 
 
 TakeBytes = Callable[[bytes | None], bytes]
@@ -48,6 +50,7 @@ class _Decoders:
         self._most_searched = switches.MOST_LINES * with_switches
         self._switches: dict[str | None, tuple[frozenset[str], int]] = {}  # and the lines searched for them
         self._by_topic: dict[str | None, Decoder] = {}
+        self._sharing: dict[str | None, Sharing] = {}
         self._sampled: set[str | None] = set()
 
     def decode(
@@ -62,8 +65,11 @@ class _Decoders:
                 known, header = known | found, decoder.header
                 decoder = Decoder(switches=known)
                 decoder.header = header
+        sharing = self._sharing.get(topic) or Sharing()
+        sharing.note(lines)
         if topic in self._by_topic or len(self._by_topic) < MAX_DECODERS:
             self._by_topic[topic], self._switches[topic] = decoder, (known, searched)
+            self._sharing[topic] = sharing
         batch = Batch(decoder, payloads, times, times)
         while batch.left:
             # The first sample comes alone: it may be half a line, which must not set the order of the fields.
@@ -71,7 +77,7 @@ class _Decoders:
             if blocks and topic in self._by_topic:
                 self._sampled.add(topic)
             yield from (Heard(what, topic) for what in skipped)
-            yield from (Heard(block, topic, known) for block in blocks)
+            yield from (Heard(block, topic, known, sharing) for block in blocks)
 
 
 def hear(source: Source, seconds: float, take_bytes: TakeBytes, with_switches: bool) -> Iterator[Heard]:
@@ -97,7 +103,9 @@ def _first_lines(path: str) -> list[bytes]:
 
 
 def _file(path: str, decoders: _Decoders, with_switches: bool) -> Iterator[Heard]:
-    known = switches.find(_first_lines(path) if with_switches else ())
+    lines, sharing = _first_lines(path), Sharing(recording=True)
+    known = switches.find(lines if with_switches else ())
+    sharing.note(lines)
     for part in recordings.read(path, StreamSettings(fields=dict.fromkeys(known, FieldSettings()))):
         if isinstance(part, recordings.Messages):
             end = 0
@@ -105,7 +113,7 @@ def _file(path: str, decoders: _Decoders, with_switches: bool) -> Iterator[Heard
                 first, end = end, end + len(list(run))
                 yield from decoders.decode(part.payloads[first:end], part.times[first:end], topic)
         else:
-            yield Heard(part if isinstance(part, Block) else part.what, None, known)
+            yield Heard(part if isinstance(part, Block) else part.what, None, known, sharing)
 
 
 def _port(

@@ -23,7 +23,7 @@ def lines(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[
     if is_plug(tally):
         yield "    every: 1m"
         yield "    detector: {window: 2h}  # longer than an appliance takes to switch on and off"
-    elif step := tally.step():
+    elif not tally.split_by and (step := tally.step()):
         yield every(step)
     elif kinds == {"switch"} and not _is_regular(tally):
         yield "    every: 1m  # a switch that stays open sends nothing new, so its state is held"

@@ -39,7 +39,7 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
         yield from _streams(source, worthy or [(tally, choose(tally)) for tally in tallies])
     elif pattern is None:
         yield from _streams(source, heard)
-    elif all(choice.is_default for _, choices in worthy for choice in choices.values()):
+    elif all(_are_default(choices) and not tally.split_by for tally, choices in worthy):
         yield from _wildcard(pattern, worthy)
     else:
         # Beside these, the wildcard would watch each device a second time.
@@ -135,8 +135,7 @@ def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
     # The filter is kept, and no fields are named, so that devices that were quiet just now are covered.
     yield f"  {quoted(_topic_name(pattern))}:"
     yield f"    topic: {quoted(pattern)}  # a stream for each topic, with the fields that it sends"
-    notes = {name: each.note for _, choices in heard for name, each in choices.items() if each.kind == "out"}
-    yield from (f"    # not {quoted(name)}: {note}" for name, note in notes.items())
+    yield from _left_out({name: choice for _, choices in heard for name, choice in choices.items()})
     if len(heard) > StreamSettings().max_streams:
         yield f"    max_streams: {2 * len(heard)}"
     steps = sorted(step for tally, _ in heard if (step := tally.step()))
@@ -162,10 +161,22 @@ def _streams(source: File | Subscription, heard: list[Chosen]) -> Iterator[str]:
 
 
 def _settings(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[str]:
-    # Otherwise the daemon's own choice can still hold them.
-    if all(accepts(Text(), name) and len(quoted(name)) < _LONGEST_KEY for name in watched(choices)):
+    if tally.split_by:
+        yield f"    split_by: [{', '.join(map(quoted, tally.split_by))}]  # a stream for each device"
+    if tally.split_by and _are_default(choices):  # one that was quiet just now may send other fields
+        yield from _left_out(choices)
+    # Names that a config cannot hold are left to the daemon's own choice.
+    elif all(accepts(Text(), name) and len(quoted(name)) < _LONGEST_KEY for name in watched(choices)):
         yield from _fields(choices)
     yield from pace.lines(tally, choices, is_wired)
+
+
+def _are_default(choices: dict[str, Choice]) -> bool:
+    return all(choice.is_default for choice in choices.values())
+
+
+def _left_out(choices: dict[str, Choice]) -> Iterator[str]:
+    return (f"    # not {quoted(name)}: {each.note}" for name, each in choices.items() if each.kind == "out")
 
 
 def _fields(choices: dict[str, Choice]) -> Iterator[str]:

@@ -35,8 +35,9 @@ def _tally(tally: Tally, choices: dict[str, Choice]) -> Iterator[str]:
         for name, field in tally.fields.items():
             note = _NOTES[choices[name].kind].format(choices[name].note)
             yield f"  {printable(name):{width}}  {field.count:7}  {field.low:12.7g}  {field.high:12.7g}{note}"
-    if (ids := tally.fields.get("id")) and 1 < len(set(ids.first)) <= len(ids.first) / 2:
-        yield f"  several devices seem to share this; pick one with `select: {{id: {ids.first[0]:.15g}}}`"
+    if tally.split_by:
+        keys = excerpt(", ".join(tally.split_by))
+        yield f"  several devices share this, told apart by {keys}; these figures mix them"
     for example in tally.reasons.values():
         yield f"  skipped: {example.reason}: {excerpt(example.text)}"
 

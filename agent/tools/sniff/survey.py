@@ -4,12 +4,14 @@ import codecs
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from statistics import fmean, median
 
 from agent.blocks import Block
 from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.streams.field_selector import LEAST_REPORTS
+from agent.streams.sharing import Sharing
 from agent.tools.sniff.listen import Heard
 from agent.tools.sniff.parity import Parity
 
@@ -49,6 +51,7 @@ class Tally:
         self.samples = self.skipped = 0
         self.fields: dict[str, Field] = {}
         self.switches: set[str] = set()  # the fields that came as true/false or ON/OFF
+        self.sharing: Sharing | None = None
         self.reasons: dict[str, Unreadable] = {}  # the first example of each
         self._pauses: deque[float] = deque(maxlen=LAST_PAUSES)
         self._last: list[float] = []  # the latest time, if there was one
@@ -74,6 +77,11 @@ class Tally:
 
     def mean_pause(self) -> float | None:
         return fmean(self._pauses) if any(self._pauses) else None
+
+    @cached_property
+    def split_by(self) -> tuple[str, ...]:
+        """The fields that tell its devices apart, if there are several. For when the listening is over."""
+        return self.sharing.split_by() if self.sharing else ()
 
     def is_even(self) -> bool:
         """Whether it seems to report by a clock."""
@@ -109,6 +117,7 @@ class Survey:
         if isinstance(heard.what, Block):
             self.tallies[heard.topic].add(heard.what)
             self.tallies[heard.topic].switches |= heard.switches
+            self.tallies[heard.topic].sharing = heard.sharing
         else:
             self.tallies[heard.topic].skip(heard.what)
 

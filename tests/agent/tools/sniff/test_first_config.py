@@ -107,6 +107,18 @@ def test_switches_are_listed_in_any_format(sniff, lines):
     assert "a switch" in text
 
 
+@pytest.mark.parametrize("topic", ["", "rtl_433/events "])
+@pytest.mark.parametrize(("key", "ids"), [("id", (17, 230)), ("mac", ("A4:C1", "A4:0F"))])
+def test_devices_that_share_a_source_are_split(sniff, topic, key, ids):
+    def lines(ids):
+        return [
+            topic + json.dumps({key: each, "temperature_C": 4.5 + n % 3}) for n, each in enumerate(ids * 6)
+        ]
+
+    assert [stream.split_by for stream in sniff(lines(ids))[1].values()] == [(key,)]
+    assert [stream.split_by for stream in sniff(lines(ids[:1]))[1].values()] == [()]
+
+
 def test_a_wildcard_is_spelled_out_only_for_devices_that_need_settings(sniff):
     source = parse("mqtt://hub/z/#", 9600, MqttSettings())
     lines = ['z/loft {"temperature": 9, "battery": 90}', 'z/bridge/info {"channel_width": 2}']
