@@ -4,6 +4,7 @@ What is housekeeping is the daemon's decision. This adds what takes a line in a 
 the numbers of a metering plug. No range is trusted, as a compressor may have rested all the while.
 """
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,6 +23,9 @@ _DERIVED = frozenset(
 )
 _RESTARTED = frozenset("today yesterday day daily week month year period minute".split())
 _PULSES = frozenset(["counter", "count", "pulses"])
+_PULSE_INPUT = re.compile(r"COUNTER\.C\d+|(?:.*[._])?pulses")  # the first is Tasmota's
+_METERS = frozenset(["meter", "watermeter", "gasmeter"])
+_DIALS = frozenset("value reading volume water gas liters litres gallons l m".split())  # m3 has the word m
 _SWITCHES = frozenset("contact door reed leak water_leak occupancy motion relay switch".split())
 _COMMANDS = frozenset(["cmnd", "set", "command", "RESULT"])  # levels of a topic
 
@@ -44,11 +48,13 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
             choices[name] = Choice("out", "says which device it is", is_default=True)
         elif reasons.get(name) == TOTAL:
             choices[name] = _total(_label(tally, name))
+        elif _is_pulses_or_dial(tally, name, field):
+            choices[name] = _RATE
         elif name in reasons:
             choices[name] = Choice("out", reasons[name], is_default=True)
         elif name in tally.switches or (last_part(name) in _SWITCHES and set(field.first) <= {0, 1}):
             choices[name] = _switch(tally, name)
-        elif field.count < least:
+        elif field.count < least and tally.topic is None:  # a message arrives whole
             choices[name] = Choice("out", "too rare to tell from a garbled line", is_default=True)
         else:
             choices[name] = _reading(tally, name, field)
@@ -62,6 +68,11 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
 
 def watched(choices: dict[str, Choice]) -> dict[str, Choice]:
     return {name: choice for name, choice in choices.items() if choice.kind != "out"}
+
+
+def is_passed_over(tally: Tally, pattern: str) -> bool:
+    """Whether that wildcard gives it no stream, as it sends only switches, totals and housekeeping."""
+    return tally.fields.keys() <= tally.switches | _housekeeping(tally, pattern).keys()
 
 
 def is_plug(tally: Tally) -> bool:
@@ -88,6 +99,17 @@ def _housekeeping(tally: Tally, pattern: str | None) -> dict[str, str]:
 def _label(tally: Tally, name: str) -> str:
     """A bare number is named by its topic."""
     return ".".join(tally.topic.split("/")[-2:]) if tally.topic and name == "value" else name
+
+
+def _is_pulses_or_dial(tally: Tally, name: str, field: Field) -> bool:
+    """A volume may as well be a tank's, whose falls a rate would hide, so something must say "meter"."""
+    if field.first != sorted(field.first):
+        return False
+    if _PULSE_INPUT.fullmatch(name):
+        return field.low < field.high or name.startswith("COUNTER")
+    own = set(words(_label(tally, name).removesuffix(".state").rpartition(".")[2]))
+    is_meter = not _METERS.isdisjoint(words(f"{tally.topic} {name}"))
+    return field.low > 0 and bool(own) and own <= _DIALS | _METERS and is_meter
 
 
 def _total(label: str) -> Choice:

@@ -44,12 +44,13 @@ def silent_after(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> st
         return "    silent_after: 2d  # a flat battery; a switch may have nothing to say for a day"
     if kinds == {"switch"} and not _is_regular(tally):
         return "    silent_after: never  # it may speak only when it switches"
-    if kinds == {"rate"} and not _repeats_itself(tally, choices):
+    if "rate" in kinds and not is_plug(tally) and not _repeats_itself(tally, choices):
         return "    silent_after: 2d  # a meter may speak only while it counts"
     if has_battery and not (0 < pause < _DROPOUTS_MATTER[0] and _is_regular(tally)):
         # Zigbee2MQTT waits as long before it calls such a device offline.
         return "    silent_after: 25h  # a flat battery; such a sensor may be quiet while nothing changes"
-    if not is_wired and (is_plug(tally) or _DROPOUTS_MATTER[0] <= pause < _DROPOUTS_MATTER[1]):
+    is_clocked = _is_regular(tally) and _DROPOUTS_MATTER[0] <= pause < _DROPOUTS_MATTER[1]
+    if not is_wired and (is_plug(tally) or is_clocked):
         return "    silent_after: 2h  # so that a short dropout is no alert; lower it to hear sooner"
     return None
 
@@ -59,5 +60,6 @@ def _is_regular(tally: Tally) -> bool:
 
 
 def _repeats_itself(tally: Tally, choices: dict[str, Choice]) -> bool:
-    rows = zip(*(tally.fields[name].first for name in watched(choices)), strict=False)
-    return any(earlier == later for earlier, later in pairwise(rows))
+    """Whether it has reported a count that had not grown."""
+    counts = (tally.fields[name].first for name, choice in choices.items() if choice.kind == "rate")
+    return any(earlier == later for earlier, later in pairwise(zip(*counts, strict=False)))

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from agent.config import SerialSettings, StreamSettings
 from agent.config.kinds import Scalar, Text, Topic
 from agent.tools.sniff import pace
-from agent.tools.sniff.choice import Choice, choose, watched
+from agent.tools.sniff.choice import Choice, choose, is_passed_over, watched
 from agent.tools.sniff.source import File, Source, Subscription, pattern_of, stable_name
 from agent.tools.sniff.survey import Survey, Tally
 
@@ -39,13 +39,8 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
         yield from _streams(source, worthy or [(tally, choose(tally)) for tally in tallies])
     elif pattern is None:
         yield from _streams(source, heard)
-    elif all(_are_default(choices) and not tally.split_by for tally, choices in worthy):
-        yield from _wildcard(pattern, worthy)
     else:
-        # Beside these, the wildcard would watch each device a second time.
-        yield "  # These need settings of their own. A device that was quiet just now is not among them:"
-        yield "  # to add it, listen for longer with --seconds."
-        yield from _streams(source, worthy)
+        yield from _under_wildcard(source, worthy)
 
 
 def quoted(text: str) -> str:
@@ -131,6 +126,19 @@ def _port(source: SerialSettings, parity: str | None) -> Iterator[str]:
     yield f"    serial: {{port: {quoted(port)}, baud: {source.baud}{frame}}}{note}"
 
 
+def _under_wildcard(source: Subscription, heard: list[Chosen]) -> Iterator[str]:
+    """The wildcard covers quiet devices too, but cannot stay beside a stream for a topic that it watches."""
+    missed = [each for each in heard if is_passed_over(each[0], source.topic)]
+    covered = [each for each in heard if each not in missed]
+    if all(_are_default(choices) and not tally.split_by for tally, choices in covered):
+        yield from _wildcard(source.topic, covered)
+        yield from _streams(source, missed, _topic_name(source.topic))
+    else:
+        yield "  # Some of these need settings of their own, so each has a stream. A device that was quiet"
+        yield "  # just now is not among them: to add it, listen for longer with --seconds."
+        yield from _streams(source, heard)
+
+
 def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
     # The filter is kept, and no fields are named, so that devices that were quiet just now are covered.
     yield f"  {quoted(_topic_name(pattern))}:"
@@ -146,8 +154,8 @@ def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
         yield from filter(None, limits)
 
 
-def _streams(source: File | Subscription, heard: list[Chosen]) -> Iterator[str]:
-    taken: set[str] = set()
+def _streams(source: File | Subscription, heard: list[Chosen], *names_in_use: str) -> Iterator[str]:
+    taken = set(names_in_use)
     path = source.path if isinstance(source, File) else ""
     # Of a device's topics, the one with its readings gets the plain name.
     for tally, choices in sorted(

@@ -85,7 +85,7 @@ class Tally:
 
     def is_even(self) -> bool:
         """Whether it seems to report by a clock."""
-        return any(self._pauses) and max(self._pauses) <= LONG_PAUSE * min(self._pauses)
+        return any(self._pauses) and max(self._pauses) <= LONG_PAUSE * median(self._pauses)
 
     def step(self) -> int | None:
         """Seconds for `every`, if the pace is very uneven: long pauses recur and fill much of the time."""

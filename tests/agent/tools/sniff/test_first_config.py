@@ -126,7 +126,25 @@ def test_a_wildcard_is_spelled_out_only_for_devices_that_need_settings(sniff):
     assert [(stream.topic, stream.silent_after) for stream in streams.values()] == [("z/#", 25 * HOUR)]
     assert '# not "battery"' in text
     _, streams = sniff([*lines, 'z/door {"contact": true}', 'z/lamp/set {"state": "ON"}'], source)
-    assert [stream.topic for stream in streams.values()] == ["z/loft", "z/door"]
+    assert [stream.topic for stream in streams.values()] == ["z/#", "z/door"]
+    _, streams = sniff([*lines, 'z/plug {"power": 0, "voltage": 230}'], source)
+    assert [stream.topic for stream in streams.values()] == ["z/loft", "z/plug"]
+
+
+@pytest.mark.parametrize(
+    ("line", "is_rate"),
+    [
+        ('tele/cellar/SENSOR {"COUNTER": {"C1": 5120}}', True),
+        ("watermeter/main/value 512.3", True),
+        ('home/water_meter {"volume_m3": 512.3}', True),
+        ('home/tank {"volume_l": 512.3}', False),
+        ('home/water_meter {"flow_l_min": 3}', False),
+        ("home/thermometer/value 21.5", False),
+    ],
+)
+def test_a_counter_that_stands_still_is_known_by_its_names(sniff, line, is_rate):
+    [stream] = sniff([line] * 4)[1].values()
+    assert [field.rate for field in stream.fields.values()] == [is_rate]
 
 
 @pytest.mark.parametrize("seed", range(30))
