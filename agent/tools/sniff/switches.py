@@ -22,11 +22,12 @@ def find(lines: Iterable[bytes], header: tuple[str, ...] | None = None) -> froze
     ['door.on', 'relay']
     """
     lines = list(lines)
-    return frozenset(_names((_STATE.sub(b"1", line) for line in lines), header) - _names(lines, header))
+    new = _names((_STATE.sub(b"1", line) for line in lines), header) - _names(lines, header)
+    return frozenset(new and new & _names(lines, header, new))  # "1 grid" is a number, but no switch
 
 
-def _names(lines: Iterable[bytes], header: tuple[str, ...] | None) -> set[str]:
-    decoder = Decoder()
+def _names(lines: Iterable[bytes], header: tuple[str, ...] | None, switches: Iterable[str] = ()) -> set[str]:
+    decoder = Decoder(switches=switches)
     decoder.header = header
     results = (result for line in lines for result in decoder.decode(line))
     return {name for result in results if not isinstance(result, Unreadable) for name in result}
