@@ -88,7 +88,7 @@ class UnusualCheck(Check):
         self.memory.rates = {name + _RATE for name, each in fields.items() if each.rate}
 
     def _finding(self, departures: tuple[Departure, ...], sample: int, time: float, row: Block) -> Finding:
-        # The first gives the words, and a plug's power says more than the rise of its total.
+        # The first gives the words, and a meter's flow says more than the rise of its total.
         departures = tuple(sorted(departures, key=lambda each: each.field.endswith(_RATE)))
         wall, lead = float(row.walls[0]), departures[0]
         pace = (sample - self._start[0]) / max(time - self._start[1], lead.seconds / 1e6)

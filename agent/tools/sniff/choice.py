@@ -47,7 +47,7 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
         if name in tally.split_by:
             choices[name] = Choice("out", "says which device it is", is_default=True)
         elif reasons.get(name) == TOTAL:
-            choices[name] = _total(_label(tally, name))
+            choices[name] = _total(_label(tally, name), is_plug(tally))
         elif _is_pulses_or_dial(tally, name, field):
             choices[name] = _RATE
         elif name in reasons:
@@ -112,9 +112,12 @@ def _is_pulses_or_dial(tally: Tally, name: str, field: Field) -> bool:
     return field.low > 0 and bool(own) and own <= _DIALS | _METERS and is_meter
 
 
-def _total(label: str) -> Choice:
+def _total(label: str, has_power: bool) -> Choice:
     if _RESTARTED.intersection(words(label)):
         return Choice("out", "a total that starts again and again", is_default=True)
+    if has_power:  # or one fault would be two alerts, the first in worse words
+        note = "a counter, kept as a rate; `min_change` leaves alerts to the power"
+        return Choice("rate", note, "rate: true, min_change: 1000")
     return _RATE
 
 

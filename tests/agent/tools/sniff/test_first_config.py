@@ -60,7 +60,7 @@ def test_a_plug_heard_at_rest_is_quiet_until_the_compressor_dies(sniff):
     assert '# "ENERGY.Factor": {}  # follows from' in text
     alerts = play(streams, messages, messages[-1][0])
     assert alerts[0].time > 3 * DAY
-    assert {alert.named[0] for alert in alerts} & {"ENERGY.Power", "ENERGY.Current"}
+    assert alerts[0].named[0] in ("ENERGY.Power", "ENERGY.Current")
 
 
 def test_a_meter_that_speaks_only_while_it_counts_tells_of_a_burst_pipe(sniff):
