@@ -22,7 +22,6 @@ streams:
   fridge:
     topic: tele/fridge/SENSOR
     fields: [ENERGY.Power]  # not the voltage, which follows the grid
-    every: 1m
     silent_after: 2h        # the plug has lost power or Wi-Fi; a shorter dropout is no alert
     detector:
-      window: 2h            # about two cycles of on and off, or more; raise it if yours are longer
+      window: 120           # reports, so 2 hours: about two cycles of on and off; raise it if yours are longer

@@ -7,6 +7,7 @@ each while it learns them. So the kind of device decides.
 from collections.abc import Iterator
 from itertools import pairwise
 
+from agent.config import DetectorSettings
 from agent.config.kinds import spell_duration
 from agent.streams.field_names import BATTERY
 from agent.tools.sniff.choice import Choice, is_plug, watched
@@ -16,13 +17,17 @@ from agent.tools.sniff.survey import Tally
 # outlasts a dropout anyway.
 _DROPOUTS_MATTER = 5.0, 900.0
 _LEAST_SAMPLES = 4
+_CYCLES = 7200.0  # seconds in which most appliances switch on and off twice
+_LONGEST_WINDOW = 1000  # samples; more would cost a plug that reports each second much memory
 
 
 def lines(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[str]:
     kinds = {choice.kind for choice in watched(choices).values()}
     if is_plug(tally):
-        yield "    every: 1m"
-        yield "    detector: {window: 2h}  # longer than an appliance takes to switch on and off"
+        # No `every`: it would fill a dropout with the last reading, which is then learned as a long rest.
+        window = min(round(_CYCLES / (tally.mean_pause() or _CYCLES), -1), _LONGEST_WINDOW)
+        if window > DetectorSettings.window:
+            yield f"    detector: {{window: {window:.0f}}}  # samples; enough for it to switch on and off"
     elif not tally.split_by and (step := tally.step()):
         yield every(step)
     elif kinds == {"switch"} and not _is_regular(tally):
