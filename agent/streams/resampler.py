@@ -19,6 +19,8 @@ class Resampler:
         self._start: float | None = None  # None while it is stopped
         self._steps, self._reached = 0, -math.inf
         self._means: dict[str, tuple[float, int]] = {}
+        self._latest: Reading = {}  # in this step
+        self._standing: Reading = {}  # the last readings of the step before, where they were not its means
         self._ended: list[tuple[Reading, float, float]] = []
 
     def start(self, now: float) -> None:
@@ -43,6 +45,7 @@ class Resampler:
                 if count or len(self._means) < MAX_FIELDS:
                     # A running mean of equal values is exactly that value, which a sum over a count is not.
                     self._means[name] = mean + (value / (count + 1) - mean / (count + 1)), count + 1
+                    self._latest[name] = value
             if len(self._ended) * len(block.fields) > MOST_CELLS:
                 yield from self._hand_over()
         yield from self._hand_over()
@@ -58,7 +61,10 @@ class Resampler:
         ended = int((until - self._start) / self._every + 1e-4)
         for step in range(self._steps + 1, min(ended, self._steps + MAX_FILL) + 1):
             means, self._means, end = self._means, {}, self._start + step * self._every
-            self._ended.append(({name: mean for name, (mean, _) in means.items()}, end, end + wall_offset))
+            sample = self._standing | {name: mean for name, (mean, _) in means.items()}
+            self._standing = {name: last for name, last in self._latest.items() if last != sample[name]}
+            self._latest = {}
+            self._ended.append((sample, end, end + wall_offset))
         self._steps = max(self._steps, ended)
 
     def _hand_over(self) -> Iterator[Block]:
