@@ -1,4 +1,4 @@
-"""Measure speed and memory beside the peers, on one thread, and print the tables of docs/performance.md."""
+"""Measure speed and memory beside the peers, on one thread, and print them as tables."""
 
 import argparse
 import importlib

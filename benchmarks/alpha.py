@@ -1,4 +1,4 @@
-"""False alerts, recall and delay against α, on simulated signals: the table in docs/tuning.md."""
+"""False alerts, recall and delay against α, on simulated signals."""
 
 import argparse
 

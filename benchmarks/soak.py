@@ -1,4 +1,4 @@
-"""The long runs behind docs/reliability.md. Exits 1 if an alert is lost or made up, or a limit is passed."""
+"""The long runs behind docs/method.md. Exits 1 if an alert is lost or made up, or a limit is passed."""
 
 import argparse
 import contextlib

@@ -1,4 +1,7 @@
-"""Whether `tune` beats the defaults without seeing the labels, and how long it takes: docs/tuning.md.
+"""Whether `tune` beats the defaults without seeing the labels, and how long it takes.
+
+An alert matches one change, from one window before it to four after. That favours long windows, so compare
+the rows at the same margin.
 
 python -m benchmarks.tune DATA     # DATA holds tssb/*.txt, and changes.json: {"tssb/NAME.txt": [samples]}
 python -m benchmarks.tune --speed

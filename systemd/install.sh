@@ -251,7 +251,7 @@ has_broker_key() { ! grep -qE '^mqtt: *(false|no|off)\b' "$config"; }
 say_what_extras_need() {
     ! wants notify || has_notify_key || say "For alerts on a phone, put a URL under \`notify\` in $config."
     if wants web && ! grep -q '^web:' "$config"; then
-        say "The page is at http://127.0.0.1:8765 on this machine. docs/pi.md shows how to open it to others."
+        say "The page is at http://127.0.0.1:8765 on this machine. docs/phone.md shows how to open it to others."
     fi
 }
 
@@ -261,7 +261,7 @@ say_what_is_next() {
     if has_broker_key && ! has_package mosquitto; then
         say "  This machine has no mosquitto. Set mqtt.host in the config to your broker, or install one:"
         say "                      sudo apt install mosquitto mosquitto-clients"
-        say "  A serial sensor and a phone need no broker: set \`mqtt: false\`, and see docs/pi.md."
+        say "  A serial sensor and a phone need no broker: set \`mqtt: false\`, and see docs/install.md."
     fi
     say "  Find your sensor    icid-agent sniff"
     say "  Add it              sudo nano $config"
@@ -273,7 +273,7 @@ say_what_is_next() {
     say "  See it learn        sudo icid-agent status"
     ! has_broker_key || say "  Hear its alerts     mosquitto_sub -t 'icid/+/+/alert'"
     if systemd_runs && ! grep -qsw memory /sys/fs/cgroup/cgroup.controllers; then
-        say "This kernel does not enforce the service's memory ceiling; docs/pi.md shows how to turn that on."
+        say "This kernel does not enforce the service's memory ceiling; docs/install.md shows how to turn that on."
     fi
 }
 

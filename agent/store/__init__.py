@@ -1,1 +1,1 @@
-"""The state folder. docs/reliability.md describes its format, and FORMAT in `folder` is its version."""
+"""The state folder. docs/outages.md describes its format, and FORMAT in `folder` is its version."""

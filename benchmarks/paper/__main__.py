@@ -1,4 +1,4 @@
-"""Print every table of docs/paper.md, as Markdown."""
+"""Print every table of the reproduction, as Markdown."""
 
 import argparse
 import sys
@@ -30,13 +30,15 @@ PARTS = {"claims": _claims, "comparison": comparison.report}
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
-    parser.add_argument("folder", type=Path, help="the recordings, laid out as docs/paper.md says")
+    parser.add_argument(
+        "folder", type=Path, help="the recordings, laid out as benchmarks/paper/__init__.py says"
+    )
     parser.add_argument("--only", choices=PARTS, help="the small recordings, or the slow F1 tables")
     arguments = parser.parse_args()
     try:
         recordings = load(arguments.folder)
     except DataError as error:
-        parser.exit(2, f"{error}\nSee docs/paper.md for the folder's layout.\n")
+        parser.exit(2, f"{error}\nSee benchmarks/paper/__init__.py for the folder's layout.\n")
     for name, part in PARTS.items():
         if arguments.only in (None, name):
             part(recordings)

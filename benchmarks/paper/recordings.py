@@ -21,7 +21,7 @@ LEAST_SAMPLES = 801  # two of the widest intervals, and the sample between them
 
 
 class DataError(Exception):
-    """The data folder is not as docs/paper.md describes it."""
+    """The data folder is not as this package's docstring describes it."""
 
 
 @dataclass(frozen=True, eq=False)

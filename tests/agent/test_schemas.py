@@ -153,5 +153,5 @@ def test_a_damaged_alert_does_not(alerts, damage):
 
 
 def test_the_manuals_alert_meets_the_schema():
-    page = (ROOT / "docs/messages.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/formats.md").read_text(encoding="utf-8")
     ALERT.validate(json.loads(page.split("```json")[1].split("```")[0]))

@@ -1,4 +1,4 @@
-"""The examples of docs/subscribing.md, as they stand there, against mosquitto."""
+"""The examples of docs/home-assistant.md, as they stand there, against mosquitto."""
 
 import shlex
 import subprocess
@@ -10,7 +10,7 @@ from tests.rig import manual, pump, wait_for
 from tests.rig.broker import require_program
 from tests.rig.readings import with_step
 
-PAGE = "docs/subscribing.md"
+PAGE = "docs/home-assistant.md"
 USERS = dict.fromkeys(["shed", "barn", "shed-sensors", "dashboard", "homeassistant"], "secret")
 
 

@@ -1,4 +1,4 @@
-"""What the paper claims for S1 and S2, on data drawn afresh from its description. See docs/paper.md."""
+"""What the paper claims for S1 and S2, on data drawn afresh from its description."""
 
 import numpy as np
 import pytest
