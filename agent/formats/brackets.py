@@ -8,7 +8,7 @@ from agent.formats.values import Context, Reading, Refused, number, put_mark, pu
 _INSIDE = r"[^][()<>{}]*+"
 _ENCLOSED = rf"(?:\[({_INSIDE})\]|\(({_INSIDE})\)|<({_INSIDE})>)"
 _PAIR = re.compile(
-    r"[\s,;|]*+(?P<label>[^\W\d][\w./%°-]*+(?: [^\W\d][\w./%°-]*+){0,3}+)(?:(?P<mark>\s*+[:=]\s*+)| ?)"
+    r"[\s,;|]*+(?P<label>[^\W\d][\w./%°-]*+(?>(?: [^\W\d][\w./%°-]*+){0,3}))(?:(?P<mark>\s*+[:=]\s*+)| ?)"
     rf"(?:(?P<enclosed>{_ENCLOSED})|(?(mark)(?P<bare>[^][()<>\s,;|]++)(?!,[0-9])|(?!)))"
     r"(?: ?(?P<unit>°?[A-Za-z%]{1,4}+)(?=$|[,;|]|\s++\w++\s*+[:=]))?"
 )

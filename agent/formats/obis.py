@@ -4,9 +4,9 @@ import re
 
 from agent.formats.values import Context, Reading, Refused, put_number
 
-_CODE = r"(?:[0-9]{1,3}-[0-9]{1,3}:)?[0-9CFLP]{1,3}+(?:\.[0-9A-Z]{1,3}+){0,3}+(?:[*&][0-9]{1,3}+)?"
-_ENTRY = re.compile(rf"({_CODE})((?: ?\([^()]*+\))++) ?")
-_LINE = re.compile(rf"(?:{_ENTRY.pattern})++!?")
+_CODE = r"(?:[0-9]{1,3}-[0-9]{1,3}:)?[0-9CFLP]{1,3}+(?>(?:\.[0-9A-Z]{1,3}+){0,3})(?:[*&][0-9]{1,3}+)?"
+_ENTRY = re.compile(rf"({_CODE})((?>(?: ?\([^()]*+\))+)) ?")
+_LINE = re.compile(rf"(?>(?:{_ENTRY.pattern})+)!?")
 _SURE = re.compile(r"[^(]*?(?::|\.\w++\.)|F\.F|.*?[0-9]\*[A-Za-z]")  # `21.5(3)` is no telegram
 _CELL = re.compile(r"\(([^()]*+)\)")
 # Twelve digits and a W are a time in winter.

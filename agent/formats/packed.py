@@ -9,7 +9,8 @@ from agent.formats.values import MAX_FIELDS, Context, Refused, number
 MAY_HOLD_SEVERAL = re.compile(r"\{|[^0-9]*+[0-9][^;|, \t]*+[;|, \t]")
 # One number, with a decimal comma or with its thousands set apart.
 _ONE = re.compile(
-    r"[-+]?(?:(?:[0-9]++(?:\.[0-9]{3})*+),[0-9]++|[1-9][0-9]{0,2}(?:[, ][0-9]{3})++(?:\.[0-9]++)?)[^0-9,]*+"
+    r"[-+]?(?:(?:[0-9]++(?>(?:\.[0-9]{3})*)),[0-9]++"
+    r"|[1-9][0-9]{0,2}(?>(?:[, ][0-9]{3})+)(?:\.[0-9]++)?)[^0-9,]*+"
 )
 
 

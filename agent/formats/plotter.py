@@ -6,12 +6,12 @@ from agent.formats import times
 from agent.formats.values import NUMBER, TIME, Context, Reading, number, put_number
 
 _VALUE = rf"(?:{NUMBER}|-?nan|-?inf|ovf)"
-_POINT = rf" ?{_VALUE}(?:: ?{_VALUE}){{0,2}}+"
+_POINT = rf" ?{_VALUE}(?>(?:: ?{_VALUE}){{0,2}})"
 _TELEPLOT = re.compile(
-    rf"(?P<lead>>)?(?P<name>[^:|,;>{{]++)(?:,[^:|]*+)?:(?P<points>{_POINT}(?:;{_POINT})*+);?"
-    r"(?:Â?§(?P<unit>[^|]*+))?(?:\|(?P<flags>(?:g|xy|np|clr|,)++))?"
+    rf"(?P<lead>>)?(?P<name>[^:|,;>{{]++)(?:,[^:|]*+)?:(?P<points>{_POINT}(?>(?:;{_POINT})*));?"
+    r"(?:Â?§(?P<unit>[^|]*+))?(?:\|(?P<flags>(?>(?:g|xy|np|clr|,)+)))?"
 )
-_TELEPLOT_TEXT = re.compile(r">[0-9]*+:.*|>3D\|.*|>[^|]*+\|t(?:,\w++)*+")
+_TELEPLOT_TEXT = re.compile(r">[0-9]*+:.*|>3D\|.*|>[^|]*+\|t(?>(?:,\w++)*)")
 _MEGUNOLINK = re.compile(
     r"\{TIMEPLOT(?::(?P<channel>[^|]*+))?\|D(?:ATA)?\|(?P<name>[^|:]++)[^|]*+\|(?P<time>[^|]*+)\|([^|}]*+)\}",
     re.IGNORECASE,

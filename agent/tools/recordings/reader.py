@@ -22,7 +22,8 @@ from agent.tools.recordings.tables import Table
 _HEAD_LINES = 200
 _HEAD_BYTES = 128 * 1024
 _LOCAL_TIME = re.compile(
-    r"[0-9][T ,_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?+(?:[.,][0-9]+)?+(?![Z+-]| ?[A-Z]{3,4}\b| [-+][0-9]{4})"
+    r"[0-9][T ,_]+[0-9]{1,2}:[0-9]{2}(?>(?::[0-9]{2})?)(?>(?:[.,][0-9]+)?)"
+    r"(?![Z+-]| ?[A-Z]{3,4}\b| [-+][0-9]{4})"
 )
 _NAMED_TIME = re.compile(r'"(?:time|timestamp|date|datetime)": ?"([^"]{1,80})"', re.IGNORECASE)
 _CHIP = re.compile(r"(?!PM)[A-Z]{2,}-?[0-9]{2}[A-Z0-9]*")  # BME280 or DS18B20, but not PM10

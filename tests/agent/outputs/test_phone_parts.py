@@ -126,5 +126,5 @@ def test_a_trace_keeps_the_last_readings_of_each_field():
 
 def test_a_missing_extra_is_named_with_its_cure(monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
-    with pytest.raises(services.Unusable, match=r"icid-agent\[notify\]"):
+    with pytest.raises(services.Unusable, match="pip install apprise"):
         services.find("json://127.0.0.1")
