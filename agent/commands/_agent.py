@@ -53,7 +53,9 @@ def connect(file: str | None) -> socket.socket:
     """For a command that needs the agent to run."""
     if client := _reach(file):
         return client
-    raise Failure(f"{not_running(state_folders(file))}; start it, or name its config with -c")
+    raise Failure(
+        f"{not_running(state_folders(file))}; start it{'' if file else ', or name its config with -c'}"
+    )
 
 
 def carry_out(file: str | Path | None, request: Mapping[str, object], body: bytes = b"") -> dict[str, Any]:

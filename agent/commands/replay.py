@@ -15,7 +15,8 @@ from agent.logs import log
 from agent.streams.events import Event
 from agent.streams.stream import Stream
 from agent.tools import offline
-from agent.tools.playback.play import play
+from agent.tools.learning.entities import joined_from_entities
+from agent.tools.playback.play import OtherTopics, play
 from agent.tools.playback.stream import PlayedStream, undated
 from agent.tools.row_recorder import Segment
 from icid_lite import KERNELS, MEASURES
@@ -68,7 +69,14 @@ def main(args: argparse.Namespace) -> int:
 
         kept = segments if method or args.plot or args.changes else None
         make_stream = partial(PlayedStream, segments=kept, scored=method is None)
-        streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
+        try:
+            streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
+        except OtherTopics:
+            (name, own), *others = settings.items()
+            if others or args.file == "-" or not (own.fields or own.topics):
+                raise
+            settings = {name: joined_from_entities(args.file, args.dates, name, own)}
+            streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
         if method:
             with_scores = bool(args.plot or args.scores)
             _score_each(

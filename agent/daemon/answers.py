@@ -38,7 +38,8 @@ class Answers:
             raise UserError(
                 f"there is no stream {excerpt(name)}: no sensor has reported under a wildcard yet"
             )
-        cure = f'did you mean "{nearest(name, streams)}"? The streams are {listed(streams)}'
+        known = f"The streams are {listed(streams)}, and a new one needs a reload"
+        cure = f'did you mean "{nearest(name, streams)}"? {known}'
         raise UserError(f"there is no stream {excerpt(name)}; {cure}")
 
     def carry_out(self, request: Mapping[str, Any], body: bytes = b"") -> dict[str, Any]:
@@ -54,7 +55,7 @@ class Answers:
                 return {
                     "ok": True,
                     "parent": parent,
-                    "latest": stream.rows.latest,
+                    "latest": stream.latest,
                     "topic": stream.found_on or stream.settings.topic,
                     "mark": stream.mark,
                 }

@@ -53,7 +53,7 @@ def report(
                 "last_alert": stream.last_alert,
                 "days": stream.unusual.memory.days,
                 "called_fine": list(stream.alerts.called_fine),
-                "latest": stream.rows.latest,
+                "latest": stream.latest,
                 "left_out": stream.rows.left_out,
                 "stopped": stream.probes.stopped,
                 "last_heard": timestamp(stream.silence.last_wall),

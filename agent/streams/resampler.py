@@ -19,6 +19,7 @@ class Resampler:
         self._start: float | None = None  # None while it is stopped
         self._steps, self._reached = 0, -math.inf
         self._means: dict[str, tuple[float, int]] = {}
+        self.last: Reading = {}  # each field's last reading
         self._latest: Reading = {}  # in this step
         self._standing: Reading = {}  # the last readings of the step before, where they were not its means
         self._ended: list[tuple[Reading, float, float]] = []
@@ -46,6 +47,8 @@ class Resampler:
                     # A running mean of equal values is exactly that value, which a sum over a count is not.
                     self._means[name] = mean + (value / (count + 1) - mean / (count + 1)), count + 1
                     self._latest[name] = value
+                    if name in self.last or len(self.last) < MAX_FIELDS:
+                        self.last[name] = value
             if len(self._ended) * len(block.fields) > MOST_CELLS:
                 yield from self._hand_over()
         yield from self._hand_over()

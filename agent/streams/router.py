@@ -211,7 +211,8 @@ class Router:
         wanted, why = wanted_fields(route, self._settings[route.parent], without_stamps(block))
         worthy = np.flatnonzero(~np.isnan(wanted.values).all(axis=1))
         if not len(worthy):
-            self.unwatched.note(route, why)
+            if not any(other.stream for other in self._exact.get(route.source, ()) if other is not route):
+                self.unwatched.note(route, why)
         elif self._adopt(route, float(block.nows[worthy[0]])):
             return block[worthy[0] :]
         return None

@@ -32,15 +32,14 @@ class RowBuilder:
     def samples(self) -> int:
         return self.built + len(self.waiting)
 
-    @property
-    def latest(self) -> Reading:
+    def latest(self, newer: Reading) -> Reading:
         """Each watched field's value. Until the fields are settled, of those that would be chosen now."""
-        if self.row or not self.waiting:
-            return dict(self.row)
-        samples = [sample for sample, _, _ in self.waiting]
+        if self.row:
+            return {name: newer.get(name, value) for name, value in self.row.items()}
+        samples = [sample for sample in (*(sample for sample, _, _ in self.waiting), newer) if sample]
         values = {name: value for sample in samples for name, value in sample.items()}
-        chosen = FieldSelector(self._settings.fields or self._settings.topics).choose(samples)
-        return {name: values[name] for name in chosen}
+        selector = FieldSelector(self._settings.fields or self._settings.topics)
+        return {name: values[name] for name in (selector.choose(samples) if samples else ())}
 
     @property
     def left_out(self) -> dict[str, str]:

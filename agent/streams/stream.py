@@ -249,6 +249,11 @@ class Stream:
             self._emit(StateChange(self.name, self.health(), now, learned))
 
     @property
+    def latest(self) -> dict[str, float]:
+        """Each watched field's last reading, which under `every` is newer than its last row."""
+        return self.rows.latest(self._resampler.last if self._resampler else {})
+
+    @property
     def state(self) -> str:
         if not self.connected:
             return "disconnected"

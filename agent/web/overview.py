@@ -115,8 +115,8 @@ def survey(site: Site) -> Overview:
     views = []
     for name in dict.fromkeys([*live, *stored] or (site.config.streams if down else ())):
         if name in live:
-            sent = [alert for alert in recent.get(name, ()) if not alert.held]
-            condition = _condition(name, live[name], sent, report.get("unheard", {}).get(name, ""))
+            told = [alert for alert in recent.get(name, ()) if alert.held != "routine"]
+            condition = _condition(name, live[name], told, report.get("unheard", {}).get(name, ""))
         elif down:
             condition = Condition(Level.UNKNOWN, "Not known")
         else:
@@ -151,9 +151,9 @@ def _problems(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"{name}: {cause}."
 
 
-def _condition(name: str, live: Mapping[str, Any], sent: list[PastAlert], cause: str) -> Condition:
+def _condition(name: str, live: Mapping[str, Any], alerts: list[PastAlert], cause: str) -> Condition:
     def told(level: Level, label: str, kind: str, otherwise: str) -> Condition:
-        for alert in sent:
+        for alert in alerts:
             about = kind != "limit" or set(named_fields(alert)) & set(map(storable, live["broken"]))
             if alert.message.get("kind") == kind and about:
                 return Condition(level, label, sentence(alert.message.get("summary"), name), alert)
@@ -165,7 +165,7 @@ def _condition(name: str, live: Mapping[str, Any], sent: list[PastAlert], cause:
         return told(Level.BAD, "Silent", "silent", cause or "It has stopped sending readings.")
     if broken := live.get("broken"):
         return told(Level.BAD, "Beyond a limit", "limit", f"Beyond its limit: {', '.join(broken)}.")
-    changes = [alert for alert in sent if alert.message.get("kind") == "change"]
+    changes = [alert for alert in alerts if alert.message.get("kind") == "change" and not alert.held]
     if alert := next((each for each in changes if each.id not in live.get("called_fine", ())), None):
         return Condition(Level.WARN, "Changed", sentence(alert.message.get("summary"), name), alert)
     last = live.get("last_alert") or {}  # which is there without a history too

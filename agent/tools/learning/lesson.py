@@ -22,6 +22,9 @@ from agent.tools.playback.stream import PlayedStream
 
 AT_ONCE = 20_000  # rows
 MOST_RESETS = 0.05  # of its readings: a daily total that is read hourly stays under this
+# A file is of another sensor if the present reading lies this many of its ranges outside it, and this share
+# of its own size. The range leaves out so many wild readings at each end.
+FAR, ROUNDING, WILD = 2.0, 0.1, 0.001
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,7 @@ def learn(
             f"{found}, and {name} watches {listed(fields)}; if one is the same, rename its column"
         )
     for field, column in matched.items():
-        falls = np.diff(column.values[column.times.argsort()]) < 0
-        if (
-            field in settings.fields
-            and settings.fields[field].rate
-            and falls.sum() > MOST_RESETS * len(falls)
-        ):
-            raise UserError(
-                f"{field} has `rate: true`, but the column {column.name} is no counter: it often falls"
-            )
+        _check_fit(field, column, settings.fields.get(field, FieldSettings()), latest.get(field, math.nan))
     own = {field: settings.fields.get(field, FieldSettings()) for field in matched}
     stream = PlayedStream("", name, replace(settings, fields=own), lambda _: None)
     stream.checks = [stream.silence, stream.unusual]
@@ -72,7 +67,7 @@ def learn(
         span = max(float(np.ptp(column.times)) for column in matched.values())
         raise UserError(f"{path} covers {spoken(span)}, and more than a day of usable readings is needed")
 
-    lines = [_line(field, column, stream, latest.get(field, math.nan)) for field, column in matched.items()]
+    lines = [_line(field, column, stream) for field, column in matched.items()]
     lines += [f"{field}: not in the file, so it learns by itself" for field in fields if field not in matched]
     if unused := [column.name for column in columns if all(column is not each for each in matched.values())]:
         lines.append(f"not used: {listed(unused)}")
@@ -80,6 +75,22 @@ def learn(
     lines.append(f"{name}: learned {days} day{'s' * (days > 1)}, up to {end}")
     facts = learned.facts | {"pause": stream.silence.mean_pause}
     return Lesson(lines, {"unusual": Saved(facts, learned.arrays)})
+
+
+def _check_fit(field: str, column: Column, settings: FieldSettings, now: float) -> None:
+    values = column.values[column.times.argsort()]
+    counts = (np.diff(values) < 0).sum() <= MOST_RESETS * len(values)
+    if settings.rate and not counts:
+        raise UserError(
+            f"{field} has `rate: true`, but the column {column.name} is no counter: it often falls"
+        )
+    low, high = np.quantile(values, [WILD, 1 - WILD]).tolist()
+    if not counts and max(now - high, low - now) > FAR * (high - low) + ROUNDING * abs(now):
+        raise UserError(
+            f"{field} is now {plain(now, 3)}, far from the {plain(low, 3)} to {plain(high, 3)} of the column "
+            f"{column.name}. Is the file of this sensor, in the same unit? "
+            "If so, try again once it reads as usual"
+        )
 
 
 def _blocks(matched: Mapping[str, Column]) -> Iterator[Block]:
@@ -91,12 +102,8 @@ def _blocks(matched: Mapping[str, Column]) -> Iterator[Block]:
     return (whole[start : start + AT_ONCE] for start in range(0, len(whole), AT_ONCE))
 
 
-def _line(field: str, column: Column, stream: PlayedStream, now: float) -> str:
+def _line(field: str, column: Column, stream: PlayedStream) -> str:
     low, high = stream.unusual.usual_range(field)
     unit = spaced(unit_of(field, stream.settings.fields[field]))
     usual = "" if math.isnan(low) else f", usually {plain(low, 3)} to {plain(high, 3)}{unit}"
-    if max(now - high, low - now) > high - low:
-        usual += (
-            f". It is now {plain(now, 3)}{unit}, far from that: is the file of this sensor, in the same unit?"
-        )
     return f"{field}: from the column {column.name}, {len(column.times)} readings{usual}"

@@ -27,6 +27,10 @@ from agent.tools.recordings import Messages, Part, Skipped
 MAX_PREAMBLE = 100
 
 
+class OtherTopics(UserError):
+    """A capture or an export has none of the topics that the streams read."""
+
+
 def play(
     path: str,
     dates: Order | None,
@@ -43,7 +47,7 @@ def play(
         head.append(part)
         if not isinstance(part, Skipped):
             break
-    if head and isinstance(head[-1], Messages):
+    if is_capture := bool(head) and isinstance(head[-1], Messages):
         if not any(s.topic or s.topics for s in streams.values()):
             streams = streams_of_capture(name, settings, read if path != "-" else None)
         runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in chain(head, parts))
@@ -59,7 +63,10 @@ def play(
         played = [_play_table(rows, make_stream(agent, name, settings, emit))]
     if not (fed := [stream for stream in played if stream.rows.samples]):
         wanted = [name for s in streams.values() for name in s.fields or filter(None, [s.topic])]
-        raise UserError(f"{path}: found no samples{f' of {listed(wanted)}' if wanted else ''}")
+        problem = f"{path}: found no samples{f' of {listed(dict.fromkeys(wanted))}' if wanted else ''}"
+        if is_capture and len(streams) > 1:
+            problem += "; if its topics are not the config's, say with --stream which stream it is"
+        raise (OtherTopics if is_capture else UserError)(problem)
     return fed
 
 

@@ -52,7 +52,12 @@ class Clock:
         return self._now, time
 
     def timed(self, block: Block) -> Block:
-        times = np.fromiter(chain.from_iterable(map(self.read, block.nows.tolist())), float)
+        given = block.nows
+        if not self._steps_back and self._wall <= given[0] and (given[1:] >= given[:-1]).all():
+            self.read(float(given[-1]))
+            walls = np.where(np.isnan(block.walls), given, block.walls)
+            return replace(block, nows=given + self._offset, walls=walls)
+        times = np.fromiter(chain.from_iterable(map(self.read, given.tolist())), float)
         np.copyto(times[1::2], block.walls, where=~np.isnan(block.walls))  # local times stay as written
         return replace(block, nows=times[::2], walls=times[1::2])
 

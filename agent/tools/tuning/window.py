@@ -95,7 +95,7 @@ def _by_memory(moving: list[tuple[str, Rhythm]], samples: int, pace: Pace) -> Wi
     memory, name = sorted((each.memory, name) for name, each in moving)[(len(moving) - 1) // 2]
     if MEMORIES * memory <= USUAL:
         who = name if len(moving) == 1 else "a typical field"
-        reason = f"Nothing repeats, and {who} soon forgets its past, so the usual window will do."
+        reason = f"Nothing repeats, and {who} does not wander for long, so a short window will do."
         return Window(USUAL, reason)
     size = max(USUAL, min(MEMORIES * memory, samples // AMPLE))
     reason = (

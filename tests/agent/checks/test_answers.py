@@ -104,7 +104,7 @@ def test_a_silence_can_be_fine_and_a_limit_cannot(live):
 def teach(live, text, name="s"):
     (path := live.path.with_name("r.csv")).write_text(text)
     stream = live.stream
-    lesson = learn(str(path), None, name, stream.settings, stream.rows.latest, "t")
+    lesson = learn(str(path), None, name, stream.settings, stream.latest, "t")
     stream.unusual.learn_from(lesson.parts["unusual"], stream.silence.mean_pause)
     return "\n".join(lesson.lines)
 
@@ -147,9 +147,11 @@ def test_a_counter_is_learned_by_its_rate_and_a_file_counts_once(live):
     assert live.send(STEP, water=9e6 + counts[299] + 5 * counts[:50]).alerts[0].departures[0].counter
 
 
-def test_a_file_that_is_far_from_the_present_reading_is_questioned(live):
-    text = states(live.start().send(60, temperature=[-18.0]), temperature=level(3 * DAY))
-    assert "It is now -18, far from that" in teach(live, text)
+@pytest.mark.parametrize("settings", [{}, {"every": "5m"}])
+def test_a_file_that_is_far_from_the_present_reading_is_refused(live, settings):
+    text = states(live.start(**settings).send(1, temperature=[20.0, -18.0]), temperature=level(3 * DAY))
+    with pytest.raises(UserError, match="temperature is now -18, far from the 19"):
+        teach(live, text)
 
 
 def test_hourly_means_do_not_make_live_readings_look_noisy(live):

@@ -91,3 +91,16 @@ def test_replay_gives_the_same_alerts(live, tmp_path, seed):
     sent = [(each["kind"], each["time"], each["summary"]) for each in map(to_message, live.alerts)]
     assert [(each["kind"], each["time"], each["summary"]) for each in replayed] == sent
     assert len(sent) > 10
+
+
+def test_replay_takes_a_streams_fields_from_an_exports_entities(live, tmp_path):
+    live.start(fields={"temperature": {"above": -15}})
+    rows = (
+        f"sensor.s_{name},{n - 18},2026-01-05T10:0{n}:00Z\n"
+        for name in ("temperature", "rpm")
+        for n in range(6)
+    )
+    (path := tmp_path / "r.csv").write_text("entity_id,state,last_changed\n" + "".join(rows))
+    assert "s: temperature is -14, which is above" in run_command("replay", path, "-c", live.path).stdout
+    refused = run_command("replay", path, "-c", live.start(fields=["flow"]).path)
+    assert "no samples of flow; it has sensor.s_temperature, sensor.s_rpm" in refused.stderr
