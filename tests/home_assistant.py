@@ -9,8 +9,6 @@ import logging
 import tempfile
 from pathlib import Path
 
-import yaml
-
 from agent.tools.demo.broker import reserved_port
 from tests.rig import Agent, Broker, Subscriber, Terminal, manual, pump, wait_for
 from tests.rig.crashes import raised, swings
@@ -43,9 +41,8 @@ async def start_home_assistant(folder, broker, phones):
     hass.config.skip_pip = True
     loader.async_setup(hass)
     automations = []
-    for name, trigger in (("entity", "trigger: state"), ("topic", "trigger: mqtt")):
-        text = manual.example("docs/home-assistant.md", "yaml", trigger)
-        automations.append(yaml.safe_load(text.replace("mobile_app_my_phone", name)))
+    for name, trigger in (("entity", "state"), ("topic", "mqtt")):
+        automations.append(manual.automation(trigger, name))
         hass.services.async_register(
             "notify", name, lambda call: phones[call.service].append(call.data["message"])
         )

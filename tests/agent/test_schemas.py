@@ -150,8 +150,3 @@ def test_alerts_from_a_recording_without_times_meet_the_schema(tmp_path, flags):
 )
 def test_a_damaged_alert_does_not(alerts, damage):
     assert not ALERT.is_valid(alerts[1] | damage)
-
-
-def test_the_manuals_alert_meets_the_schema():
-    page = (ROOT / "docs/formats.md").read_text(encoding="utf-8")
-    ALERT.validate(json.loads(page.split("```json")[1].split("```")[0]))

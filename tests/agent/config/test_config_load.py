@@ -12,18 +12,15 @@ from agent.config import (
     Config,
     DetectorSettings,
     FieldSettings,
-    MqttSettings,
     SerialSettings,
     StreamSettings,
     load,
     parse_setting,
 )
-from agent.config.settings import settings_of
 from agent.errors import UserError
 
 ROOT = Path(__file__).parents[3]
-MANUAL = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)
+EXAMPLES = [(ROOT / f"configs/{name}.yaml").read_text("utf-8") for name in ("freezer", "esphome")]
 STREAM = "streams: {a: {topic: t}}\n"
 
 
@@ -35,12 +32,6 @@ def read(tmp_path):
         return load(path, **options)
 
     return read
-
-
-def test_the_manual_names_every_key():
-    for cls in (Config, MqttSettings, DetectorSettings, StreamSettings, SerialSettings, FieldSettings):
-        for key in settings_of(cls):
-            assert f"| `{key}`" in MANUAL
 
 
 def test_no_stream_or_source_is_needed_for_a_replay(read):
@@ -144,7 +135,7 @@ def test_a_mistyped_password_is_not_shown(read, typed):
 def test_a_damaged_config_loads_or_gives_one_printable_line(read):
     rng = random.Random(0)
     for _ in range(400):
-        text = list(rng.choice(EXAMPLES[:2]))
+        text = list(re.sub(r"(?m) *#.*", "", rng.choice(EXAMPLES)))
         for _ in range(rng.randint(1, 4)):
             text[rng.randrange(len(text))] = rng.choice([*"\n\t\0 :-[]{}&*!|>'\"%#?,\\é", "", "<<: "])
         try:

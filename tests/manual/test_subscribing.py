@@ -22,7 +22,7 @@ def test_a_subscriber_prints_the_alert(language, make_broker, subscribe, start_a
         program, *arguments = shlex.split(text)
         command = [require_program(program), *arguments, "-p", str(broker.port)]
     else:
-        command = [sys.executable, "-c", text.replace("port=1883", f"port={broker.port}")]
+        command = [sys.executable, "-c", manual.substituted(text, {"port=1883": f"port={broker.port}"})]
     with open(output := tmp_path / "output", "wb") as file, subprocess.Popen(command, stdout=file) as process:
         try:
             start_agent(broker, streams={"pump": pump.stream()})
