@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schemas/config.schema.json
-# Every key, with its default. docs/configuration.md has the ranges.
+# Every key, with its default. docs/configuration.md explains them.
 # A key that is commented out has no fixed default, and shows an example, or applies only with another key.
 
 # name: shed                      # in icid/<name>/…; the default is the host name

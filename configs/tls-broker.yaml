@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schemas/config.schema.json
-# A broker that is reached over TLS, with a login. docs/outages.md says what each refusal means.
+# A broker that is reached over TLS, with a login. docs/outages.md has more on both.
 #   sensors/pump {"current": 1.32, "pressure": 2.10}
 # After editing: icid-agent check -c tls-broker.yaml
 

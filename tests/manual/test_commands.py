@@ -106,7 +106,7 @@ def test_every_command_runs(shed):
 
     stand_ins = {
         "/dev/ttyUSB0": shed.spare.path,
-        "mqtt://127.0.0.1/zigbee2mqtt/+": f"mqtt://127.0.0.1:{shed.broker.port}/zigbee2mqtt/+",
+        "mqtt://127.0.0.1/zigbee2mqtt/freezer": f"mqtt://127.0.0.1:{shed.broker.port}/zigbee2mqtt/freezer",
         **dict.fromkeys(["/etc/icid-agent/config.yaml", "config.yaml", "FILE"], str(shed.agent.config_path)),
         "3fa9": alert["id"][:4],
         "5m": "1s",
@@ -156,7 +156,7 @@ def runs_to_its_end(shed, words):
     def has_ended():
         if listens:
             shed.spare.write("temperature:-18.5\n")
-            shed.client.publish("zigbee2mqtt/kitchen", {"temperature": 21.5})
+            shed.client.publish("zigbee2mqtt/freezer", {"temperature": 21.5})
         return process.poll() is not None
 
     with contextlib.ExitStack() as cleanup:
