@@ -1,5 +1,6 @@
 """The changes found by iCID that the owner has called fine. The way back from one is fine too."""
 
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -38,6 +39,14 @@ class AcceptedMoves:
 
     def cover(self, finding: Finding) -> bool:
         return bool(self._moves) and all(self._covers(finding, move) for move in finding.moves)
+
+    def is_worse(self, finding: Finding) -> bool:
+        """Whether it is a new and far larger noise. The long memory cannot tell one that is so quick."""
+        for move in () if finding.seen_before else finding.moves:
+            fine = [most for kind, _, _, most in self._moves if kind == _kind(finding, move)]
+            if move.how == "noisier" and move.after.spread > max(fine, default=math.inf):
+                return True
+        return False
 
     def _covers(self, finding: Finding, move: Move) -> bool:
         own = _kind(finding, move)

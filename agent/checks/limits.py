@@ -2,62 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 
 from agent.blocks import Block
 from agent.checks.check import Check, Saved
 from agent.checks.findings import Finding, Limit, Position, known
+from agent.checks.spells import Field, Spell, beyond
 from agent.config import StreamSettings
 from agent.logs import log
 from icid_lite import Level, Move
 
-# A reading is clearly back when it is inside by this many usual steps, within these shares of the limit.
-STEPS, LEAST_BAND, MOST_BAND = 4.0, 0.05, 0.5
-# It must stay there for this many usual pauses, so for two readings, but for no more seconds than this.
-CLEAR_PAUSES, LONGEST_CLEAR = 1.5, 900.0
-# One that is only just inside must stay for this many times `for`, and this many pauses up to an hour.
-NEAR_FORS, NEAR_PAUSES, LONGEST_NEAR = 4.0, 30.0, 3600.0
 # After a restart, a spell whose time ran out meanwhile waits this many pauses for a reading that ends it.
 RESTART_PAUSES = 2.0
-# The usual step and pause are means over about this many readings.
-READINGS = 20
-
-
-@dataclass
-class _Field:
-    """What a field's readings are like, which tells a recovery from a hover."""
-
-    value: float
-    time: float
-    count: int = 0
-    root_step: float = 0.0  # the root keeps one large step from ruling the mean
-    pause: float = 0.0
-    is_switch: bool = True
-    was_negative: bool = False
-
-    def note(self, value: float, now: float) -> None:
-        if self.time < now:
-            self.count = min(self.count + 1, READINGS)
-            self.root_step += (math.sqrt(min(abs(value - self.value), 1e300)) - self.root_step) / self.count
-            self.pause += (now - self.time - self.pause) / self.count
-        self.value, self.time = value, now
-        self.is_switch &= value in (0, 1)
-        self.was_negative |= value < 0
-
-
-@dataclass
-class _Spell:
-    """A field has passed a limit, and has not recovered."""
-
-    since: float
-    wall: float | None
-    sample: int
-    before: float
-    worst: float
-    reported: bool = False
-    inside_since: float = math.inf
-    clear_at: float = math.inf  # when it will have been clearly back for long enough
-    not_before: float = -math.inf
+# A rate tells of the pause before it. It stands for this many such pauses, as a meter at rest may not report.
+RATE_PAUSES = 2.0
+# Checkpoints are scarce, and a door opens often. So a spell asks for one when it has lasted this share of
+# `for`, and at its start only once in so many seconds.
+SAVED_SHARE, SAVED_AT_ONCE = 0.25, 6 * 3600.0
 
 
 class LimitsCheck(Check):
@@ -68,9 +29,10 @@ class LimitsCheck(Check):
         super().__init__(stream, settings)
         self.changes = 0  # of the spells: what a restart should not forget
         self._limits: dict[str, list[Limit]] = {}
-        self._fields: dict[str, _Field] = {}
-        self._spells: dict[tuple[str, Limit], _Spell] = {}
+        self._fields: dict[str, Field] = {}
+        self._spells: dict[tuple[str, Limit], Spell] = {}
         self._readings, self._restored, self._warned = 0, False, False
+        self._restored_at = self._saved_at_once = -math.inf
         self.retune(settings)
 
     def retune(self, settings: StreamSettings) -> None:
@@ -80,7 +42,7 @@ class LimitsCheck(Check):
         self._fields = {name: field for name, field in self._fields.items() if name in self._limits}
         for (name, was), spell in old.items():
             for limit in self._limits.get(name, ()):
-                if limit == was or (limit.side == was.side and _beyond(limit, self._fields[name].value) > 0):
+                if limit == was or (limit.side == was.side and beyond(limit, self._fields[name].value) > 0):
                     self._spells[name, limit] = spell
 
     @property
@@ -95,10 +57,13 @@ class LimitsCheck(Check):
 
     def _due(self, key: tuple[str, Limit]) -> float:
         spell, (name, limit) = self._spells[key], key
-        if not spell.reported:
-            return max(spell.since + limit.seconds, spell.not_before)
-        near = max(NEAR_FORS * limit.seconds, min(NEAR_PAUSES * self._fields[name].pause, LONGEST_NEAR))
-        return min(spell.clear_at, spell.inside_since + near)
+        field = self._fields[name]
+        if spell.reported:
+            return min(spell.clear_at, spell.inside_since + field.near_wait(limit))
+        due = max(spell.since + limit.seconds, spell.not_before)
+        if limit.side == "above" and self.settings.fields[name].rate:
+            return due if due <= field.time + RATE_PAUSES * field.last_pause < math.inf else math.inf
+        return due
 
     def take(self, block: Block, first: int) -> Iterator[Finding]:
         if not self._limits:
@@ -116,24 +81,33 @@ class LimitsCheck(Check):
                 yield self._settle(min(self._spells, key=self._due), now, wall)
 
     def _take_reading(self, name: str, limits: list[Limit], value: float, now: float, wall: float) -> None:
-        field = self._fields.get(name) or self._fields.setdefault(name, _Field(value, now))
+        field = self._fields.get(name) or self._fields.setdefault(name, Field(value, now))
         before = field.value
         for limit in limits:
-            spell, beyond = self._spells.get((name, limit)), _beyond(limit, value)
-            if beyond > 0 and spell:
-                spell.worst = value if beyond > _beyond(limit, spell.worst) else spell.worst
+            spell, excess = self._spells.get((name, limit)), beyond(limit, value)
+            if spell:
+                spell.weigh(field, limit, now)
+            if excess > 0 and spell:
+                spell.worst = value if excess > beyond(limit, spell.worst) else spell.worst
                 spell.inside_since, spell.clear_at, spell.not_before = math.inf, math.inf, -math.inf
-            elif beyond > 0 and self._can_time(limit, wall):
-                self._spells[name, limit] = _Spell(now, known(wall), self._readings, before, value)
-                self.changes += 1
+            elif excess > 0 and self._can_time(limit, wall):
+                self._spells[name, limit] = Spell(now, known(wall), self._readings, before, value)
+                if now >= self._saved_at_once + SAVED_AT_ONCE:
+                    self._saved_at_once, self._spells[name, limit].saved = now, True
+                    self.changes += 1
             elif spell and spell.reported:
-                spell.inside_since = min(spell.inside_since, now)
-                wait = _wait_until_clear(field, limit, value)
-                spell.clear_at = min(spell.clear_at, now + wait) if wait < math.inf else math.inf
+                spell.come_inside(field, limit, value, now, self.settings.fields[name].rate)
             elif spell:
                 del self._spells[name, limit]
-                self.changes += 1
+                self.changes += spell.saved
         field.note(value, now)
+
+    def note_lasting(self, now: float) -> None:
+        """Count each spell that has become worth a checkpoint among the `changes`."""
+        for (_, limit), spell in self._spells.items():
+            if not spell.saved and now >= spell.since + SAVED_SHARE * limit.seconds:
+                spell.saved = True
+                self.changes += 1
 
     def _can_time(self, limit: Limit, wall: float) -> bool:
         if (untimed := bool(limit.seconds) and math.isnan(wall)) and not self._warned:
@@ -150,18 +124,22 @@ class LimitsCheck(Check):
         if (spell := self._spells[key]).reported:
             del self._spells[key]
             return self._finding("recovered", key, spell, now, wall)
-        spell.reported = True
+        spell.reported = spell.saved = True
         return self._finding("limit", key, spell, now, wall)
 
     def still_broken(self, now: float, wall: float) -> Iterator[Finding]:
         """For the end of a mute. A spell that was about to recover ends without a word."""
         for key, spell in list(self._spells.items()):
+            field = self._fields[key[0]]
+            fresh_by = self._restored_at + min(RESTART_PAUSES * field.pause, key[1].seconds)
             if spell.inside_since < math.inf:
                 del self._spells[key]
+            elif spell.reported and field.time == math.inf and now < fresh_by:
+                spell.reported, spell.not_before = False, fresh_by  # its reading is from before a restart
             elif spell.reported:
                 yield self._finding("limit", key, spell, now, wall)
 
-    def _finding(self, kind: str, key: tuple[str, Limit], spell: _Spell, now: float, wall: float) -> Finding:
+    def _finding(self, kind: str, key: tuple[str, Limit], spell: Spell, now: float, wall: float) -> Finding:
         (name, limit), start, broke = key, Position(spell.sample, spell.wall), kind == "limit"
         before, after = Level(spell.before if broke else spell.worst, 0), Level(self._fields[name].value, 0)
         return Finding(
@@ -192,20 +170,22 @@ class LimitsCheck(Check):
             [name, asdict(limit), now - s.since, s.wall, s.sample, s.before, s.worst, s.reported]
             for (name, limit), s in self._spells.items()
         ]
+        for spell in self._spells.values():
+            spell.saved = True
         return Saved({"readings": self._readings, "fields": fields, "spells": spells})
 
     def restore(self, saved: Saved, now: float) -> None:
         # The pause across a restart says nothing about the sensor.
-        fields = {name: _Field(**each | {"time": math.inf}) for name, each in saved.facts["fields"].items()}
+        fields = {name: Field(**each | {"time": math.inf}) for name, each in saved.facts["fields"].items()}
         spells = {
-            (name, Limit(**limit)): _Spell(now - age, *rest)
+            (name, Limit(**limit)): replace(Spell(now - age, *rest), saved=True)
             for name, limit, age, *rest in saved.facts["spells"]
         }
         for (name, limit), spell in spells.items():
-            if _beyond(limit, fields[name].value) <= 0:
+            if beyond(limit, fields[name].value) <= 0:
                 spell.inside_since = now
         self._readings, self._fields, self._spells = int(saved.facts["readings"]), fields, spells
-        self._restored = bool(spells)
+        self._restored, self._restored_at = bool(spells), now
         self.retune(self.settings)
 
 
@@ -213,17 +193,3 @@ def _limits_of(settings: StreamSettings, name: str) -> list[Limit]:
     field = settings.fields[name]
     sides = ("above", field.above), ("below", field.below)
     return [Limit(side, value, field.for_) for side, value in sides if value is not None]
-
-
-def _beyond(limit: Limit, value: float) -> float:
-    return value - limit.value if limit.side == "above" else limit.value - value
-
-
-def _wait_until_clear(field: _Field, limit: Limit, value: float) -> float:
-    """How long a reading inside the limit must stand to be a recovery. Infinite if it is only just inside."""
-    is_off = value == 0 and not field.was_negative and not limit.value
-    if is_off or (field.is_switch and value in (0, 1)):
-        return 0.0
-    size, steps = abs(limit.value), STEPS * field.root_step**2
-    band = min(max(steps, LEAST_BAND * size), MOST_BAND * size) if size else steps
-    return min(CLEAR_PAUSES * field.pause, LONGEST_CLEAR) if -_beyond(limit, value) >= band else math.inf

@@ -45,6 +45,7 @@ class ProbesCheck(Check):
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
+        self.learning = True
         self._probes: dict[str, _Probe] = {}
         self._now = self._wall = math.nan  # of the last message
         self._named = dict.fromkeys(settings.fields or settings.topics)
@@ -109,7 +110,7 @@ class ProbesCheck(Check):
         for name, probe in list(self._probes.items()):
             if name in good:
                 probe.reports, has_good = probe.reports + 1, True
-                if probe.misses >= LEAST_MISSES:
+                if probe.misses >= LEAST_MISSES and self.learning:
                     # An outage teaches little, as for the device.
                     probe.longest = max(probe.longest, min(probe.gap + pause, self._limit(probe)))
                 if probe.told:

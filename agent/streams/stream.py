@@ -173,7 +173,9 @@ class Stream:
 
     def _is_unusual(self, change: Finding) -> bool:
         try:
-            return not change.seen_before if self.mute.is_set else self.unusual.is_unusual(change)
+            if self.mute.is_set:
+                return not change.seen_before
+            return self.unusual.is_unusual(change) or self.alerts.filter.accepted.is_worse(change)
         except Exception:
             self.complaints.fault(1)
             return True
@@ -202,11 +204,11 @@ class Stream:
         """While it is set, alerts are held back and nothing is learned."""
         self.mute = mute
         if mute.is_set:
-            self.silence.learning = self.change.learning = False
+            self.silence.learning = self.probes.learning = self.change.learning = False
             self.unusual.interrupt()
 
     def _end_mute(self, now: float, wall: float) -> None:
-        self.mute, self.silence.learning = Mute(), True
+        self.mute, self.silence.learning, self.probes.learning = Mute(), True, True
         self.change.learn_again()
         self.probes.tell_again()
         self.note_unsaved()
@@ -241,6 +243,7 @@ class Stream:
 
     def announce(self, now: float) -> None:
         """Tell of any change in its state, its limits or its mute."""
+        self.limits.note_lasting(now)
         if self.limits.changes != self._limit_changes:
             self._limit_changes = self.limits.changes
             self.note_unsaved()

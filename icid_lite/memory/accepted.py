@@ -7,11 +7,13 @@ import numpy as np
 from icid_lite._arrays import Floats
 from icid_lite._state import Learner
 from icid_lite.memory import constants as c
-from icid_lite.memory.usual import TESTS
+from icid_lite.memory.usual import SIZES, TESTS
 
 # These tell how bad a state is. The others grow by themselves while it merely lasts.
 _DEPTHS = np.array([t.hours == 1 or (t.aspect, t.hours) == ("roughness", 4) for t in TESTS])
 _SPELLS = np.array([not test.hours for test in TESTS])
+# The seconds that each mean is taken over. NaN for the other tests.
+_MEANS = np.array([t.hours * c.HOUR if t.aspect in ("level", "time_of_day") else np.nan for t in TESTS])
 
 
 class Accepted(Learner):
@@ -55,9 +57,11 @@ class Accepted(Learner):
     def is_empty(self) -> bool:
         return bool(np.isnan(self.values).all())
 
-    def passed(self, time: float, values: Floats, edges: Floats, excess: Floats) -> Floats:
+    def passed(self, time: float, values: Floats, edges: Floats, excess: Floats, pause: float) -> Floats:
         """One slot's `excess`, less what is fine. The rest of an excused fault becomes fine as it comes."""
-        passed: Floats = np.where(values <= self.bounds(edges), 0.0, excess)
+        # Noise that is fine also scatters the means, the more so the longer the `pause` between readings.
+        scatter = c.NOISE * self.values[SIZES[2]] * np.sqrt(min(pause, c.SLOT) / _MEANS)
+        passed: Floats = np.where(values <= np.fmax(self.bounds(edges), edges + scatter), 0.0, excess)
         if self._excused < 0:
             return passed
         own, test = np.arange(len(TESTS)) == self._excused, self._excused

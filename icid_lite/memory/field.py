@@ -104,7 +104,8 @@ class FieldMemory(Learner):
         for slot in range(len(stops)) if answered else np.flatnonzero((excess > 1).any(axis=0)).tolist():
             passed = excess[:, slot]
             if answered:
-                passed = self._accepted.passed(stops[slot], values[:, slot], edges[:, slot], passed)
+                pause = float(summaries[m.PAUSE, slot])
+                passed = self._accepted.passed(stops[slot], values[:, slot], edges[:, slot], passed, pause)
                 if not (passed > 1).any():
                     continue
             fault, here = self._note_fault(stops[slot]), (passed, summaries[:, slot], int(hours[slot]))

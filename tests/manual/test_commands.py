@@ -145,6 +145,9 @@ def runs_to_its_end(shed, words):
     name, output, log = words[0], shed.folder / "stdout", shed.folder / "stderr"
     if words[-2:-1] == [">"]:
         words, output = words[:-2], shed.folder / words[-1]
+    sought = None
+    if words[-4:-1] == ["|", "grep", "-o"]:
+        words, sought = words[:-4], words[-1]
     listens = name == "sniff" and len(words) > 1
     if listens and "--seconds" not in words:
         words += ["--seconds", "1s"]
@@ -176,4 +179,5 @@ def runs_to_its_end(shed, words):
             process.send_signal(signal.SIGINT)
         wait_for(has_ended, said)
     assert process.returncode == 0, said()
+    assert sought is None or re.search(sought, output.read_text(encoding="utf-8")), said()
     assert re.search("(?s)streams:.*temperature" if listens else PRINTS[name], said()), said()

@@ -171,3 +171,35 @@ def test_hourly_means_do_not_make_live_readings_look_noisy(live):
 def test_a_wrong_file_is_refused_with_its_cause(live, entities, problem):
     with pytest.raises(UserError, match=problem):
         teach(live.start(fields=["temperature"]), states(live, **entities))
+
+
+@pytest.mark.parametrize(("after", "kinds"), [(-18, []), (-9, ["limit"])])
+def test_after_a_mute_that_ran_out_in_a_downtime_the_next_reading_decides(live, after, kinds):
+    mute(live.start(**FREEZER), 2 * HOUR).send(60, t=[-9] * 60).start(5 * HOUR, **FREEZER).wait(1)
+    assert [alert.kind for alert in live.send(60, t=[after] * 9).alerts] == kinds
+
+
+def test_a_probe_that_was_unplugged_in_a_mute_is_still_missed_later(live):
+    def send(minutes, *names):
+        return live.send(60, **{name: level(60 * minutes, pause=60) for name in names})
+
+    live.start(fields=["t", "room"])
+    mute(send(200, "t", "room"), HOUR)
+    send(30, "room")
+    send(60, "t", "room")
+    assert [alert.kind for alert in send(70, "room").alerts] == ["silent"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("pause", "calm", "rough"), [(STEP, 2900, 300), (0.1, 900, 400)])
+def test_noise_that_was_fine_passes_and_far_more_does_not(live, seed, pause, calm, rough):
+    def episode(spread):
+        before = len(live.alerts)
+        live.send(pause, t=20 + np.concatenate((rng.normal(0, 1, calm), rng.normal(0, spread, rough))))
+        return len(live.alerts) - before
+
+    rng = np.random.default_rng(seed)
+    live.start()
+    assert episode(5)
+    answer(live)
+    assert (episode(5), episode(5), bool(episode(15))) == (0, 0, True)

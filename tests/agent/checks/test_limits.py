@@ -7,6 +7,8 @@ import pytest
 from agent.alerts.alert import from_message, to_message
 from agent.blocks import Block
 from agent.config import load
+from agent.store.checkpoints import ALLOWANCE
+from agent.streams.events import Unsaved
 from tests.rig import run_command
 from tests.rig.process import ROOT
 
@@ -104,3 +106,33 @@ def test_replay_takes_a_streams_fields_from_an_exports_entities(live, tmp_path):
     assert "s: temperature is -14, which is above" in run_command("replay", path, "-c", live.path).stdout
     refused = run_command("replay", path, "-c", live.start(fields=["flow"]).path)
     assert "no samples of flow; it has sensor.s_temperature, sensor.s_rpm" in refused.stderr
+
+
+def test_a_freezer_that_peaks_at_the_line_recovers_so_that_its_next_thaw_is_reported(live):
+    cycles = [-19, -18, -17, -16, -15.5, -14.5, -16, -18] * 36
+    live.start(**FREEZER).send(300, t=cycles + [-5] * 12 + cycles + [-5] * 12)
+    assert [alert.kind for alert in live.alerts] == ["limit", "recovered", "limit"]
+
+
+def test_a_meter_that_is_quiet_at_rest_alerts_for_each_leak_and_for_no_shower(live):
+    live.start(fields={"t": {"rate": True, "above": 0.05, "for": "30m", "min_change": 99}}, silent_after="2d")
+    total = 0
+    for litres in (30, 300, 30, 300):
+        live.send(10, t=total + np.arange(1, litres + 1)).wait(3 * 3600)
+        total += litres
+    assert [alert.kind for alert in live.alerts] == ["limit", "recovered", "limit"]
+    assert all("for 30 min" in alert.summary for alert in live.alerts[::2])
+
+
+def test_a_busy_door_leaves_a_checkpoint_for_when_it_stays_open(live):
+    def asked():
+        return sum(isinstance(event, Unsaved) for event in live.events)
+
+    live.start(**DOOR)
+    for _ in range(20):
+        live.send(60, t=[1]).wait(10).send(10, t=[0])
+    assert asked() == 2 < ALLOWANCE
+    live.send(60, t=[1]).wait(80)
+    assert asked() == 3
+    live.send(1, t=[0])
+    assert asked() == 4
