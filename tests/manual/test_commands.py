@@ -103,6 +103,7 @@ def test_every_command_runs(shed):
         return any("above" in message["message"] for message in shed.phone.messages)
 
     wait_for(phone_has_the_limit, "the README's limit alert on the phone")
+    shed.freezer.write("temperature:-18\n")  # `learn` refuses a file that is far from the present reading
 
     stand_ins = {
         "/dev/ttyUSB0": shed.spare.path,

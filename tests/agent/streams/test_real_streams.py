@@ -62,13 +62,13 @@ def test_joined_topics_hold_each_others_values(bench):
     assert b.rows[-3:] == [[20, 1], [21, 1], [21, 0]]
 
 
-def test_every_takes_the_mean_within_a_step_and_holds_between_reports(bench):
+def test_every_takes_the_mean_within_a_step_and_holds_the_last_reading_after_it(bench):
     b = bench(every="10s", silent_after="never")
     b.send("1")
     b.send("3", after=4)
     b.send("7", after=31)
     b.wait(400)
-    assert [row[0] for row in b.rows] == [2, 2, 2] + [7] * 40
+    assert [row[0] for row in b.rows] == [2, 3, 3] + [7] * 40
 
 
 def test_held_values_neither_hide_silence_nor_fill_it(bench):

@@ -19,7 +19,7 @@ MACS = ["A4:C1:38:00:00:01", "A4:C1:38:00:00:02"]
 
 
 def latest(streams):
-    return {stream.name: stream.rows.latest for stream in streams}
+    return {stream.name: stream.latest for stream in streams}
 
 
 @pytest.mark.parametrize(
