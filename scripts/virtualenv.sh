@@ -45,7 +45,7 @@ use_virtualenv() {
         "$python" -m venv "$venv" >&2 || fail "could not make a virtualenv in $venv. Set ICID_VENV to another place."
     fi
     echo "Installing icid-agent[$extra]; later runs skip this" >&2
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary \
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile \
         --editable "${root}[$extra]" >&2 </dev/null || fail "pip could not install the project; its reason is above."
     echo "$wanted" >"$stamp"
 }

@@ -1,5 +1,6 @@
 """Fixtures for the parts in `tests.rig`, and the rule that CI skips nothing."""
 
+import gc
 import itertools
 import os
 
@@ -24,6 +25,10 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_skip_in_ci((yield))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every garbage collection in a test walks all the test modules and their imports
 
 
 @pytest.fixture
