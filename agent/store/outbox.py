@@ -43,11 +43,12 @@ class Outbox:
             self._finish_setting_aside(aside[-1])
 
     def _finish_setting_aside(self, name: str) -> None:
-        """A power cut may have left the last one in the outbox too."""
+        """A power cut may have left the last one in the outbox too, and out of the log."""
         with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
             saved = json.loads(self._folder.read(name, MAX_ALERT_BYTES) or b"")
-            for number, (alert, _) in list(self._alerts.items()):
-                if alert.id == saved["alert"]["id"]:
+            for number, (alert, outputs) in list(self._alerts.items()):
+                if alert.id == saved["alert"]["id"] and saved["output"] in outputs:
+                    log.error("set aside alert %s: %s", alert.id, saved["why"])
                     self.delivered(saved["output"], number)
 
     def _load(self, name: str) -> None:
