@@ -187,11 +187,11 @@ def test_each_output_keeps_its_own_place_across_a_restart(tmp_path):
 def test_an_alert_that_a_kill_left_half_set_aside_is_logged_counted_once_and_not_sent(tmp_path, caplog):
     run = Run(tmp_path)
     run.state.outbox.add(unsendable := alert(1), ["mqtt"])
-    waiting = next(tmp_path.glob("outbox/*"))
-    content = waiting.read_bytes()
+    file = next(tmp_path.glob("outbox/*"))
+    content = file.read_bytes()
     run.state.outbox.set_aside("mqtt", 1, "it is too large")
     run.stop()
-    waiting.write_bytes(content)
+    file.write_bytes(content)
     for times_logged in (1, 0):
         caplog.clear()
         run = Run(tmp_path)
