@@ -12,7 +12,7 @@ from benchmarks.timing import Step, race, seconds, spell
 from icid_lite import Detector, detect
 from icid_lite._arrays import Floats
 from icid_lite._paper import REFERENCE_INTERVALS
-from icid_lite._psi import CANDIDATES
+from icid_lite.kernel.isolation import CANDIDATES
 
 PARTITIONS = 200
 # The rule, fields, w and ψ; then how many times quicker than ikpykit it must be, and aims to be.

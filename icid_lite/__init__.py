@@ -12,10 +12,9 @@ from icid_lite._results import Aspect, Change, Departure, How, Interval, Level, 
 _HOMES = {
     "_calibration": ["SPACING"],
     "_detector": ["Detector"],
-    "offline.interval_map": ["map_intervals"],
     "memory.long_memory": ["LongMemory"],
     "_cost": ["cost"],
-    "offline.detection": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points"],
+    "offline": ["KERNELS", "MEASURES", "Detection", "detect", "detect_points", "map_intervals"],
 }
 __all__ = [
     "KERNELS", "MEASURES", "SPACING", "Aspect", "Change", "Departure", "Detection", "Detector", "How",
@@ -27,8 +26,7 @@ if TYPE_CHECKING:
     from icid_lite._cost import cost
     from icid_lite._detector import Detector
     from icid_lite.memory.long_memory import LongMemory
-    from icid_lite.offline.detection import KERNELS, MEASURES, Detection, detect, detect_points
-    from icid_lite.offline.interval_map import map_intervals
+    from icid_lite.offline import KERNELS, MEASURES, Detection, detect, detect_points, map_intervals
 else:
 
     def __getattr__(name: str) -> object:

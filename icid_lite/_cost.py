@@ -8,10 +8,9 @@ from typing import NamedTuple
 from icid_lite._arrays import BLOCK, SCRATCH
 from icid_lite._calibration import AUTO_PSI, INTERVALS, JOINT, LEVEL, SHAPE, SHAPE_LENGTH, kernel_sizes
 from icid_lite._paper import reference_intervals
-from icid_lite._psi import CANDIDATES
+from icid_lite.explain.evidence import GROUP
 from icid_lite.explain.locate import PARTITIONS, PSI
-from icid_lite.explain.sides import GROUP
-from icid_lite.kernel.isolation import intervals_at_a_time, pool_size
+from icid_lite.kernel.isolation import CANDIDATES, intervals_at_a_time, pool_size
 from icid_lite.kernel.tables import bundle_picks
 from icid_lite.kernel.views import rows_at_a_time
 from icid_lite.kernel.voronoi import samples_at_a_time

@@ -4,14 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from icid_lite._arguments import checked_alpha, checked_psi, checked_seed, one_of, whole_number
-from icid_lite._arrays import Array, Floats, as_series
+from icid_lite._arrays import (
+    Array,
+    Floats,
+    as_series,
+    checked_alpha,
+    checked_psi,
+    checked_seed,
+    one_of,
+    whole_number,
+)
 from icid_lite._calibrated import CalibratedRule, Comparison
 from icid_lite._paper import PaperRule
-from icid_lite._psi import CRITERIA
 from icid_lite._results import Change, Interval
 from icid_lite._state import fitting
 from icid_lite.explain.regimes import Regimes
+from icid_lite.kernel.isolation import CRITERIA
 
 STATE_FORMAT = 1
 _RULES = ("calibrated", "paper")

@@ -11,11 +11,10 @@ from typing import ClassVar
 import numpy as np
 
 from icid_lite._arrays import Floats, Unbuffered, scratch
-from icid_lite._psi import CANDIDATES, choose_psi
 from icid_lite._results import Verdict
 from icid_lite._state import Learner
 from icid_lite.explain.locate import locate
-from icid_lite.kernel.isolation import adjacent_products, dissimilarity, partition
+from icid_lite.kernel.isolation import CANDIDATES, adjacent_products, choose_psi, dissimilarity, partition
 
 # k, in intervals. Fewer would leave approximate entropy too few scores to tell one ψ from another.
 REFERENCE_INTERVALS = 20

@@ -19,8 +19,8 @@ from benchmarks.paper.protocol import (
 from benchmarks.paper.recordings import Recording
 from icid_lite import Detector, detect
 from icid_lite._arrays import Floats
-from icid_lite._psi import CANDIDATES, CRITERIA
-from icid_lite.offline.detection import KERNELS
+from icid_lite.kernel.isolation import CANDIDATES, CRITERIA
+from icid_lite.offline import KERNELS
 
 # Wider intervals would hold several of the well log's changes, and find them all with one flag.
 WINDOWS = (10, 15, 20, 25, 30, 40, 50, 60, 75, 100)

@@ -11,8 +11,8 @@ from benchmarks.paper.protocol import ALPHAS, DEFAULT_ALPHA, DEFAULT_WINDOW, fla
 from benchmarks.paper.recordings import Recording
 from icid_lite import Detector, detect, detect_points
 from icid_lite._arrays import Floats
-from icid_lite._psi import CANDIDATES, choose_psi
-from icid_lite.offline.detection import located, peaks
+from icid_lite.kernel.isolation import CANDIDATES, choose_psi
+from icid_lite.offline import located, peaks
 
 WINDOWS = range(10, 401, 5)  # the paper's grid
 # For the costlier methods. The first holds every window that the paper found best for its variants.

@@ -18,8 +18,7 @@ import icid_lite._calibration as tuned
 from icid_lite._arrays import BLOCK, Floats, Unbuffered, scratch
 from icid_lite._calibration import JOINT, LEVEL, ROUGHNESS, SHAPE
 from icid_lite.kernel.ranges import range_counts
-from icid_lite.kernel.scale import Scale
-from icid_lite.kernel.voronoi import voronoi_counts
+from icid_lite.kernel.voronoi import Scale, voronoi_counts
 
 # Shapes are clipped to this many times their usual size, so that their squares fit float32.
 _LARGEST_SHAPE = 1e6

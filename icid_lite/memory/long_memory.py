@@ -6,8 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from icid_lite._arguments import checked_alpha
-from icid_lite._arrays import LARGEST, Array, Floats
+from icid_lite._arrays import LARGEST, Array, Floats, checked_alpha
 from icid_lite._results import Departure, Move
 from icid_lite._state import fitting
 from icid_lite.memory import constants as c

@@ -3,7 +3,7 @@ import pytest
 
 from icid_lite import Detector
 from icid_lite._paper import last_score
-from icid_lite._psi import CANDIDATES
+from icid_lite.kernel.isolation import CANDIDATES
 from tests import reference
 
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from icid_lite import Detector, Level, Move
-from icid_lite.explain.moves import MOST_MOVES
-from icid_lite.explain.regimes import Regimes
+from icid_lite.explain.regimes import MOST_MOVES, Regimes
 
 KINDS = ["up", "down", "noisier", "steadier", "stuck", "unstuck", "faster", "slower"]
 

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from icid_lite import Detector, _psi, detect, detect_points, metrics
-from icid_lite.offline import pointwise
+from icid_lite import Detector, detect, detect_points, metrics, offline
+from icid_lite.kernel import isolation
 from tests import reference
 
 CASES = list(itertools.product((1, 3), range(4)))
@@ -37,7 +37,7 @@ def test_interval_scores_are_those_of_the_equations(fields, seed):
 
 @pytest.mark.parametrize(("fields", "seed"), CASES)
 def test_point_scores_are_those_of_the_equations(fields, seed, monkeypatch):
-    monkeypatch.setattr(pointwise, "_STRETCH", 20 * 150 * seed)  # so that the seams are tested
+    monkeypatch.setattr(offline, "_STRETCH", 20 * 150 * seed)  # so that the seams are tested
     samples, w, psi = case(fields, seed)
     phi = reference.features(samples, psi, 20, "0/offline")
     inner = [reference.score(phi[t - w : t], phi[t + 1 : t + 1 + w]) for t in range(w, len(phi) - w)]
@@ -78,17 +78,17 @@ INSTABILITY = {
 @pytest.mark.parametrize("criterion", INSTABILITY)
 def test_auto_takes_the_psi_of_the_most_stable_scores(criterion):
     samples = np.random.default_rng(1).normal(size=1200) * np.repeat([1, 3, 9], 400)
-    scores = {psi: detect(samples, 30, psi).scores[1:] for psi in _psi.CANDIDATES}
+    scores = {psi: detect(samples, 30, psi).scores[1:] for psi in isolation.CANDIDATES}
     values = {psi: INSTABILITY[criterion](each) for psi, each in scores.items()}
-    assert {psi: _psi.CRITERIA[criterion](each) for psi, each in scores.items()} == pytest.approx(values)
+    assert {psi: isolation.CRITERIA[criterion](each) for psi, each in scores.items()} == pytest.approx(values)
     assert detect(samples, 30, criterion=criterion).psi == min(values, key=values.get)
 
 
 def test_the_entropy_of_many_scores_is_estimated_closely(monkeypatch):
     scores = np.random.default_rng(0).gamma(2, size=8000)
-    estimate = _psi.approximate_entropy(scores)
-    monkeypatch.setattr(_psi, "MOST_PAIRS", 10**9)
-    assert 0 < abs(estimate - _psi.approximate_entropy(scores)) < 0.05
+    estimate = isolation.approximate_entropy(scores)
+    monkeypatch.setattr(isolation, "MOST_PAIRS", 10**9)
+    assert 0 < abs(estimate - isolation.approximate_entropy(scores)) < 0.05
 
 
 @pytest.mark.parametrize("method", [detect, detect_points])
