@@ -15,10 +15,10 @@ from agent.config import DetectorSettings, MqttSettings, parse_setting
 from agent.config.settings import WebSettings
 from agent.errors import Failure, UserError
 from agent.logs import Throttle, excerpt, log
-from agent.tools.demo import broker, pump
+from agent.tools.demo import broker
 from agent.tools.demo.daemon import running_daemon
-from agent.tools.demo.player import play
-from agent.tools.demo.subscriber import Subscriber
+from agent.tools.demo.player import Subscriber, play
+from agent.tools.demo.sensors import leak_at, pump_readings
 
 # Readings that are looked at before anything starts, so that a mistake is reported at once.
 _PREVIEW = 1000
@@ -53,8 +53,8 @@ def main(args: argparse.Namespace) -> int:
     if args.file is None:
         settings["alert_on"] = "unusual"
         stream, source = "pump", "the simulated pump"
-        readings = _checked(pump.readings(window), fields, source)
-        log.info("The simulated pump will spring a leak at sample %d.", pump.leak_at(window))
+        readings = _checked(pump_readings(window), fields, source)
+        log.info("The simulated pump will spring a leak at sample %d.", leak_at(window))
     else:
         stream, source = "recording", "stdin" if args.file == "-" else args.file
         readings = _checked(_recorded(args.file, source), fields, source)

@@ -1,32 +1,44 @@
-"""`demo --web`: the real page and the real daemon, which goes on reading the house where its past ends."""
+"""`demo --web`: the real page and the real daemon, on a simulated house.
+
+The state folder is first filled as if the agent had watched the house for weeks, by running its checks on
+them. The daemon then goes on reading the house where that past ends.
+"""
 
 import contextlib
 import importlib.util
+import itertools
 import json
 import logging
 import os
 import socket
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from random import Random
 
 import yaml
 
-from agent.config import load
+from agent.alerts.alert import Alert
+from agent.blocks import Block
+from agent.config import Config, load
 from agent.config.settings import WebSettings
 from agent.daemon import status_socket
 from agent.errors import Failure, UserError
 from agent.logs import log
-from agent.store.history.layout import DAY
-from agent.tools.demo import past
+from agent.store.checkpoints import Checkpoints
+from agent.store.history.layout import DAY, HOUR
+from agent.store.history.recorder import Recorder
+from agent.store.state import State
+from agent.streams.events import Event, Held
+from agent.streams.stream import Stream
 from agent.tools.demo.broker import HOST
 from agent.tools.demo.daemon import Child, child, serial_cable
-from agent.tools.demo.house import PAST, PERIOD, SENSORS
+from agent.tools.demo.sensors import PAST, PERIOD, SENSORS
 
 _START_SECONDS = 120.0
 _POLL_SECONDS = 0.1
+_WRITE_SECONDS = 60.0
 
 
 def serve(port: int | None) -> None:
@@ -38,12 +50,13 @@ def serve(port: int | None) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="icid-demo-")))
         cables = {name: stack.enter_context(serial_cable()) for name in SENSORS}
         file = _write_config(folder, port, {name: device for name, (_, device) in cables.items()})
-        config, start = load(file), time.time()
+        config = load(file)
+        start = time.time()
         log.info("Simulating %d days of these sensors: %s.", PAST // DAY, ", ".join(SENSORS))
         level = log.level
         log.setLevel(logging.WARNING)  # the daemon is about to say the same of each stream
         try:
-            alerts = past.simulate(config, start)
+            alerts = _simulate_past(config, start)
         finally:
             log.setLevel(level)
         for alert in alerts:
@@ -114,3 +127,47 @@ def _reads_ports(state_dir: Path) -> bool:
 def _listens(port: int) -> bool:
     with socket.socket() as client:
         return client.connect_ex((HOST, port)) == 0
+
+
+def _spans(start: int) -> Iterator[range]:
+    """The readings' times, cut into batches.
+
+    Long ones are quicker, but the history keeps one usual range for each. So the last day goes by the hour.
+    """
+    last_day = (start - DAY) // HOUR * HOUR
+    edges = [*range(last_day + DAY - PAST, last_day, 12 * HOUR), *range(last_day, start, HOUR), start]
+    return (range(begin, end, PERIOD) for begin, end in itertools.pairwise(edges))
+
+
+def _simulate_past(config: Config, start: float) -> list[Alert]:
+    """Writes the history and the checkpoints up to the time `start`. Returns the alerts that were sent."""
+    sent: list[Alert] = []
+    noise = Random(0)
+    with contextlib.closing((state := State(config.state_dir)).folder):
+        history, checkpoints = Recorder(config.state_dir), Checkpoints(state.folder)
+
+        def emit(event: Event) -> None:
+            if isinstance(event, Alert):
+                history.add(event)
+                sent.append(event)
+            elif isinstance(event, Held):
+                history.add(event.alert, event.why)
+
+        streams = {name: Stream(config.name, name, each, emit) for name, each in config.streams.items()}
+        for stream in streams.values():
+            stream.set_connected(True, start - PAST - HOUR)
+            checkpoints.recall(stream, start - PAST - HOUR)
+            history.attach(stream)
+        for times in _spans(int(start)):
+            for name, stream in streams.items():
+                heard = {t: found for t in times if (found := SENSORS[name].read(t, t - start, noise))}
+                if heard:
+                    stream.take(Block.of_readings(list(heard.values()), list(heard), list(heard)))
+                stream.advance(times[-1], times[-1], times[-1])
+            history.writer.wait(_WRITE_SECONDS)
+            history.write_due(streams, times[-1], times[-1])
+        history.writer.wait(_WRITE_SECONDS)
+        history.close()
+        history.writer.wait(_WRITE_SECONDS)  # `close` is in a hurry, as a daemon that stops has to be
+        checkpoints.write_all(streams, start)
+    return sent

@@ -16,15 +16,16 @@ from agent.errors import UserError
 from agent.formats.times import Order, timestamp
 from agent.logs import listed, quietly
 from agent.streams.saved import Parts
-from agent.tools.learning.columns import Column, read_columns
-from agent.tools.learning.matching import match
+from agent.tools.learning.entities import Column, match, read_columns
 from agent.tools.playback.stream import PlayedStream
 
 AT_ONCE = 20_000  # rows
 MOST_RESETS = 0.05  # of its readings: a daily total that is read hourly stays under this
-# A file is of another sensor if the present reading lies this many of its ranges outside it, and this share
-# of its own size. The range leaves out so many wild readings at each end.
-FAR, ROUNDING, WILD = 2.0, 0.1, 0.001
+# A file is of another sensor if the present reading lies outside the file's range by more than FAR times
+# that range, plus ROUNDING times the reading.
+FAR = 2.0
+ROUNDING = 0.1
+WILD = 0.001  # the share of the readings at each end that the range leaves out
 
 
 @dataclass(frozen=True)

@@ -1,2 +1,2 @@
 """Finds out what a source sends: `source` names it, `listen` hears it, `survey` counts what came, `choice`
-and `pace` decide how to watch it, and `report` and `proposal` put that into words and into a config."""
+decides which fields to watch, and `report` and `proposal` put that into words and into a config."""

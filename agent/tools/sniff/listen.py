@@ -1,11 +1,12 @@
-"""Hears a source for a while, and decodes it as the daemon does."""
+"""Hears a port, a topic or a file for a while, and decodes it as the daemon does, switches included."""
 
 import math
+import re
 import secrets
 import select
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from io import BufferedReader
@@ -17,13 +18,13 @@ from agent.config import FieldSettings, SerialSettings, StreamSettings
 from agent.config.kinds import without_login
 from agent.errors import Failure, UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
+from agent.formats.values import SWITCH
 from agent.inputs.worker import Outage
 from agent.logs import log
 from agent.streams.decoding import Batch, decode
 from agent.streams.sharing import Sharing
 from agent.tools import recordings
 from agent.tools.recordings import files
-from agent.tools.sniff import switches
 from agent.tools.sniff.source import File, Source, Subscription
 from agent.topics import is_wildcard, wildcard_skips
 
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
 # Topics whose headers are remembered. Any further one starts afresh with each run of messages.
 MAX_DECODERS = 4096
 ANSWER_WITHIN = 10.0  # seconds for a broker to accept the login and the subscription
+MOST_SEARCHED = 200  # lines of each topic or file that are searched for switches
+# Before a colon or an equals sign it is a name, as in {"on": true}.
+_SWITCH_WORD = re.compile(rf"""\b(?:{"|".join(SWITCH)})\b(?!["']?\s*[:=])""".encode(), re.IGNORECASE)
 
 
 class Heard(NamedTuple):
@@ -47,7 +51,7 @@ TakeBytes = Callable[[bytes | None], bytes]
 
 class _Decoders:
     def __init__(self, with_switches: bool) -> None:
-        self._most_searched = switches.MOST_LINES * with_switches
+        self._most_searched = MOST_SEARCHED if with_switches else 0
         self._switches: dict[str | None, tuple[frozenset[str], int]] = {}  # and the lines searched for them
         self._by_topic: dict[str | None, Decoder] = {}
         self._sharing: dict[str | None, Sharing] = {}
@@ -59,16 +63,19 @@ class _Decoders:
         decoder = self._by_topic.get(topic) or Decoder()
         known, searched = self._switches.get(topic, (frozenset(), 0))
         lines = [each for each in payloads if isinstance(each, bytes)]
-        if searched < self._most_searched and any(map(switches.mentions_one, lines)):
-            found, searched = switches.find(lines, decoder.header), searched + len(lines)
+        if searched < self._most_searched and any(map(_mentions_switch, lines)):
+            found = _switches_in(lines, decoder.header)
+            searched += len(lines)
             if not found <= known and len(known) < MAX_FIELDS:
-                known, header = known | found, decoder.header
+                known |= found
+                header = decoder.header
                 decoder = Decoder(switches=known)
                 decoder.header = header
         sharing = self._sharing.get(topic) or Sharing()
         sharing.note(lines)
         if topic in self._by_topic or len(self._by_topic) < MAX_DECODERS:
-            self._by_topic[topic], self._switches[topic] = decoder, (known, searched)
+            self._by_topic[topic] = decoder
+            self._switches[topic] = known, searched
             self._sharing[topic] = sharing
         batch = Batch(decoder, payloads, times, times)
         while batch.left:
@@ -95,16 +102,17 @@ def _first_lines(path: str) -> list[bytes]:
     file = files.Source(path)
     with suppress(UserError, OSError, AttributeError):  # reading it in earnest will name the cause
         if file.size is not None:
-            lines = islice(chain.from_iterable(file.batches()), switches.MOST_LINES)
+            lines = islice(chain.from_iterable(file.batches()), MOST_SEARCHED)
             return [line for _, line in lines if isinstance(line, bytes)]
         if path == "-" and isinstance(sys.stdin.buffer, BufferedReader):
-            return sys.stdin.buffer.peek().splitlines()[: switches.MOST_LINES]
+            return sys.stdin.buffer.peek().splitlines()[:MOST_SEARCHED]
     return []
 
 
 def _file(path: str, decoders: _Decoders, with_switches: bool) -> Iterator[Heard]:
-    lines, sharing = _first_lines(path), Sharing(recording=True)
-    known = switches.find(lines if with_switches else ())
+    lines = _first_lines(path)
+    sharing = Sharing(recording=True)
+    known = _switches_in(lines if with_switches else ())
     sharing.note(lines)
     for part in recordings.read(path, StreamSettings(fields=dict.fromkeys(known, FieldSettings()))):
         if isinstance(part, recordings.Messages):
@@ -121,7 +129,8 @@ def _port(
 ) -> Iterator[Heard]:
     from agent.inputs.serial_port import open_port
 
-    name, splitter = without_login(settings.port), LineSplitter()
+    name = without_login(settings.port)
+    splitter = LineSplitter()
     with ExitStack() as stack:
         try:
             opened, first_line = stack.enter_context(open_port(settings))
@@ -144,7 +153,7 @@ def _port(
         yield from decoded(None)
 
 
-def _read(opened: "serial.Serial", patience: float) -> bytes:
+def _read(opened: "serial.Serial", timeout: float) -> bytes:
     from agent.inputs.serial_port import BLOCK
 
     try:
@@ -152,7 +161,7 @@ def _read(opened: "serial.Serial", patience: float) -> bytes:
     except OSError:  # some URLs have no file to wait on
         pass
     else:
-        if not select.select([descriptor], [], [], patience)[0]:
+        if not select.select([descriptor], [], [], timeout)[0]:
             return b""
     return opened.read(min(max(1, opened.in_waiting), BLOCK))
 
@@ -208,3 +217,29 @@ def _messages(source: Subscription, seconds: float, decoders: _Decoders) -> Iter
                 return
     finally:
         client.disconnect()
+
+
+def _mentions_switch(line: bytes) -> bool:
+    return bool(_SWITCH_WORD.search(line))
+
+
+def _switches_in(lines: Iterable[bytes], header: tuple[str, ...] | None = None) -> frozenset[str]:
+    """The fields that say true/false or ON/OFF. A decoder reads only those that it has been told of.
+
+    They are the fields that appear once those words are spelled as numbers, whatever the format.
+
+    >>> sorted(_switches_in([b'{"door": {"on": true}, "t": 1, "mode": "off grid"}', b"relay=OFF t=2"]))
+    ['door.on', 'relay']
+    """
+    lines = list(lines)
+    new = _field_names((_SWITCH_WORD.sub(b"1", line) for line in lines), header) - _field_names(lines, header)
+    return frozenset(new and new & _field_names(lines, header, new))  # "1 grid" is a number, but no switch
+
+
+def _field_names(
+    lines: Iterable[bytes], header: tuple[str, ...] | None, switches: Iterable[str] = ()
+) -> set[str]:
+    decoder = Decoder(switches=switches)
+    decoder.header = header
+    results = (result for line in lines for result in decoder.decode(line))
+    return {name for result in results if not isinstance(result, Unreadable) for name in result}

@@ -1,13 +1,14 @@
 """A config for what was surveyed. `check` accepts it whatever the names, and it holds no password."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import PurePath
 
-from agent.config import SerialSettings, StreamSettings
-from agent.config.kinds import Scalar, Text, Topic
-from agent.tools.sniff import pace
-from agent.tools.sniff.choice import Choice, choose, is_passed_over, watched
+from agent.config import DetectorSettings, SerialSettings, StreamSettings
+from agent.config.kinds import Scalar, Text, Topic, spell_duration
+from agent.streams.field_names import BATTERY
+from agent.tools.sniff.choice import Choice, choose, is_passed_over, is_plug, watched
 from agent.tools.sniff.source import File, Source, Subscription, pattern_of, stable_name
 from agent.tools.sniff.survey import Survey, Tally
 
@@ -86,11 +87,6 @@ def topic_line(name: str, topic: str | None, note: str = "") -> str:
     return f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
 
 
-def fields_line(names: Collection[str]) -> Iterator[str]:
-    if all(accepts(Text(), name) for name in names):  # else the daemon's own choice can still hold them
-        yield f"    fields: [{', '.join(map(quoted, names))}]"
-
-
 def _topic_name(topic: str) -> str:
     levels = [level for level in topic.split("/") if level.lower() not in _GENERIC]
     return plain_name(levels[-1] if levels else "")
@@ -148,8 +144,8 @@ def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
         yield f"    max_streams: {2 * len(heard)}"
     steps = sorted(step for tally, _ in heard if (step := tally.step()))
     if len(steps) > len(heard) / 2:
-        yield pace.every(steps[len(steps) // 2])
-    limits = {pace.silent_after(tally, choices, is_wired=False) for tally, choices in heard}
+        yield _every_line(steps[len(steps) // 2])
+    limits = {_silent_after_line(tally, choices, is_wired=False) for tally, choices in heard}
     if len(limits) == 1:
         yield from filter(None, limits)
 
@@ -164,7 +160,8 @@ def _streams(source: File | Subscription, heard: list[Chosen], *names_in_use: st
         stem = _topic_name(tally.topic) if tally.topic else plain_name(PurePath(path).stem)
         name = unused_name(stem, stem, taken)
         yield f"  {quoted(name)}:"
-        yield topic_line(name, tally.topic, path and "  # as recorded; for `run`, it must be the live topic")
+        note = "  # as recorded; for `run`, it must be the live topic" if path else ""
+        yield topic_line(name, tally.topic, note)
         yield from _settings(tally, choices, is_wired=False)
 
 
@@ -176,7 +173,7 @@ def _settings(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Itera
     # Names that a config cannot hold are left to the daemon's own choice.
     elif all(accepts(Text(), name) and len(quoted(name)) < _LONGEST_KEY for name in watched(choices)):
         yield from _fields(choices)
-    yield from pace.lines(tally, choices, is_wired)
+    yield from _pace_lines(tally, choices, is_wired)
 
 
 def _are_default(choices: dict[str, Choice]) -> bool:
@@ -193,4 +190,70 @@ def _fields(choices: dict[str, Choice]) -> Iterator[str]:
     yield "    fields:"
     for name, choice in sorted(choices.items(), key=lambda each: each[1].kind == "out"):
         entry = f"- {quoted(name)}" if is_list else f"{quoted(name)}: {{{choice.settings}}}"
-        yield f"      {'# ' * (choice.kind == 'out')}{entry}{choice.note and f'  # {choice.note}'}"
+        if choice.kind == "out":
+            entry = f"# {entry}"
+        note = f"  # {choice.note}" if choice.note else ""
+        yield f"      {entry}{note}"
+
+
+# Seconds between reports. A faster sensor's owner wants to hear at once, and a slower one's learned limit
+# outlasts a dropout anyway.
+_FAST_PAUSE, _SLOW_PAUSE = 5.0, 900.0
+_LEAST_SAMPLES = 4
+_CYCLES = 7200.0  # seconds in which most appliances switch on and off twice
+_LONGEST_WINDOW = 1000  # samples; more would cost a plug that reports each second much memory
+
+
+def _pace_lines(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[str]:
+    """The settings that depend on when a device speaks: `every`, `silent_after` and the window.
+
+    A few minutes show neither a Wi-Fi dropout nor a quiet night, and the daemon would alert on the first few
+    of each while it learns them. So the kind of device decides.
+    """
+    kinds = {choice.kind for choice in watched(choices).values()}
+    if is_plug(tally):
+        # No `every`: it would fill a dropout with the last reading, which is then learned as a long rest.
+        window = min(round(_CYCLES / (tally.mean_pause() or _CYCLES), -1), _LONGEST_WINDOW)
+        if window > DetectorSettings.window:
+            yield f"    detector: {{window: {window:.0f}}}  # samples; enough for it to switch on and off"
+    elif not tally.split_by and (step := tally.step()):
+        yield _every_line(step)
+    elif kinds == {"switch"} and not _is_regular(tally):
+        yield "    every: 1m  # a switch that stays open sends nothing new, so its state is held"
+    if line := _silent_after_line(tally, choices, is_wired):
+        yield line
+
+
+def _every_line(step: int) -> str:
+    return f"    every: {spell_duration(step)}  # it reports unevenly; this puts it on a regular clock"
+
+
+def _silent_after_line(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> str | None:
+    """None leaves the limit to be learned."""
+    kinds = {choice.kind for choice in watched(choices).values()}
+    has_battery = any(choice.note == BATTERY for choice in choices.values())
+    pause = tally.mean_pause() or 0.0
+    if kinds == {"switch"} and has_battery:
+        return "    silent_after: 2d  # a flat battery; a switch may have nothing to say for a day"
+    if kinds == {"switch"} and not _is_regular(tally):
+        return "    silent_after: never  # it may speak only when it switches"
+    if "rate" in kinds and not is_plug(tally) and not _repeats_itself(tally, choices):
+        return "    silent_after: 2d  # a meter may speak only while it counts"
+    is_fast = 0 < pause < _FAST_PAUSE and _is_regular(tally)
+    if has_battery and not is_fast:
+        # Zigbee2MQTT waits as long before it calls such a device offline.
+        return "    silent_after: 25h  # a flat battery; such a sensor may be quiet while nothing changes"
+    is_clocked = _is_regular(tally) and _FAST_PAUSE <= pause < _SLOW_PAUSE
+    if not is_wired and (is_plug(tally) or is_clocked):
+        return "    silent_after: 2h  # so that a short dropout is no alert; lower it to hear sooner"
+    return None
+
+
+def _is_regular(tally: Tally) -> bool:
+    return tally.samples >= _LEAST_SAMPLES and tally.is_even()
+
+
+def _repeats_itself(tally: Tally, choices: dict[str, Choice]) -> bool:
+    """Whether it has reported a count that had not grown."""
+    counts = (tally.fields[name].first for name, choice in choices.items() if choice.kind == "rate")
+    return any(earlier == later for earlier, later in pairwise(zip(*counts, strict=False)))

@@ -1,4 +1,4 @@
-"""Counts what a source sent, in bounded memory: fields, ranges, pace, and what could not be read."""
+"""Counts what a source sent, in bounded memory: fields, ranges, pace, parity, and what could not be read."""
 
 import codecs
 import math
@@ -13,7 +13,6 @@ from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.streams.field_selector import LEAST_REPORTS
 from agent.streams.sharing import Sharing
 from agent.tools.sniff.listen import Heard
-from agent.tools.sniff.parity import Parity
 
 MAX_TOPICS = 200
 MAX_REASONS = 5
@@ -47,8 +46,10 @@ class Tally:
     """One port, file or topic. With `cut`, the first sample may be the tail of a line."""
 
     def __init__(self, topic: str | None, cut: bool) -> None:
-        self.topic, self._cut = topic, cut
-        self.samples = self.skipped = 0
+        self.topic = topic
+        self._cut = cut
+        self.samples = 0
+        self.skipped = 0
         self.fields: dict[str, Field] = {}
         self.switches: set[str] = set()  # the fields that came as true/false or ON/OFF
         self.sharing: Sharing | None = None
@@ -70,7 +71,9 @@ class Tally:
         if self._cut:
             self._opening += block.readings()
             if self.samples >= LEAST_REPORTS:  # enough to do without the first
-                self._cut, self.fields, block = False, {}, Block.of_readings(self._opening[1:], (), ())
+                self._cut = False
+                self.fields = {}
+                block = Block.of_readings(self._opening[1:], (), ())
         for name, column in zip(block.fields, block.values.T.tolist(), strict=True):
             if name in self.fields or len(self.fields) < MAX_FIELDS:
                 self.fields.setdefault(name, Field()).add(_present(column))
@@ -103,7 +106,8 @@ class Survey:
     def __init__(self, cut: bool = False) -> None:
         self.tallies: dict[str | None, Tally] = {}
         self.beyond = 0  # messages on topics for which there was no room
-        self.characters = self._garbled = 0  # of a port
+        self.characters = 0  # of a port
+        self._garbled = 0  # of those characters
         self.parity = Parity()  # of a port
         self._cut = cut
         self._text = codecs.getincrementaldecoder("utf-8")("replace")
@@ -114,12 +118,13 @@ class Survey:
                 self.beyond += len(heard.what) if isinstance(heard.what, Block) else 1
                 return
             self.tallies[heard.topic] = Tally(heard.topic, self._cut)
+        tally = self.tallies[heard.topic]
         if isinstance(heard.what, Block):
-            self.tallies[heard.topic].add(heard.what)
-            self.tallies[heard.topic].switches |= heard.switches
-            self.tallies[heard.topic].sharing = heard.sharing
+            tally.add(heard.what)
+            tally.switches |= heard.switches
+            tally.sharing = heard.sharing
         else:
-            self.tallies[heard.topic].skip(heard.what)
+            tally.skip(heard.what)
 
     def _make_room(self, heard: Heard) -> bool:
         """A busy broker's retained status texts must not crowd out its sensors."""
@@ -148,3 +153,46 @@ class Survey:
             return False
         skipped = sum(tally.skipped for tally in self.tallies.values())
         return self.samples <= skipped / 10
+
+
+LEAST_BYTES = 24  # random bytes all have one parity once in eight million times
+WRONG_SHARE = 0.05  # the port may be opened in the middle of a byte
+_TEXT = frozenset([*range(32, 127), *b"\t\r\n\x02\x03"])  # meters put STX and ETX around a telegram
+_SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
+
+
+class Parity:
+    """Reads 7E1 and 7O1 from a port that was opened as 8N1.
+
+    All three frames are ten bits long, so the parity bit arrives as the top bit of each byte. There is no
+    need to open the port again, which would halve the listening time and reset some devices.
+    """
+
+    def __init__(self) -> None:
+        self.found: str | None = None  # "even" or "odd", once seven data bits are certain
+        self._held = b""
+        self._bytes = 0
+        self._high = 0  # bytes with the top bit set
+        self._fit = [0, 0]  # bytes that are text with even parity, and with odd
+
+    def feed(self, data: bytes) -> bytes:
+        """The bytes as the device meant them. A few are held back while that is in doubt."""
+        if self.found:
+            return data.translate(_SEVEN_BITS)
+        self._held += data
+        self._bytes += len(data)
+        for byte in data:
+            self._high += byte >> 7
+            self._fit[byte.bit_count() % 2] += byte & 0x7F in _TEXT
+        allowed_wrong = 1 + WRONG_SHARE * self._bytes
+        fits = self._high and self._bytes - max(self._fit) <= allowed_wrong
+        if fits and self._bytes < LEAST_BYTES:
+            return b""
+        if fits and self._high > allowed_wrong:
+            self.found = "even" if self._fit[0] > self._fit[1] else "odd"
+            return self.rest().translate(_SEVEN_BITS)
+        return self.rest()
+
+    def rest(self) -> bytes:
+        held, self._held = self._held, b""
+        return held

@@ -1,1 +1,1 @@
-"""What `tune` works out from a recording: its rhythm, the settings that suit it, and the reasons."""
+"""What `tune` works out from a recording: `window` proposes, `trials` tests, and `advice` settles."""

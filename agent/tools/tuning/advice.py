@@ -9,11 +9,29 @@ from agent.config.settings import WINDOW
 from agent.errors import UserError
 from agent.tools import progress
 from agent.tools.row_recorder import Segment
-from agent.tools.tuning.choice import USUAL, Choice, Known, for_known, for_quiet, unaided
-from agent.tools.tuning.pace import Pace, pace
-from agent.tools.tuning.rhythm import rhythm
-from agent.tools.tuning.trial import Trial, effort, plain_run, trial
-from agent.tools.tuning.window import FEWEST, LEAST, Window, between, window_for
+from agent.tools.tuning.trials import (
+    USUAL_ALPHA,
+    Choice,
+    Known,
+    Trial,
+    effort,
+    for_known,
+    for_quiet,
+    plain_run,
+    trial,
+    unaided,
+)
+from agent.tools.tuning.window import (
+    FEWEST_WINDOWS,
+    LEAST_WINDOW,
+    Pace,
+    Rhythm,
+    Window,
+    between,
+    pace,
+    rhythm,
+    window_for,
+)
 
 BUDGET = 16.0  # of `effort`. The first trial runs whatever it costs.
 _FACTORS = (0.5, 2, 0.25, 4)
@@ -39,15 +57,7 @@ class Advice:
 def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -> Advice:
     """`changes` are rows of the segment. Raises UserError if it holds nothing to tune by."""
     samples = len(segment.rows)
-    if samples < LEAST * FEWEST:
-        raise UserError(f"{segment.name}: {samples} samples are too few; record at least {LEAST * FEWEST}")
-    rhythms = [rhythm(column) for column in segment.rows.T]
-    constant = tuple(name for name, each in zip(segment.fields, rhythms, strict=True) if not each.memory)
-    if constant == segment.fields:
-        raise UserError(
-            f"{segment.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
-            "the defaults will alert when it moves and stays moved"
-        )
+    rhythms, constant = _rhythms(segment)
     timing = pace(segment.times)
     proposed = _affordable(between(window_for(segment.fields, rhythms, samples, timing), changes), segment)
     only_new = segment.settings.alert_on == "new" or (
@@ -58,7 +68,8 @@ def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -
         first = trial(segment, _detector(segment, proposed.samples), advance)
     # With nothing known, there is nothing to tell other settings apart by.
     others = _others(segment, first.detector, bool(known)) if known or (quiet and not only_new) else []
-    plan, tried = _within_budget(segment, first, others, only_new), [first.detector]
+    plan = _within_budget(segment, first, others, only_new)
+    tried = [first.detector]
 
     with progress.bar(f"comparing {segment.name}", samples * (len(plan) + only_new)) as advance:
 
@@ -72,7 +83,7 @@ def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -
             choice = for_known(trials(), known)
         elif only_new:
             reason = "This is the default. Healthy switches alert at any alpha, so their count is no guide."
-            choice = Choice(first, USUAL, reason)
+            choice = Choice(first, USUAL_ALPHA, reason)
         else:
             choice = for_quiet(trials()) if quiet else unaided(first)
         chosen = replace(choice.trial.detector, alpha=choice.alpha)
@@ -80,6 +91,22 @@ def advise(segment: Segment, changes: Sequence[int] = (), quiet: bool = False) -
         alerts = plain_run(segment, settings, advance) if only_new else choice.trial.alerts[choice.alpha]
     untried = len(others) - len(plan) if len(tried) > len(plan) else 0
     return Advice(segment, timing, constant, proposed, tuple(tried), choice, untried, known, settings, alerts)
+
+
+def _rhythms(segment: Segment) -> tuple[list[Rhythm], tuple[str, ...]]:
+    """Each field's rhythm, and the fields that never moved."""
+    samples = len(segment.rows)
+    least = LEAST_WINDOW * FEWEST_WINDOWS
+    if samples < least:
+        raise UserError(f"{segment.name}: {samples} samples are too few; record at least {least}")
+    rhythms = [rhythm(column) for column in segment.rows.T]
+    constant = tuple(name for name, each in zip(segment.fields, rhythms, strict=True) if not each.memory)
+    if constant == segment.fields:
+        raise UserError(
+            f"{segment.name}: all {samples:,} samples are the same, so there is nothing to tune by; "
+            "the defaults will alert when it moves and stays moved"
+        )
+    return rhythms, constant
 
 
 def _detector(segment: Segment, window: int) -> DetectorSettings:
@@ -102,9 +129,9 @@ def _affordable(window: Window, segment: Segment) -> Window:
 
 def _others(segment: Segment, first: DetectorSettings, with_psi: bool) -> list[DetectorSettings]:
     """The settings to try next, likeliest first."""
-    scaled = (max(LEAST, round(first.window * factor)) for factor in _FACTORS)
+    scaled = (max(LEAST_WINDOW, round(first.window * factor)) for factor in _FACTORS)
     sizes = [size for size in dict.fromkeys([DetectorSettings.window, *scaled]) if size != first.window]
-    others = [_detector(segment, size) for size in sizes if size * FEWEST <= len(segment.rows)]
+    others = [_detector(segment, size) for size in sizes if size * FEWEST_WINDOWS <= len(segment.rows)]
     if with_psi:
         others += [replace(each, psi=psi) for each in (first, *others) for psi in _OTHER_PSI]
     return [each for each in others if _fits(segment, each)]
@@ -113,7 +140,8 @@ def _others(segment: Segment, first: DetectorSettings, with_psi: bool) -> list[D
 def _within_budget(
     segment: Segment, first: Trial, others: list[DetectorSettings], rerun: bool
 ) -> list[DetectorSettings]:
-    plan, left = [], BUDGET - effort(segment, first.detector, first) * (1 + rerun)
+    plan = []
+    left = BUDGET - effort(segment, first.detector, first) * (1 + rerun)
     for detector in others:
         if (cost := effort(segment, detector, first)) <= left:
             plan.append(detector)

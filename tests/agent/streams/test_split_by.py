@@ -12,7 +12,7 @@ from agent.errors import UserError
 from agent.streams import saved
 from agent.streams.router import Router
 from agent.streams.sharing import Sharing
-from agent.tools.learning.columns import read_columns
+from agent.tools.learning.entities import read_columns
 from agent.tools.playback.play import play
 
 MACS = ["A4:C1:38:00:00:01", "A4:C1:38:00:00:02"]

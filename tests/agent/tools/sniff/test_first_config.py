@@ -9,9 +9,8 @@ from agent.alerts.alert import Alert
 from agent.config import MqttSettings, load
 from agent.streams.router import Router
 from agent.tools.sniff import listen, proposal
-from agent.tools.sniff.parity import Parity
 from agent.tools.sniff.source import File, parse
-from agent.tools.sniff.survey import Survey
+from agent.tools.sniff.survey import Parity, Survey
 from tests.rig import devices, feeding
 from tests.rig.devices import DAY, HOUR
 

@@ -3,8 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from agent.config import DetectorSettings
-from agent.tools.tuning.choice import Known, for_known, for_quiet, unaided
-from agent.tools.tuning.trial import ALPHAS, Trial
+from agent.tools.tuning.trials import ALPHAS, Known, Trial, for_known, for_quiet, unaided
 
 
 def made(counts, window=50):

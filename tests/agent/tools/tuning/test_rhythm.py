@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from agent.tools.tuning.pace import Pace, pace
-from agent.tools.tuning.rhythm import rhythm
-from agent.tools.tuning.window import between, window_for
+from agent.tools.tuning.window import Pace, between, pace, rhythm, window_for
 from tests.signals import QUIET, fridge, wandering
 
 CLOCK = np.arange(8000)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from agent.config import DetectorSettings
-from agent.tools.tuning.sweep import sweep
-from agent.tools.tuning.trial import ALPHAS
+from agent.tools.tuning.trials import ALPHAS, sweep
 from icid_lite import Detector
 
 

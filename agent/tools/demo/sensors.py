@@ -1,8 +1,11 @@
-"""The simulated sensors of a house, and what befalls them. Nothing here says what is worth an alert."""
+"""The simulated sensors, and what befalls them. Nothing here says what is worth an alert.
+
+The page shows a house with four. The plain demo has a lone pump that runs well and then springs a leak.
+"""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from random import Random
 
@@ -72,3 +75,20 @@ SENSORS = {
     "boiler": Sensor(_boiler),
     "cellar": Sensor(_cellar),
 }
+
+
+# The lone pump: enough to learn from and then watch a healthy pump, and enough to be sure of the leak.
+_HEALTHY_INTERVALS = 20
+_LEAKING_INTERVALS = 6
+
+
+def leak_at(window: int) -> int:
+    return _HEALTHY_INTERVALS * window
+
+
+def pump_readings(window: int, seed: int = 0) -> Iterator[Reading]:
+    """Motor current in amperes and outlet pressure in bar. The leak shows in the pressure alone."""
+    noise = Random(seed)
+    for sample in range((_HEALTHY_INTERVALS + _LEAKING_INTERVALS) * window):
+        pressure = 2.1 if sample < leak_at(window) else 1.4
+        yield {"current": round(noise.gauss(3.2, 0.04), 3), "pressure": round(noise.gauss(pressure, 0.05), 3)}
