@@ -5,6 +5,7 @@ import importlib
 import io
 import os
 import sys
+from collections.abc import Callable
 
 from agent import __version__, logs
 from agent.errors import Failure, UserError
@@ -28,6 +29,23 @@ COMMANDS = {
     "bench": "measure the speed and memory of a config on this machine",
     "demo": "show the whole system at work, with no hardware",
 }
+# The modules that hold several commands. Any other command has a module of its own name.
+_SHARED_MODULES = {
+    "control": ("status", "test", "mute", "unmute", "fine", "learn"),
+    "history": ("alerts", "export"),
+}
+
+
+def load_command(
+    name: str,
+) -> tuple[Callable[[argparse.ArgumentParser], None], Callable[[argparse.Namespace], int]]:
+    """The function that adds a command's arguments, and the one that runs it."""
+    for home, names in _SHARED_MODULES.items():
+        if name in names:
+            module = importlib.import_module(f"agent.commands.{home}")
+            return getattr(module, f"add_{name}_arguments"), getattr(module, name)
+    module = importlib.import_module(f"agent.commands.{name}")
+    return module.add_arguments, module.main
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:
@@ -39,9 +57,9 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if argv[:1] == [name]:
-            module = importlib.import_module(f"agent.commands.{name}")
-            module.add_arguments(command)
-            command.set_defaults(main=module.main)
+            add_arguments, run = load_command(name)
+            add_arguments(command)
+            command.set_defaults(main=run)
     return parser.parse_args(argv)
 
 

@@ -47,8 +47,11 @@ def _describe(config: Config) -> Iterator[str]:
     for name, stream in config.streams.items():
         yield ""
         yield f"stream {name}"
-        for label, lines in _stream(config.name, name, stream).items():
-            for index, line in enumerate(lines if mqtt.enabled or label != "publishes" else ()):
+        facts = _stream(config.name, name, stream)
+        if not mqtt.enabled:
+            del facts["publishes"]
+        for label, lines in facts.items():
+            for index, line in enumerate(lines):
                 yield f"  {'' if index else label:<11}{line}"
 
 
@@ -76,7 +79,8 @@ def _phones(config: Config) -> list[str]:
     return lines + unchecked
 
 
-def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str]]:
+def _reads(name: str, stream: StreamSettings) -> tuple[list[str], str]:
+    """What the stream reads, and the form of its name in topics."""
     reads = [f"topic {topic} as {field}" for field, topic in stream.topics.items()] or [_source(stream)]
     if is_wildcard(stream.topic or ""):
         reads.append(f"one stream for each matching topic, max_streams {stream.max_streams}")
@@ -85,6 +89,11 @@ def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str
         keys = " and ".join(stream.split_by)
         reads.append(f"one stream for each {keys}, max_streams {stream.max_streams}")
         name += "".join(f".<{key}>" for key in stream.split_by)
+    return reads, name
+
+
+def _stream(agent: str, name: str, stream: StreamSettings) -> dict[str, list[str]]:
+    reads, name = _reads(name, stream)
     fields = [", ".join(stream.fields or stream.topics) or "the numeric fields that it sends"]
     fields += [f"{field}: {rules}" for field, each in stream.fields.items() if (rules := _rules(each))]
     silence = stream.silent_after
@@ -115,7 +124,8 @@ def _bytes(stream: StreamSettings) -> tuple[int, int]:
 
 
 def _memory(stream: StreamSettings) -> list[str]:
-    named, count = named_fields(stream), copies(stream)
+    named = named_fields(stream)
+    count = copies(stream)
     kept, working = _bytes(stream)
     each = "" if named else " per field"
     lines = [f"keeps up to {spell_bytes(kept)}{each}, and borrows {spell_bytes(working)} to score"]
@@ -152,9 +162,8 @@ def _rules(field: FieldSettings) -> str:
         if value is not None
     ]
     if limits:
-        rules.append(
-            f"alert when {' or '.join(limits)}" + f" for {spell_duration(field.for_)}" * bool(field.for_)
-        )
+        lasting = f" for {spell_duration(field.for_)}" if field.for_ else ""
+        rules.append(f"alert when {' or '.join(limits)}{lasting}")
     if field.min_change:
         rules.append(f"min_change {field.min_change:.15g}")
     return ", ".join(rules)

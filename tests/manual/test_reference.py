@@ -1,12 +1,11 @@
 """The reference names every config key, format, command and flag, and none that does not exist."""
 
 import argparse
-import importlib
 import re
 
 import pytest
 
-from agent.cli import COMMANDS
+from agent.cli import COMMANDS, load_command
 from agent.config import settings
 from agent.formats.decoder import FORMATS
 from tests.rig import manual
@@ -58,7 +57,8 @@ def test_every_command_is_listed_with_its_arguments_and_flags():
     real, without_config = {}, []
     for name in COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)
-        importlib.import_module(f"agent.commands.{name}").add_arguments(parser)
+        add_arguments, _ = load_command(name)
+        add_arguments(parser)
         shown = [action for action in parser._actions if action.help != argparse.SUPPRESS]
         words = [f"[{a.metavar}]" if a.nargs == "?" else a.metavar for a in shown if not a.option_strings]
         flags = {flag for action in shown for flag in action.option_strings}
