@@ -96,7 +96,7 @@ class Duration(Scalar):
         return seconds
 
 
-class Patience(Duration):
+class SilenceLimit(Duration):
     """A duration, `auto` (None) or `never` (infinite)."""
 
     WORDS: ClassVar = {"auto": None, "never": math.inf}

@@ -5,10 +5,14 @@ No message from here quotes a secret, or the value of a key in which one may be 
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agent.config.kinds import MAX_TEXT, Secret
 from agent.config.settings import MqttSettings, TlsSettings
 from agent.config.tree import BadSetting
+
+if TYPE_CHECKING:
+    import ssl
 
 TLS_PORT = 8883
 FOLDER = "CREDENTIALS_DIRECTORY"
@@ -60,11 +64,15 @@ def _folder(key: str) -> Path:
     return Path(folder)
 
 
+def read_at_once(path: Path, most: int) -> bytes:
+    """Up to `most` bytes. A pipe that nobody writes to must not hold up a reload."""
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        return file.read(most) or b""
+
+
 def _read(key: str, path: Path) -> str:
     try:
-        # A pipe that nobody writes to must not hold up a reload.
-        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-            data = file.read(2 * MAX_TEXT) or b""
+        data = read_at_once(path, 2 * MAX_TEXT)
     except OSError as error:
         raise LoginError(key, f"{error.strerror}; name a file that the agent's user may read") from None
     return _plain(key, data.decode("utf-8-sig", "surrogateescape").rstrip("\r\n"))
@@ -88,12 +96,71 @@ def describe(mqtt: MqttSettings) -> str:
     notes += [] if mqtt.persistent else ["no persistent session"]
     try:
         password(mqtt)
-        for key, path in tls_files(mqtt.tls or TlsSettings()).items():
+        for key, path in _tls_files(mqtt.tls or TlsSettings()).items():
             locate(key, path)
     except NoCredentials:
         notes.append("credentials not checked outside systemd")
     return f" ({', '.join(notes)})" if notes else ""
 
 
-def tls_files(tls: TlsSettings) -> dict[str, Path]:
+def _tls_files(tls: TlsSettings) -> dict[str, Path]:
     return {f"tls.{key}": path for key in ("ca", "cert", "key") if (path := getattr(tls, key))}
+
+
+def tls_context(tls: TlsSettings) -> "ssl.SSLContext":
+    """Raises LoginError, with the file at fault. Made for each connection, so a renewal needs no restart."""
+    import ssl  # which is slow to import, and which most commands can do without
+
+    files = {key: _readable(key, locate(key, path)) for key, path in _tls_files(tls).items()}
+    # Not create_default_context: from Python 3.13 it refuses the CAs that the usual guides make.
+    made = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    made.minimum_version = ssl.TLSVersion.TLSv1_2
+    made.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # `ca` may be an intermediate
+    if not tls.verify:
+        made.check_hostname = False
+        made.verify_mode = ssl.CERT_NONE
+    elif "tls.ca" in files:
+        _trust(made, "tls.ca", files["tls.ca"])
+    else:
+        made.load_default_certs()
+    if "tls.cert" in files:
+        _trust(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "tls.cert", files["tls.cert"])  # is it one at all?
+        _identify(made, files["tls.cert"], files.get("tls.key"), tls.key_password)
+    return made
+
+
+def _readable(key: str, path: Path) -> Path:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        raise LoginError(key, "not a readable file; give the path of one that the agent's user may read")
+    return path
+
+
+def _trust(made: "ssl.SSLContext", key: str, path: Path) -> None:
+    try:
+        made.load_verify_locations(path)
+    except OSError:
+        raise LoginError(key, "holds no certificate; give a PEM file, with BEGIN CERTIFICATE") from None
+
+
+def _identify(made: "ssl.SSLContext", cert: Path, key: Path | None, key_password: str | None) -> None:
+    where = "tls.key" if key else "tls.cert"
+    encrypted = False
+
+    def answer() -> str:  # without a callback, OpenSSL would ask at the terminal
+        nonlocal encrypted
+        encrypted = True
+        if key_password is None:
+            raise LoginError(where, "the key is encrypted; add `key_password`")
+        return key_password
+
+    try:
+        made.load_cert_chain(cert, key, answer)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "reason", None) or ""
+        if "MISMATCH" in reason or reason == "NO_CERTIFICATE_ASSIGNED":
+            raise LoginError(where, "the key is not that of `cert`; give the pair") from None
+        if "TOO_SMALL" in reason or "TOO_WEAK" in reason:
+            raise LoginError("tls.cert", "is too weak for OpenSSL; make a new one") from None
+        if encrypted:
+            raise LoginError("tls.key_password", "does not open the key; correct it") from None
+        raise LoginError(where, "holds no private key; give a PEM file as `key`") from None

@@ -3,10 +3,8 @@
 Only `run` and `check` read the file, so other commands and the page need no right to it.
 """
 
-import os
-
 from agent.config.kinds import MAX_TEXT, NotifyUrl
-from agent.config.login import FOLDER, NoCredentials, locate
+from agent.config.login import FOLDER, NoCredentials, locate, read_at_once
 from agent.config.settings import Config
 from agent.errors import UserError
 
@@ -38,10 +36,7 @@ def _from_file(config: Config) -> list[str]:
     if config.notify_file is None:
         return []
     try:
-        path = locate("notify_file", config.notify_file)
-        # A pipe that nobody writes to must not hold up a reload.
-        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-            data = file.read(MAX_TEXT + 1) or b""
+        data = read_at_once(locate("notify_file", config.notify_file), MAX_TEXT + 1)
     except NoCredentials:
         cure = "run under systemd, with LoadCredential= in the unit"
         raise OutsideSystemd(f"notify_file: ${FOLDER} is not set; {cure}") from None

@@ -136,7 +136,25 @@ class _Reader:
         return tuple(self._scalar(kind.item, item, path) for item in items)
 
     def _section(self, kind: Section, entry: Entry, path: Key) -> Any:
-        node, spellings = entry.node, _spellings(kind.cls)
+        given = self._given(kind, entry, path)
+        for name in kind.required:
+            if name not in given:
+                raise Mistake(entry.line, path, f"has no {name}; add `{name}:`")
+        values = {}
+        for name, setting in settings_of(kind.cls).items():
+            if name in given:
+                values[name] = self.read(setting.kind, given[name], (*path, name))
+            elif kind.cls is StreamSettings and name in self._top:
+                values[name] = self._top[name]
+        if kind.inherits and path[-1] in self._top:
+            return replace(self._top[path[-1]], **values)
+        return kind.cls(**{name + "_" * iskeyword(name): value for name, value in values.items()})
+
+    @staticmethod
+    def _given(kind: Section, entry: Entry, path: Key) -> dict[str, Entry]:
+        """The section's entries, by the names of their settings."""
+        node = entry.node
+        spellings = _spellings(kind.cls)
         if isinstance(node.value, dict):
             entries = node.value
         elif _is_empty(node):
@@ -155,18 +173,7 @@ class _Reader:
                 raise Mistake(each.line, (*path, key), f"{name} is set on line {earlier.line} too; keep one")
             if not (earlier and each.merged):
                 given[name] = each
-        for name in kind.required:
-            if name not in given:
-                raise Mistake(entry.line, path, f"has no {name}; add `{name}:`")
-        values = {}
-        for name, setting in settings_of(kind.cls).items():
-            if name in given:
-                values[name] = self.read(setting.kind, given[name], (*path, name))
-            elif kind.cls is StreamSettings and name in self._top:
-                values[name] = self._top[name]
-        if kind.inherits and path[-1] in self._top:
-            return replace(self._top[path[-1]], **values)
-        return kind.cls(**{name + "_" * iskeyword(name): value for name, value in values.items()})
+        return given
 
     def _named(self, kind: Named, entry: Entry, path: Key) -> dict[str, Any]:
         node = entry.node

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from agent.config.cost import refusal
 from agent.config.kinds import NotSet, Seconds, spell_duration
-from agent.config.login import PASSWORD_KEYS, TLS_PORT, LoginError, NoCredentials, password
+from agent.config.login import PASSWORD_KEYS, TLS_PORT, LoginError, NoCredentials, password, tls_context
 from agent.config.settings import MAX_STREAMS, WINDOW, Config, DetectorSettings, MqttSettings, StreamSettings
 from agent.config.tree import BadSetting, Key
 
@@ -37,10 +37,8 @@ def _settle_login(mqtt: MqttSettings, given: Container[Key], strict: bool) -> Mq
     with suppress(NoCredentials if strict else LoginError):
         mqtt = replace(mqtt, password=password(mqtt))
     if strict and mqtt.tls:
-        from agent.config.tls import context  # ssl is slow to import
-
         with suppress(NoCredentials):
-            context(mqtt.tls)
+            tls_context(mqtt.tls)
     return mqtt
 
 

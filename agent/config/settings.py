@@ -25,12 +25,12 @@ from agent.config.kinds import (
     NotifyUrl,
     NotSet,
     Number,
-    Patience,
     Pattern,
     Port,
     Secret,
     Section,
     Several,
+    SilenceLimit,
     Switch,
     Text,
     Topic,
@@ -178,7 +178,7 @@ class StreamSettings:
     columns: tuple[str, ...] = _setting((), Several(Text()), "Names for the columns of each row.")
     pattern: str | None = _setting(None, Pattern(), "A regular expression whose named groups are fields.")
     every: float | None = _setting(None, Duration(0.01), "The step of a regular clock for the samples.")
-    silent_after: float | None = _setting(None, Patience(0.01), "How long a silence must last to alert.")
+    silent_after: float | None = _setting(None, SilenceLimit(0.01), "How long a silence must last to alert.")
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
     cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")

@@ -6,7 +6,7 @@ import ssl
 import time
 
 from agent.config import MqttSettings
-from agent.config.tls import context
+from agent.config.login import tls_context
 from agent.inputs.worker import Outage
 from agent.mqtt.websocket import WebSocket, upgrade
 
@@ -25,7 +25,7 @@ class NotListening(Outage):
 def open_socket(settings: MqttSettings) -> socket.socket | WebSocket:
     """Raises Outage with the cause and the cure, or LoginError for a TLS file."""
     try:
-        tls = context(settings.tls) if settings.tls else None
+        tls = tls_context(settings.tls) if settings.tls else None
         link = socket.create_connection((settings.host, settings.port), CONNECT_WITHIN)
     except (socket.gaierror, UnicodeError):
         raise Outage("cannot resolve the host name") from None

@@ -11,8 +11,8 @@ import yaml
 from agent.alerts.alert import Alert
 from agent.config import Config, load
 from agent.config.kinds import Named, Scalar, Section
+from agent.config.login import tls_context
 from agent.config.settings import TlsSettings, settings_of
-from agent.config.tls import context
 from agent.streams.router import Router
 from tests.rig import devices, feeding, pump
 from tests.rig.certificates import Authority
@@ -130,7 +130,7 @@ def test_tls_broker(make_broker, subscribe, start_agent, tmp_path):
 
 
 def trusting(authority):
-    return context(TlsSettings(ca=Path(authority.ca)))
+    return tls_context(TlsSettings(ca=Path(authority.ca)))
 
 
 def test_every_key_alerts_and_sets_nothing_but_defaults(tmp_path):
