@@ -37,10 +37,13 @@ class FirstLine:
         if now >= self._until:
             self._in_doubt = False
             return block
-        self._until, self._held = now + RESTART, self._held[:MAX_LINE] + block
+        self._until = now + RESTART
+        self._held = self._held[:MAX_LINE] + block
         if not (end := _LINE_END.search(self._held)):
             return b""
-        held, self._held, self._in_doubt = self._held, b"", False
+        held = self._held
+        self._held = b""
+        self._in_doubt = False
         return held if not self._cut and _is_whole(held[: end.start()]) else held[end.start() :]
 
 

@@ -14,8 +14,8 @@ from agent.config.kinds import ExactTopic
 from agent.logs import Throttle, excerpt, log
 from agent.mqtt import packets
 from agent.mqtt.client import BulkClient
+from agent.mqtt.limits import SizeTest
 from agent.mqtt.link import OUTPUT, BrokerLink, Suspect
-from agent.mqtt.size_test import SizeTest
 
 # Alerts and removals not yet acknowledged. With the status, that is within what brokers take at once.
 IN_FLIGHT = 8

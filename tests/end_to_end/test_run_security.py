@@ -14,7 +14,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from agent.formats import MAX_MESSAGE
-from agent.mqtt.packet_socket import MAX_PACKET
+from agent.mqtt.client import MAX_PACKET
 from agent.tools.demo.broker import HOST, reserved_port
 from tests.rig.certificates import Authority
 from tests.rig.process import run_command

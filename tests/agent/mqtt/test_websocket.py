@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from agent.mqtt.websocket import WebSocket
+from agent.mqtt.connect import WebSocket
 
 
 @pytest.fixture

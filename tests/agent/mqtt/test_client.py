@@ -7,8 +7,7 @@ import pytest
 
 from agent.config import MqttSettings
 from agent.inputs.worker import Outage
-from agent.mqtt.client import connect, make_client
-from agent.mqtt.packet_socket import MAX_PACKET
+from agent.mqtt.client import MAX_PACKET, connect, make_client
 from agent.mqtt.packets import publication
 from tests.rig.waiting import PATIENCE
 
