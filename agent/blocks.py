@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -60,3 +60,23 @@ class Block:
     def readings(self) -> Iterator[Reading]:
         for row in self.values.tolist():
             yield {name: value for name, value in zip(self.fields, row, strict=True) if value == value}
+
+
+NOTHING = Block((), np.empty((0, 0)), np.empty(0), np.empty(0))
+
+
+class Samples(NamedTuple):
+    """What a stream has made of one block, at each stage. Checks and observers read the stage they need."""
+
+    stream: str
+    named: tuple[str, ...] = ()  # the fields that its config names
+    first: int = 0  # how many samples the stream had before these
+    watched: tuple[str, ...] = ()  # the fields that it watched before these
+    late_at: float = -math.inf  # when a sample that was held up last came
+    sent: Block = NOTHING  # every message, cut to the configured fields
+    good: Block = NOTHING  # the same, with NaN for the values that `valid` and `ignore` rule out
+    heard: Block = NOTHING  # the signs of life: all messages but those with only such values
+    counts: Block = NOTHING  # the messages that have a value
+    readings: Block = NOTHING  # the same after `rate`
+    rows: Block = NOTHING  # the watched fields, all filled in, after `every`
+    first_row: int = 0  # the stream's number for the first of the rows

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 
 ROOT = "icid"
 DISCOVERY_ROOT = "homeassistant"
+BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 _SHARE = re.compile(r"\$share/[^/+#]+/(?=.)")
 
 

@@ -5,6 +5,7 @@ import json
 import time
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from agent.blocks import Block
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
-from agent.streams.router import Router
+from agent.site import Site
+from agent.streams.stream import Stream
 from benchmarks.table import Row
 
 DAY, ROUNDS, MESSAGES = 86_400, 15, 8000
@@ -57,18 +59,17 @@ def _kept(fields: int, days: int) -> int:
 
 def _costs(fields: int, burst: int, step: float) -> Iterator[list[float]]:
     """µs from a message's bytes to its checks, with the long memory and without. The two take turns."""
-    routers = [Router(lambda event: None) for _ in range(2)]
-    for router in routers:
-        router.configure("bench", {"s": StreamSettings(topic="t")}, 0.0)
-    routers[1].streams["s"].checks.remove(routers[1].streams["s"].unusual)
+    sites = [Site(), Site(make_stream=partial(Stream, leave_out=[UnusualCheck]))]
+    for site in sites:
+        site.configure("bench", {"s": StreamSettings(topic="t")}, 0.0)
     for number in range(ROUNDS):
         values = np.random.default_rng(number).normal(20, 1, (MESSAGES, fields)).round(3).tolist()
         payloads = [json.dumps(dict(zip("abc", row, strict=False))).encode() for row in values]
         times, costs = ((number * MESSAGES + np.arange(MESSAGES)) * step).tolist(), []
-        for router in routers:
-            [route], began = router.routes_for("t"), time.process_time()
+        for site in sites:
+            [route], began = site.router.routes_for("t"), time.process_time()
             for start in range(0, MESSAGES, burst):
                 some = slice(start, start + burst)
-                router.take(route, [route.batch(payloads[some], times[some], times[some])])
+                list(site.take_all(route, [route.batch(payloads[some], times[some], times[some])]))
             costs.append(1e6 * (time.process_time() - began) / MESSAGES)
         yield costs

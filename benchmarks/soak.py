@@ -14,15 +14,16 @@ import yaml
 
 from agent.alerts.alert import Alert
 from agent.config import load
+from agent.events import StateChange
 from agent.inputs.inbox import Inbox
+from agent.mqtt.link import BrokerLink
 from agent.outputs.mqtt import MqttOutput
 from agent.store.checkpoints import Checkpoints
 from agent.store.state import State
-from agent.streams.events import StateChange
-from agent.streams.router import Router
-from tests.rig import Agent, Broker, Subscriber, Terminal, feeding, pump
+from tests.rig import Agent, Broker, Subscriber, Terminal, pump
 from tests.rig.crashes import raised
 from tests.rig.faults import resident_megabytes
+from tests.rig.feeding import FedSite
 from tests.rig.soak.plan import plan
 from tests.rig.soak.rounds import play
 
@@ -98,7 +99,8 @@ def disk(folder, args):
     (folder / "config.yaml").write_text(yaml.safe_dump({"state_dir": str(folder / "s"), "streams": streams}))
     config = load(str(folder / "config.yaml"))
     state, blocks, noise = State(config.state_dir), [], random.Random(args.seed)
-    publisher, write = MqttOutput(config, Inbox(), state), state.folder.write
+    publisher = MqttOutput(config.name, BrokerLink(config.mqtt, config.name, Inbox(), state), state)
+    write = state.folder.write
 
     def counted(files):
         blocks.extend(-(-len(data) // BLOCK) for data in files.values())
@@ -111,19 +113,19 @@ def disk(folder, args):
             checkpoints.soon(event.stream)
 
     state.folder.write, checkpoints = counted, Checkpoints(state.folder)
-    router = Router(on_event, checkpoints.recall)
-    router.configure(config.name, config.streams, 0.0)
-    router.set_available(None, True, 0.0)
+    site = FedSite(config.streams, store=checkpoints)
     for now in map(float, range(DAY)):
         for stream in streams.values():
             values = noise.gauss(3.2, 0.04), noise.gauss(2.1, 0.05), noise.gauss(40, 0.2)
-            feeding.send(router, stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
-        router.advance(now, now, now)
-        publisher.refresh(router.streams, now)
+            site.send(stream["topic"], b"%.3f,%.3f,%.2f" % values, False, now, now)
+        site.wait(now, now)
+        while site.events:
+            on_event(site.events.pop(0))
+        publisher.refresh(site.settings, site.healths(everything=False), now, at_once=False)
         state.tend(publisher.on_broker(), now, last=now == DAY - 1)
-        (checkpoints.write_all if now == DAY - 1 else checkpoints.write_due)(router.streams, now)
-        checkpoints.write_urgent(router.streams, now)
-    assert [stream.health().samples for stream in router.streams.values()] == [DAY] * QUIET_STREAMS
+        (checkpoints.write_all if now == DAY - 1 else checkpoints.write_due)(site, now)
+        checkpoints.write_urgent(site, now)
+    assert [stream.rows.samples for stream in site.streams.values()] == [DAY] * QUIET_STREAMS
     assert state.folder.error is None, state.folder.error
     print(
         f"disk: {sum(blocks) * BLOCK / 1e6:.2f} MB in {len(blocks)} writes, in the first day of "

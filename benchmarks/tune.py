@@ -13,14 +13,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from agent.blocks import Samples
 from agent.config import StreamSettings
-from agent.tools.playback.play import play
-from agent.tools.playback.stream import PlayedStream
+from agent.tools.playback.play import Playback
+from agent.tools.playback.stream import unscored
+from agent.tools.row_recorder import RowRecorder
 from agent.tools.tuning.advice import advise
 from icid_lite import Detector
 
@@ -40,16 +41,11 @@ def matches(times, changes, window):
 
 def contenders(path):
     """The window by length, and each contender's window and alert times. No label is read here."""
-    segments = []
-    play(
-        str(path),
-        None,
-        "benchmark",
-        {path.stem: StreamSettings()},
-        lambda _: None,
-        partial(PlayedStream, segments=segments, scored=False),
-    )
-    [segment] = segments
+    settings, rows = StreamSettings(), RowRecorder()
+    for event in Playback(str(path), None, "benchmark", {path.stem: settings}, unscored):
+        if isinstance(event, Samples):
+            rows.observe(event, settings)
+    [segment] = rows.segments
     samples, advice = segment.rows, advise(segment)
     tuned, by_length = advice.settings.detector, max(50, len(samples) // 40)
     window = tuned.window

@@ -1,12 +1,17 @@
 """An alert, and the JSON that subscribers rely on. The outbox stores the same JSON."""
 
+import hashlib
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import starmap, zip_longest
 from typing import Any
 
+from agent.alerts.numbers import unit_of
+from agent.alerts.words import summarise
 from agent.checks.findings import Finding, Limit, Position
+from agent.config import StreamSettings
 from agent.formats.times import from_text, timestamp
 from icid_lite import Departure, Level, Move
 
@@ -25,16 +30,36 @@ def encode(value: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Alert(Finding):
-    """A finding that is to be sent. `psi`, `window` and `alpha` are its stream's, whatever found it."""
+    """A finding that is to be sent. `window` and `alpha` are its stream's, whatever found it."""
 
     id: str
     agent: str
     stream: str
     summary: str
     units: tuple[str, ...]  # one for each move; empty where it is not known
-    psi: int | None
     window: int
     alpha: float
+
+
+def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Finding) -> Alert:
+    # Live times are exact to the microsecond, so ids do not repeat even where sample numbers do.
+    which = (finding.fields, finding.limit) if finding.limit else finding.score
+    unique = agent, stream, finding.kind, finding.stop.sample, finding.time, which
+    names = (finding.fields[move.field] for move in finding.moves)
+    # A config from before there were units keeps the words that it had.
+    guess = bool(finding.departures or finding.limit) or settings.alert_on == "unusual"
+    units = tuple(unit_of(name if guess else "", settings.fields.get(name)) for name in names)
+    rates = [name for name, field in settings.fields.items() if field.rate]
+    return Alert(
+        **vars(finding),
+        id=hashlib.sha256("/".join(map(str, unique)).encode()).hexdigest()[:24],
+        agent=agent,
+        stream=stream,
+        summary=summarise(stream, finding, units, rates),
+        units=units,
+        window=settings.detector.window,
+        alpha=settings.detector.alpha,
+    )
 
 
 def to_message(alert: Alert) -> dict[str, Any]:
@@ -98,3 +123,33 @@ def from_message(message: dict[str, Any]) -> Alert:
         limit=next((Limit(**field["limit"]) for field in message["fields"] if "limit" in field), None),
         unusual=message.get("unusual", message["kind"] == "silent"),
     )
+
+
+DIGITS = 6
+SUMMARY_LENGTH = 60
+_FIELD_KEYS = "name", "before", "after", "how", "partner"
+_LAST_KEYS = "schema", "id", "kind", "agent", "stream", "time", "summary", "shortened"
+
+
+def forms(alert: Alert) -> Iterator[str]:
+    """The alert as JSON of ever fewer bytes, for an output that limits the size of a message.
+
+    The whole comes first. All have its id, and all but the last two are valid under its schema.
+    """
+    yield (whole := encode(to_message(alert)))
+    message = json.loads(whole, parse_float=lambda text: float(f"{float(text):.{DIGITS}g}"))
+    message["shortened"] = True
+    fields, summary = message["fields"], message["summary"]
+    for count in range(len(fields), 0, -1):
+        yield _compact(message | {"fields": fields[:count]})
+    message["fields"] = [{key: field[key] for key in _FIELD_KEYS} for field in fields[:1]]
+    yield _compact(message)
+    if len(summary) > SUMMARY_LENGTH:
+        message["summary"] = summary[: SUMMARY_LENGTH - 3] + "..."
+    yield _compact({key: value for key, value in message.items() if key not in ("unusual", "shortened")})
+    yield _compact({key: message[key] for key in _LAST_KEYS})
+    yield _compact({key: message[key] for key in ("id", "kind", "summary")})
+
+
+def _compact(message: dict[str, Any]) -> str:
+    return json.dumps(message, ensure_ascii=False, separators=(",", ":"))

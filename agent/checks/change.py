@@ -1,11 +1,11 @@
 """The change check: iCID scores each interval of rows, and finds where their behaviour changes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from agent.blocks import Block, Floats
-from agent.checks.check import Arrays, Check, Saved, origin
+from agent.blocks import Block, Floats, Samples
+from agent.checks.check import Arrays, Check, Moment, Saved, origin
 from agent.checks.findings import Finding, Position, Score, known
 from agent.config import StreamSettings
 from icid_lite import Detector, Interval
@@ -22,11 +22,11 @@ class ChangeCheck(Check):
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
-        self.learning = True
         self._start((), 0)
 
     def _start(self, fields: tuple[str, ...], first: int) -> None:
-        self.detector, self._fields = Detector(**vars(self.settings.detector)), fields
+        self.detector = Detector(**vars(self.settings.detector))
+        self._fields = fields
         self._first = self._next = first  # the stream's numbers for the detector's first and next sample
         self._times = np.full(TIMED_INTERVALS * self.settings.detector.window, np.nan)  # by number, in a ring
         self._kept: Arrays = {}  # the detector as it was when learning stopped
@@ -51,7 +51,12 @@ class ChangeCheck(Check):
         ahead = self.detector.before_choice
         return rows if ahead is None else min(rows, ahead)
 
-    def take(self, block: Block, first: int) -> Iterator[Finding | Score]:
+    def take(self, samples: Samples, earlier: Sequence[Finding]) -> Iterable[Finding | Score]:
+        return self.score(samples.rows, samples.first_row) if len(samples.rows) else ()
+
+    def score(self, block: Block, first: int) -> Iterator[Finding | Score]:
+        if self.learning and self._kept:  # a crash came between the end of a pause and the checkpoint
+            self._forget_pause()
         if (block.fields, first) != (self._fields, self._next):
             self._start(block.fields, first)
         # It goes on scoring, and later forgets that it did. One that is not ready has nothing to go back to.
@@ -61,9 +66,11 @@ class ChangeCheck(Check):
         intervals, error = self._feed(block.values)
 
         def time_of(sample: int) -> float:
-            return float(block.walls[sample - first] if sample >= first else times[sample % len(times)])
+            if sample >= first:
+                return float(block.walls[sample - first])
+            return float(self._times[sample % len(self._times)])
 
-        times, found = self._times, list[Finding | Score]()
+        found = list[Finding | Score]()
         for interval in intervals:
             start, stop = self._first + interval.start, self._first + interval.stop
             if interval.score is not None:
@@ -71,16 +78,26 @@ class ChangeCheck(Check):
             if interval.change is not None:
                 now = float(block.nows[stop - 1 - first])
                 found.append(finding(interval, block.fields, range(self._first, stop), time_of, now))
-        kept = block.walls[-len(times) :]
-        self._next += len(block)
-        at = (self._next - len(kept)) % len(times)
-        times.put(np.arange(at, at + len(kept)), kept, "wrap")
+        self._note_times(block.walls)
         yield from found
         if error:
             raise error
 
-    def learn_again(self) -> None:
-        kept, self._kept, self.learning = self._kept, {}, True
+    def _note_times(self, walls: Floats) -> None:
+        self._next += len(walls)
+        latest = walls[-len(self._times) :]
+        at = (self._next - len(latest)) % len(self._times)
+        before_wrap = len(self._times) - at
+        self._times[at : at + len(latest)] = latest[:before_wrap]
+        if before_wrap < len(latest):
+            self._times[: len(latest) - before_wrap] = latest[before_wrap:]
+
+    def resume_learning(self, moment: Moment) -> Iterable[Finding]:
+        self._forget_pause()
+        return super().resume_learning(moment)
+
+    def _forget_pause(self) -> None:
+        kept, self._kept = self._kept, {}
         if kept:
             self.detector.restore(kept)
             self._first = self._next - int(kept["seen"])
@@ -113,7 +130,9 @@ class ChangeCheck(Check):
             Detector(**vars(self.settings.detector)).restore(kept)
         self.detector.restore(arrays)
         self._kept = kept
-        self._fields, self._first, self._next, self._times[:] = fields, first, first + seen, arrays["times"]
+        self._fields = fields
+        self._first, self._next = first, first + seen
+        self._times[:] = arrays["times"]
 
 
 def finding(
@@ -139,4 +158,5 @@ def finding(
         fields=fields,
         moves=change.moves,
         seen_before=change.seen_before,
+        unusual=not change.seen_before,  # until a long memory has judged it
     )

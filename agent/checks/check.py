@@ -1,14 +1,17 @@
-"""The interface of a check. It knows no other check and no output, and reads no clock."""
+"""The interface of a check. It says what began or ended, and does not know whether anyone is told.
+
+It reads no clock, and how samples are cut into blocks changes nothing that it finds.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agent.blocks import Block
+from agent.blocks import Samples
 from agent.checks.findings import Finding, Score
 from agent.config import StreamSettings
 
@@ -26,14 +29,23 @@ class Saved:
     arrays: Arrays = field(default_factory=dict)
 
 
+class Moment(NamedTuple):
+    """A time at which no sample has come."""
+
+    now: float
+    wall: float
+    sample: int  # the number that the next would have
+    proven: float  # the source is known to have worked until then
+    expects_backlog: bool = False  # samples from before `now` may yet come
+
+
 class Check(ABC):
     name: ClassVar[str]  # under which its state is stored
-    # Rows have the watched fields, all filled in, after `every`. Otherwise it gets readings as they came.
-    takes_rows: ClassVar[bool] = True
-    takes_counts: ClassVar[bool] = False  # readings from before `rate`
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         self.stream, self.settings = stream, settings
+        self.learning = True
+        self.changes = 0  # rises with each change in its state that a crash should not undo
 
     def retune(self, settings: StreamSettings) -> None:
         """Take settings under which it has the same identity."""
@@ -45,17 +57,39 @@ class Check(ABC):
         return source_identity(settings)
 
     @abstractmethod
-    def take(self, block: Block, first: int) -> Iterable[Finding | Score]:
-        """`first` is the stream's number for the block's first sample. How blocks are cut changes nothing."""
+    def take(self, samples: Samples, earlier: Sequence[Finding]) -> Iterable[Finding | Score]:
+        """`earlier` is what the checks before it found. It may restate one with another `unusual`."""
 
     @property
     def deadline(self) -> float:
         """After this `now`, `advance` has a finding."""
         return math.inf
 
-    def advance(self, now: float, wall: float, sample: int) -> Iterable[Finding]:
-        """It is `now`, past the deadline, and no sample has come. The next would have the number `sample`."""
+    @property
+    def idle_until(self) -> float:
+        """Before this `now`, `advance` need not be called."""
+        return self.deadline
+
+    def advance(self, moment: Moment) -> Iterable[Finding]:
         return ()
+
+    def set_connected(self, connected: bool, now: float) -> None:  # noqa: B027
+        """Its stream's port or broker has come or gone."""
+
+    def skip_stall(self, now: float) -> None:  # noqa: B027
+        """The agent itself stood still, so the pause up to `now` is no sensor's fault."""
+
+    def pause_learning(self) -> None:
+        self.learning = False
+
+    def resume_learning(self, moment: Moment) -> Iterable[Finding]:
+        """Returns what is still wrong."""
+        self.learning = True
+        return ()
+
+    def accept(self, finding: Finding, wall: float) -> dict[str, float]:
+        """Take what was found as usual. For a silence: the seconds now allowed, by field or under ""."""
+        return {}
 
     def export(self, now: float) -> Saved:
         return Saved()

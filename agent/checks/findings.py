@@ -1,7 +1,7 @@
 """What checks report. A time is in UTC epoch seconds, or None for a recording that has none."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from icid_lite import Departure, Move
 
@@ -47,6 +47,17 @@ class Finding:
     limit: Limit | None = None  # that its one move broke, or came back from
     seen_before: bool = False
     unusual: bool = False
+    psi: int | None = None  # its stream's at the time, whatever found it
+
+    @classmethod
+    def at_moment(cls, kind: str, now: float, wall: float) -> "Finding":
+        """One that no samples stand behind."""
+        here = Position(0, wall)
+        return cls(kind=kind, time=wall, now=now, start=here, stop=here, at=here)
+
+    def restates(self, other: "Finding") -> bool:
+        """Whether it is the same finding, whatever each says of its being unusual."""
+        return self.now == other.now and replace(self, unusual=other.unusual) == other
 
     @property
     def named(self) -> list[str]:

@@ -1,16 +1,103 @@
-"""The limits check: `above`, `below` and `for`. A reading stands until the next, and nothing is learned."""
+"""The limits check: `above`, `below` and `for`. A reading stands until the next, and nothing is learned.
+
+A spell is the time from passing a limit to recovering. What tells a recovery from a hover at the line is
+how the field's readings usually step and pause.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 
-from agent.blocks import Block
-from agent.checks.check import Check, Saved
+from agent.blocks import Block, Samples
+from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Limit, Position, known
-from agent.checks.spells import Field, Spell, beyond
 from agent.config import StreamSettings
 from agent.logs import log
 from icid_lite import Level, Move
+
+# A reading is clearly back when it is inside by this many usual steps, within these shares of the limit.
+STEPS, LEAST_BAND, MOST_BAND = 4.0, 0.05, 0.5
+# It must stay there for this many usual pauses, so for two readings, but for no more seconds than this.
+CLEAR_PAUSES, LONGEST_CLEAR = 1.5, 900.0
+# One that is only just inside must stay for this many times `for`, and this many pauses up to an hour.
+NEAR_FORS, NEAR_PAUSES, LONGEST_NEAR = 4.0, 30.0, 3600.0
+# One that only peaks beyond the line has recovered too, or its spell would hide the next for ever. It must be
+# beyond for less than this share of the time, in a mean over this many of those waits.
+PEAKS, PEAK_WAITS = 0.25, 2.0
+# The usual step and pause are means over about this many readings.
+READINGS = 20
+
+
+@dataclass
+class Field:
+    """What a field's readings are like, which tells a recovery from a hover."""
+
+    value: float
+    time: float
+    count: int = 0
+    root_step: float = 0.0  # the root keeps one large step from ruling the mean
+    pause: float = 0.0
+    is_switch: bool = True
+    was_negative: bool = False
+    last_pause: float = 0.0
+
+    def note(self, value: float, now: float) -> None:
+        if self.time < now:
+            self.count, self.last_pause = min(self.count + 1, READINGS), now - self.time
+            self.root_step += (math.sqrt(min(abs(value - self.value), 1e300)) - self.root_step) / self.count
+            self.pause += (now - self.time - self.pause) / self.count
+        self.value, self.time = value, now
+        self.is_switch &= value in (0, 1)
+        self.was_negative |= value < 0
+
+    def near_wait(self, limit: Limit) -> float:
+        return max(NEAR_FORS * limit.seconds, min(NEAR_PAUSES * self.pause, LONGEST_NEAR))
+
+
+@dataclass
+class Spell:
+    """A field has passed a limit, and has not recovered."""
+
+    since: float
+    wall: float | None
+    sample: int
+    before: float
+    worst: float
+    reported: bool = False
+    inside_since: float = math.inf
+    clear_at: float = math.inf  # when it will have been clearly back for long enough
+    not_before: float = -math.inf
+    saved: bool = False  # a checkpoint has it, or has been asked for
+    share: float = 1.0  # of the time that it has lately been beyond
+
+    def weigh(self, field: Field, limit: Limit, now: float) -> None:
+        """The field's reading has stood until `now`."""
+        if self.reported and limit.seconds and field.time < now:
+            weight = -math.expm1((field.time - now) / (PEAK_WAITS * field.near_wait(limit)))
+            self.share += weight * ((beyond(limit, field.value) > 0) - self.share)
+
+    def come_inside(self, field: Field, limit: Limit, value: float, now: float, is_rate: bool) -> None:
+        """For a reading inside the limit, once the spell is reported."""
+        self.inside_since = min(self.inside_since, now)
+        wait = _wait_until_clear(field, limit, value)
+        if self.share < PEAKS or (is_rate and now - field.time > wait):  # a rate has stood all of its pause
+            wait = 0.0
+        self.clear_at = min(self.clear_at, now + wait) if wait < math.inf else math.inf
+
+
+def beyond(limit: Limit, value: float) -> float:
+    return value - limit.value if limit.side == "above" else limit.value - value
+
+
+def _wait_until_clear(field: Field, limit: Limit, value: float) -> float:
+    """How long a reading inside the limit must stand to be a recovery. Infinite if it is only just inside."""
+    is_off = value == 0 and not field.was_negative and not limit.value
+    if is_off or (field.is_switch and value in (0, 1)):
+        return 0.0
+    size, steps = abs(limit.value), STEPS * field.root_step**2
+    band = min(max(steps, LEAST_BAND * size), MOST_BAND * size) if size else steps
+    return min(CLEAR_PAUSES * field.pause, LONGEST_CLEAR) if -beyond(limit, value) >= band else math.inf
+
 
 # After a restart, a spell whose time ran out meanwhile waits this many pauses for a reading that ends it.
 RESTART_PAUSES = 2.0
@@ -23,21 +110,21 @@ SAVED_SHARE, SAVED_AT_ONCE = 0.25, 6 * 3600.0
 
 class LimitsCheck(Check):
     name = "limits"
-    takes_rows = False
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
-        self.changes = 0  # of the spells: what a restart should not forget
         self._limits: dict[str, list[Limit]] = {}
         self._fields: dict[str, Field] = {}
         self._spells: dict[tuple[str, Limit], Spell] = {}
-        self._readings, self._restored, self._warned = 0, False, False
+        self._readings = 0
+        self._restored = self._warned = False
         self._restored_at = self._saved_at_once = -math.inf
         self.retune(settings)
 
     def retune(self, settings: StreamSettings) -> None:
         """A spell goes on under a new limit if the latest reading is beyond that one too."""
-        self.settings, old, self._spells = settings, self._spells, {}
+        self.settings = settings
+        old, self._spells = self._spells, {}
         self._limits = {name: own for name in settings.fields if (own := _limits_of(settings, name))}
         self._fields = {name: field for name, field in self._fields.items() if name in self._limits}
         for (name, was), spell in old.items():
@@ -65,20 +152,26 @@ class LimitsCheck(Check):
             return due if due <= field.time + RATE_PAUSES * field.last_pause < math.inf else math.inf
         return due
 
-    def take(self, block: Block, first: int) -> Iterator[Finding]:
-        if not self._limits:
-            return
+    @property
+    def idle_until(self) -> float:
+        return -math.inf if self._spells else math.inf
+
+    def take(self, samples: Samples, earlier: Sequence[Finding]) -> Iterable[Finding]:
+        return self._take(samples.readings) if self._limits and len(samples.readings) else ()
+
+    def _take(self, block: Block) -> Iterator[Finding]:
         rows = block.columns(tuple(self._limits)).tolist()
         for row, now, wall in zip(rows, block.nows.tolist(), block.walls.tolist(), strict=True):
             if self._spells:
-                self.count_downtime(now, wall)
-                yield from self.advance(now, wall, first)
+                self._count_downtime(now, wall)
+                yield from self._settle_overdue(now, wall)
             for (name, limits), value in zip(self._limits.items(), row, strict=True):
                 if value == value:
                     self._take_reading(name, limits, value, now, wall)
             self._readings += 1
             while self._spells and self.deadline <= now:
                 yield self._settle(min(self._spells, key=self._due), now, wall)
+        self._note_lasting(now)
 
     def _take_reading(self, name: str, limits: list[Limit], value: float, now: float, wall: float) -> None:
         field = self._fields.get(name) or self._fields.setdefault(name, Field(value, now))
@@ -102,7 +195,7 @@ class LimitsCheck(Check):
                 self.changes += spell.saved
         field.note(value, now)
 
-    def note_lasting(self, now: float) -> None:
+    def _note_lasting(self, now: float) -> None:
         """Count each spell that has become worth a checkpoint among the `changes`."""
         for (_, limit), spell in self._spells.items():
             if not spell.saved and now >= spell.since + SAVED_SHARE * limit.seconds:
@@ -115,7 +208,13 @@ class LimitsCheck(Check):
             log.warning("%s: a limit with `for` is not applied, as the recording has no times", self.stream)
         return not untimed
 
-    def advance(self, now: float, wall: float, sample: int) -> Iterator[Finding]:
+    def advance(self, moment: Moment) -> Iterator[Finding]:
+        self._count_downtime(moment.now, moment.wall)
+        if self.deadline < moment.proven and not moment.expects_backlog:  # which may yet end a spell
+            yield from self._settle_overdue(moment.now, moment.wall)
+        self._note_lasting(moment.now)
+
+    def _settle_overdue(self, now: float, wall: float) -> Iterator[Finding]:
         while (due := self.deadline) < now:
             yield self._settle(min(self._spells, key=self._due), due, wall - (now - due))
 
@@ -127,8 +226,10 @@ class LimitsCheck(Check):
         spell.reported = spell.saved = True
         return self._finding("limit", key, spell, now, wall)
 
-    def still_broken(self, now: float, wall: float) -> Iterator[Finding]:
-        """For the end of a mute. A spell that was about to recover ends without a word."""
+    def resume_learning(self, moment: Moment) -> Iterator[Finding]:
+        """A spell that was about to recover ends without a word."""
+        self.learning = True
+        now, wall = moment.now, moment.wall
         for key, spell in list(self._spells.items()):
             field = self._fields[key[0]]
             fresh_by = self._restored_at + min(RESTART_PAUSES * field.pause, key[1].seconds)
@@ -156,7 +257,7 @@ class LimitsCheck(Check):
             unusual=broke,
         )
 
-    def count_downtime(self, now: float, wall: float) -> None:
+    def _count_downtime(self, now: float, wall: float) -> None:
         """Once after a restart, the wall clock tells how old each spell really is."""
         restored, self._restored = self._restored, False
         for key, spell in self._spells.items() if restored else ():
@@ -184,7 +285,8 @@ class LimitsCheck(Check):
         for (name, limit), spell in spells.items():
             if beyond(limit, fields[name].value) <= 0:
                 spell.inside_since = now
-        self._readings, self._fields, self._spells = int(saved.facts["readings"]), fields, spells
+        self._readings = int(saved.facts["readings"])
+        self._fields, self._spells = fields, spells
         self._restored, self._restored_at = bool(spells), now
         self.retune(self.settings)
 

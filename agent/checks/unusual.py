@@ -2,17 +2,78 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
-from agent.blocks import Block, Floats
+from agent.blocks import Block, Floats, Samples
 from agent.checks.check import Check, Saved
 from agent.checks.findings import Finding, Position, known
-from agent.checks.memory_clock import MemoryClock
 from agent.config import StreamSettings
+from agent.formats.times import EARLIEST
 from icid_lite import Departure, How, LongMemory, Move
+
+# Seconds after a restart by which the wall clock has been set, if it ever is.
+SETTLE = 3600.0
+# A longer downtime is the same gap to the memory. This bounds the harm of a clock that is far ahead.
+LONGEST_DOWNTIME = 86_400.0
+
+
+class MemoryClock:
+    """The long memory's time. It goes on across restarts, and no setting of the wall clock moves it.
+
+    While the agent runs, it follows the clock for durations. The wall clock only says how long a restart
+    took. A board with no clock may not know that for some minutes, so the time of day is settled later.
+    """
+
+    def __init__(self, time: float = 0.0, wall: float = math.nan, of_day: float = 0.0) -> None:
+        """The arguments are what `export` gave."""
+        self.time, self._wall = time, wall  # of the latest sample
+        self._stored = (time + of_day, wall) if time else None  # until the time of day is settled
+        self.of_day = math.nan if time else 0.0  # what `time` lacks to keep step with the time of day
+        self._offset: float | None = None
+        self._settle_at, self._lost = math.inf, False
+
+    def read(self, block: Block) -> Floats:
+        if self._offset is None:
+            downtime = min(max(0.0, float(np.nan_to_num(block.walls[0] - self._wall))), LONGEST_DOWNTIME)
+            self._offset = self.time + downtime - block.nows[0]
+            self._settle_at = self.time + downtime + SETTLE
+        times: Floats = block.nows + self._offset
+        times[0] = max(times[0], self.time)
+        if len(times) > 1:  # joined topics in a recording each have their own clock
+            np.maximum.accumulate(times, out=times)
+        self.time, self._wall = float(times[-1]), float(block.walls[-1])
+        if self._stored and self.time >= self._settle_at:
+            (then, wall), self._stored = self._stored, None
+            self._lost = not EARLIEST < wall <= self._wall
+            self.of_day = 0.0 if self._lost else (then + self._wall - wall - self.time) % 86_400
+        return times
+
+    @property
+    def ahead(self) -> float:
+        """By how many seconds its time of day is ahead of UTC's."""
+        time, wall, of_day = self.export()
+        return (time + of_day - wall) % 86_400
+
+    @classmethod
+    def in_utc(cls) -> "MemoryClock":
+        """For a memory that is taught before its first sample."""
+        return cls(86_400.0, (EARLIEST // 86_400 + 1) * 86_400)
+
+    def was_lost(self) -> bool:
+        """True, once, if nothing tells how the time of day lies to what was learned before the restart."""
+        lost, self._lost = self._lost, False
+        return lost
+
+    def export(self) -> tuple[float, float, float]:
+        if self._stored:
+            then, wall = self._stored
+            return self.time, wall, then - self.time
+        return self.time, 0.0 if math.isnan(self._wall) else self._wall, self.of_day
+
 
 # Rows that wait for the memory, as a call costs as much as some thousands of them.
 WAITING = 1024
@@ -21,7 +82,8 @@ REPORTS = 16  # kept, so that an answer finds the fault that it is about
 # A recording tells how rough a field is if its pauses are within this factor of the stream's. If those are
 # not known yet, it does unless its own are longer than this many seconds: it may hold hourly means.
 SAME_PACE, LONG_PAUSE = 2.0, 900.0
-_RATE = "\n"  # ends the memory's name for a field that is watched as a rate; no field's name holds one
+# The memory keeps a field's rate apart from its readings, under a name that no field can have.
+_RATE_SUFFIX = "\n"
 _HOW: dict[str, How] = {"roughness": "noisier", "still": "stuck", "rest": "down"}
 
 
@@ -38,16 +100,34 @@ class UnusualCheck(Check):
         self._watch((), 0, 0.0)
 
     def _key(self, field: str) -> str:
-        return field + _RATE * (field in self.settings.fields and self.settings.fields[field].rate)
+        """The memory's name for a field."""
+        is_rate = field in self.settings.fields and self.settings.fields[field].rate
+        return field + _RATE_SUFFIX if is_rate else field
 
     def _watch(self, fields: tuple[str, ...], sample: int, time: float) -> None:
         self._fields, self._keys = fields, list(map(self._key, fields))
         # (rows, 1 + fields): the time, and the readings.
-        self._waiting, self._count = np.empty((WAITING * bool(fields), 1 + len(fields))), 0
-        self._due, self._soonest = np.full(len(fields), -np.inf), -math.inf
+        self._waiting = np.empty((WAITING if fields else 0, 1 + len(fields)))
+        self._count = 0
+        self._due = np.full(len(fields), -np.inf)  # when a reading of each may bring a report
+        self._soonest = -math.inf
         self._start = sample, time
 
-    def take(self, block: Block, first: int) -> Iterator[Finding]:
+    def take(self, samples: Samples, earlier: Sequence[Finding]) -> Iterator[Finding]:
+        """The memory is brought up to each of iCID's changes in turn, to judge it on what was known then."""
+        if not self.learning:
+            return
+        rows, done = samples.rows, 0
+        for change in (each for each in earlier if each.kind == "change"):
+            upto = max(done, int(rows.nows.searchsorted(change.now, "right")))
+            yield from self._remember(rows[done:upto], samples.first_row + done)
+            yield replace(change, unusual=self._is_unusual(change))
+            done = upto
+        yield from self._remember(rows[done:] if done else rows, samples.first_row + done)
+
+    def _remember(self, block: Block, first: int) -> Iterator[Finding]:
+        if not len(block):
+            return
         times, values = self._clock.read(block), block.values
         if block.fields != self._fields:
             self._flush()
@@ -83,13 +163,14 @@ class UnusualCheck(Check):
 
     def _configure(self) -> None:
         """The settings may have been replaced since the last call."""
-        fields, self.memory.alpha = self.settings.fields, self.settings.detector.alpha
-        self.memory.min_change = {name + _RATE * each.rate: each.min_change for name, each in fields.items()}
-        self.memory.rates = {name + _RATE for name, each in fields.items() if each.rate}
+        fields = self.settings.fields
+        self.memory.alpha = self.settings.detector.alpha
+        self.memory.min_change = {self._key(name): each.min_change for name, each in fields.items()}
+        self.memory.rates = {self._key(name) for name, each in fields.items() if each.rate}
 
     def _finding(self, departures: tuple[Departure, ...], sample: int, time: float, row: Block) -> Finding:
         # The first gives the words, and a meter's flow says more than the rise of its total.
-        departures = tuple(sorted(departures, key=lambda each: each.field.endswith(_RATE)))
+        departures = tuple(sorted(departures, key=lambda each: each.field in self.memory.rates))
         wall, lead = float(row.walls[0]), departures[0]
         pace = (sample - self._start[0]) / max(time - self._start[1], lead.seconds / 1e6)
         start = Position(max(0, sample - round(lead.seconds * pace)), known(wall - lead.seconds))
@@ -112,7 +193,7 @@ class UnusualCheck(Check):
         how = _HOW.get(departure.aspect, "up" if departure.value > departure.high else "down")
         return Move(self._keys.index(departure.field), how, departure.before, departure.after)
 
-    def is_unusual(self, change: Finding) -> bool:
+    def _is_unusual(self, change: Finding) -> bool:
         """For a change that became known with the last row that was taken."""
         if change.time is None or change.at.time is None:
             ago = float(change.stop.sample - change.at.sample)  # such a recording's clock counts samples
@@ -124,14 +205,17 @@ class UnusualCheck(Check):
             self._noted(change)
         return unusual
 
-    def accept(self, finding: Finding) -> None:
-        """The owner has called it fine. Its time may have been cut to whole seconds."""
+    def accept(self, finding: Finding, wall: float) -> dict[str, float]:
+        """Its time may have been cut to whole seconds."""
+        if finding.kind != "change":
+            return {}
         self._flush()
         then = [faults for time, faults in self._reports if abs(time - (finding.time or 0.0)) < 1]
         for move, departure in zip_longest(finding.moves, finding.departures):
             name = finding.fields[move.field]
             fault = next((faults[name] for faults in then if name in faults), 0)
             self.memory.accept(self._key(name), fault, departure or move)
+        return {}
 
     def learn_from(self, lesson: Saved, pause: float | None) -> None:
         """Take in what another check exported. `pause` is this stream's mean. Raises as `restore` does."""
@@ -148,7 +232,15 @@ class UnusualCheck(Check):
     def usual_range(self, field: str) -> tuple[float, float]:
         return self.memory.usual_range(self._key(field))
 
-    def interrupt(self) -> None:
+    def set_connected(self, connected: bool, now: float) -> None:
+        if not connected:
+            self._interrupt()
+
+    def pause_learning(self) -> None:
+        super().pause_learning()
+        self._interrupt()
+
+    def _interrupt(self) -> None:
         self._flush()
         self.memory.interrupt()
 

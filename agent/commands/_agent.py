@@ -70,9 +70,9 @@ def carry_out(file: str | Path | None, request: Mapping[str, object], body: byte
             cure = "try sudo, or name" if isinstance(error, PermissionError) else "name"
             raise Failure(f"{not_running(state_folders(None))}; {cure} its config with -c") from None
         return carry_out(SERVICE_CONFIG, request, body)
-    from agent.daemon import stopped
+    from agent.daemon import answers
 
-    return {"config": str(file)} | stopped.carry_out(load(file), state_folders(file)[0], request, body)
+    return {"config": str(file)} | answers.while_stopped(load(file), state_folders(file)[0], request, body)
 
 
 def show(reply: Mapping[str, Any]) -> int:

@@ -16,18 +16,14 @@ from agent.suggestions import duration
 
 
 def add_test_arguments(parser: argparse.ArgumentParser) -> None:
-    from agent.daemon.delivery_tests import WAIT  # brings the outputs, which only `test` needs
-
     parser.add_argument("stream", metavar="STREAM", nargs="?", help="whose alert it is (default: the first)")
-    text = f"how long the outputs may take (default {WAIT:g}s)"
-    parser.add_argument("--wait", metavar="DURATION", default=f"{WAIT:g}s", help=text)
+    text = f"how long the outputs may take (default {status_socket.TEST_WAIT:g}s)"
+    parser.add_argument("--wait", metavar="DURATION", default=f"{status_socket.TEST_WAIT:g}s", help=text)
     _agent.add_config(parser)
 
 
 def test(args: argparse.Namespace) -> int:
-    from agent.daemon.delivery_tests import LONGEST_WAIT
-
-    timeout = duration(args.wait, high=LONGEST_WAIT) + status_socket.REQUEST_TIMEOUT
+    timeout = duration(args.wait, high=status_socket.LONGEST_TEST_WAIT) + status_socket.REQUEST_TIMEOUT
     request = {"command": "test", "wait": args.wait} | ({"stream": args.stream} if args.stream else {})
     with _agent.connect(args.config) as client:
         return _agent.show(list(status_socket.replies(client, request, patience=timeout))[-1])

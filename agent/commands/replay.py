@@ -2,23 +2,25 @@
 
 import argparse
 import csv
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from agent.alerts.alert import Alert, encode, to_message
+from agent.blocks import Samples
 from agent.checks.findings import Score
 from agent.commands._flags import add_detector, add_recording, chosen_streams
+from agent.config import StreamSettings
 from agent.config.settings import ALERT_ON
 from agent.errors import UserError
+from agent.events import Health
 from agent.logs import log
-from agent.streams.events import Event
-from agent.streams.stream import Stream
+from agent.site import Event
 from agent.tools import offline
 from agent.tools.learning.entities import joined_from_entities
-from agent.tools.playback.play import OtherTopics, play
-from agent.tools.playback.stream import PlayedStream, undated
-from agent.tools.row_recorder import Segment
+from agent.tools.playback.play import OtherTopics, Playback
+from agent.tools.playback.stream import PlayedStream, undated, unscored
+from agent.tools.row_recorder import RowRecorder, Segment
 from icid_lite import KERNELS, MEASURES
 
 
@@ -53,46 +55,73 @@ def main(args: argparse.Namespace) -> int:
 
         plot.check(args.plot)
     events: list[Event] = []  # those that are needed afterwards
-    segments: list[Segment] = []
-    counts: dict[str, int] = {}
-
+    counts = Counter[str]()
+    replay = _Replay(args, config.name, method)
     with _score_table(args.scores) as write_score:
-
-        def emit(event: Event) -> None:
+        for event in replay.events(settings):
             if isinstance(event, Alert):
-                counts[event.stream] = counts.get(event.stream, 0) + 1
+                counts[event.stream] += 1
                 print(encode(to_message(event)), flush=True)
             elif isinstance(event, Score):
                 write_score(event)
-            if args.plot or (args.changes and isinstance(event, Alert)):
+            if isinstance(event, Score | Alert) and (
+                args.plot or (args.changes and isinstance(event, Alert))
+            ):
                 events.append(event)
+    for name, health in replay.healths.items():
+        _summarise(name, health, counts[name], online=method is None)
+    if args.changes:
+        _grade(args, replay.rows.segments, events)
+    if args.plot:
+        plot.draw(args.plot, replay.rows.segments, events, args.map)
+    return 0
 
-        kept = segments if method or args.plot or args.changes else None
-        make_stream = partial(PlayedStream, segments=kept, scored=method is None)
+
+class _Replay:
+    def __init__(self, args: argparse.Namespace, agent: str, method: offline.Method | None) -> None:
+        self._args, self._agent, self._method = args, agent, method
+        self.rows = RowRecorder()
+        self.healths: dict[str, Health] = {}
+
+    def events(self, settings: dict[str, StreamSettings]) -> Iterator[Event]:
+        args = self._args
         try:
-            streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
+            yield from self._play(settings)
         except OtherTopics:
             (name, own), *others = settings.items()
-            if others or args.file == "-" or not (own.fields or own.topics):
+            if others or args.file == "-" or not own.named_fields:
                 raise
-            settings = {name: joined_from_entities(args.file, args.dates, name, own)}
-            streams = play(args.file, args.dates, config.name, settings, emit, make_stream)
-        if method:
-            with_scores = bool(args.plot or args.scores)
-            _score_each(
-                segments,
-                lambda each: offline.score(
-                    config.name, each, method, lambda e: emit(undated(e)), with_scores
-                ),
-            )
+            yield from self._play({name: joined_from_entities(args.file, args.dates, name, own)})
+        if self._method:
+            yield from map(undated, self._score_offline(self._method))
 
-    for stream in streams:
-        _summarise(stream, counts.get(stream.name, 0), online=method is None)
-    if args.changes:
-        _grade(args, segments, events)
-    if args.plot:
-        plot.draw(args.plot, segments, events, args.map)
-    return 0
+    def _play(self, settings: dict[str, StreamSettings]) -> Iterator[Event]:
+        args = self._args
+        playback = Playback(
+            args.file, args.dates, self._agent, settings, unscored if self._method else PlayedStream
+        )
+        for event in playback:
+            if not isinstance(event, Samples):
+                yield event
+            elif self._method or args.plot or args.changes:
+                self.rows.observe(event, playback.site.settings[event.stream])
+        self.rows.finish(playback.streams)
+        self.healths = {stream.name: playback.site.health(stream.name) for stream in playback.streams}
+
+    def _score_offline(self, method: offline.Method) -> Iterator[Event]:
+        """One segment that is too short does not stop the others."""
+        failures = []
+        for segment in self.rows.segments:
+            try:
+                yield from offline.score(
+                    self._agent, segment, method, bool(self._args.plot or self._args.scores)
+                )
+            except UserError as error:
+                failures.append(error)
+        if failures and len(failures) == len(self.rows.segments):
+            raise failures[0]
+        for failure in failures:
+            log.warning("%s", failure)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -135,27 +164,10 @@ def _score_table(path: str | None) -> Iterator[Callable[[Score], object]]:
         yield lambda s: table.writerow((s.stream, s.start, s.stop, s.score, s.threshold))
 
 
-def _score_each(segments: list[Segment], score: Callable[[Segment], None]) -> None:
-    """One segment that is too short does not stop the others."""
-    failures = []
-    for segment in segments:
-        try:
-            score(segment)
-        except UserError as error:
-            failures.append(error)
-    if failures and len(failures) == len(segments):
-        raise failures[0]
-    for failure in failures:
-        log.warning("%s", failure)
-
-
-def _summarise(stream: Stream, alerts: int, online: bool) -> None:
-    health = stream.health()
-    log.info("%s: samples %d, skipped %d, alerts %d", stream.name, health.samples, health.rejected, alerts)
+def _summarise(name: str, health: Health, alerts: int, online: bool) -> None:
+    log.info("%s: samples %d, skipped %d, alerts %d", name, health.samples, health.rejected, alerts)
     if online and health.progress < 1:
-        log.warning(
-            "%s: the recording ended while it was still learning; try a smaller --window", stream.name
-        )
+        log.warning("%s: the recording ended while it was still learning; try a smaller --window", name)
 
 
 def _grade(args: argparse.Namespace, segments: list[Segment], events: list[Event]) -> None:

@@ -4,8 +4,8 @@ import argparse
 import math
 import textwrap
 from collections.abc import Iterator
-from functools import partial
 
+from agent.blocks import Samples
 from agent.commands._flags import add_recording, chosen_streams
 from agent.config import DetectorSettings
 from agent.config.kinds import Name, Text, spell_duration, without_login
@@ -13,9 +13,9 @@ from agent.errors import UserError
 from agent.formats.times import timestamp
 from agent.logs import listed, log
 from agent.tools.known_changes import known_changes
-from agent.tools.playback.play import play
-from agent.tools.playback.stream import PlayedStream
-from agent.tools.row_recorder import Segment
+from agent.tools.playback.play import Playback
+from agent.tools.playback.stream import unscored
+from agent.tools.row_recorder import RowRecorder, Segment
 from agent.tools.sniff.proposal import accepts, plain_name, quoted, topic_line, unused_name
 from agent.tools.tuning.advice import Advice, advise
 from agent.tools.tuning.trials import ALPHAS
@@ -35,15 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     config, settings = chosen_streams(args)
-    segments: list[Segment] = []
-    streams = play(
-        args.file,
-        args.dates,
-        config.name,
-        settings,
-        lambda event: None,
-        partial(PlayedStream, segments=segments, scored=False),
-    )
+    playback, rows = Playback(args.file, args.dates, config.name, settings, unscored), RowRecorder()
+    for event in playback:
+        if isinstance(event, Samples):
+            rows.observe(event, playback.site.settings[event.stream])
+    segments = rows.finish(playback.streams)
     longest = {segment.name: segment for segment in sorted(segments, key=lambda segment: len(segment.rows))}
     if args.changes is not None and len(longest) > 1:
         raise UserError(
@@ -52,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
         )
     advised: list[tuple[Advice, str | None]] = []
     failures = []
-    for stream in streams:
+    for stream in playback.streams:
         try:
             advised.append((_advise(longest.get(stream.name), stream.name, args), stream.found_on))
         except UserError as error:

@@ -186,6 +186,26 @@ class StreamSettings:
         NotSet("all"), ALERT_ON, "Which changes are sent: all, new ones, or unusual ones."
     )
 
+    @property
+    def port(self) -> str | None:
+        return self.serial.port if self.serial else None
+
+    @property
+    def filters(self) -> list[str]:
+        """Its topics, as the broker is asked for them."""
+        if self.serial:
+            return []
+        return [self.topic] if self.topic else list(self.topics.values())
+
+    @property
+    def named_fields(self) -> tuple[str, ...]:
+        return tuple(self.fields or self.topics)
+
+    @property
+    def limits(self) -> dict[str, FieldSettings]:
+        """The fields that have one."""
+        return {name: each for name, each in self.fields.items() if (each.above, each.below) != (None, None)}
+
 
 _STREAMS = Named(Section(StreamSettings), Name())
 

@@ -2,36 +2,39 @@
 
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agent import topics
 from agent.config import Config
 from agent.config.rules import hint
+from agent.daemon.outputs import Outputs
 from agent.formats.times import timestamp
 from agent.logs import printable
 from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
-from agent.outputs.mqtt import MqttOutput, info
-from agent.outputs.output import Output
+from agent.outputs.mqtt import info
 from agent.store.state import State
-from agent.streams.sources import patterns
 
 if TYPE_CHECKING:
-    from agent.streams.stream import Stream
+    from agent.site import Site
 
 _STATES = ("watching", "learning", "silent", "disconnected")
 
 
-def report(
-    config: Config,
-    state: State,
-    mqtt: MqttOutput | None,
-    outputs: Sequence[Output],
-    streams: Mapping[str, "Stream"],
-    unwatched: Mapping[str, str],
-    now: float,
-) -> dict[str, object]:
+@dataclass
+class Parts:
+    """What the running agent is made of."""
+
+    config: Config
+    config_file: Path
+    state: State
+    site: "Site"
+    outputs: Outputs
+
+
+def report(parts: Parts, now: float) -> dict[str, object]:
+    config, state, mqtt = parts.config, parts.state, parts.outputs.mqtt
     return {
         "name": config.name,
         "broker": f"{config.mqtt.host}:{config.mqtt.port}" if mqtt else None,
@@ -39,31 +42,31 @@ def report(
         **info(state),
         "outputs": [
             {"name": each.label, "waiting": state.outbox.count(each.name), "problem": each.problem(now)}
-            for each in outputs
+            for each in parts.outputs.all
         ],
         "hint": hint(config),
         "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
         "unheard": _unheard(config, mqtt.link) if mqtt else {},
         "home_assistant_wait": round(mqtt.link.birth.left(now), 1) if mqtt else 0.0,
-        "unwatched": dict(unwatched),
-        "streams": {
-            name: asdict(stream.health())
-            | {
-                "rate": stream.silence.rate(now),
-                "last_alert": stream.last_alert,
-                "days": stream.unusual.memory.days,
-                "called_fine": list(stream.alerts.called_fine),
-                "latest": stream.latest,
-                "left_out": stream.rows.left_out,
-                "stopped": stream.probes.stopped,
-                "last_heard": timestamp(stream.silence.last_wall),
-                "limits": {
-                    field: {"above": each.above, "below": each.below, "for": each.for_}
-                    for field, each in stream.settings.fields.items()
-                    if each.above is not None or each.below is not None
-                },
-            }
-            for name, stream in streams.items()
+        "unwatched": dict(parts.site.router.unwatched),
+        "streams": {name: _of_stream(parts.site, name, now) for name in parts.site.streams},
+    }
+
+
+def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
+    stream, gate = site.streams[name], site.gates[name]
+    return site.health(name).to_message() | {
+        "rate": stream.silence.rate(now),
+        "last_alert": gate.last_alert,
+        "days": stream.unusual.memory.days,
+        "called_fine": list(gate.called_fine),
+        "latest": stream.latest,
+        "left_out": stream.rows.left_out,
+        "stopped": stream.field_silence.stopped,
+        "last_heard": timestamp(stream.silence.last_wall),
+        "limits": {
+            field: {"above": each.above, "below": each.below, "for": each.for_}
+            for field, each in stream.settings.limits.items()
         },
     }
 
@@ -85,7 +88,7 @@ def _unheard(config: Config, link: BrokerLink) -> dict[str, str]:
         return any(not topics.wildcard_skips(pattern, topic) for topic in matching)
 
     for name, settings in config.streams.items():
-        if quiet := next((pattern for pattern in patterns(settings) if not is_heard(pattern)), None):
+        if quiet := next((pattern for pattern in settings.filters if not is_heard(pattern)), None):
             cause = "check the topic, and that the broker's access list (ACL) lets this user read it"
             if quiet in link.refused:
                 cause = "the broker refused the subscription; allow it, and reload"
@@ -95,27 +98,24 @@ def _unheard(config: Config, link: BrokerLink) -> dict[str, str]:
     return causes
 
 
-def headline(
-    state: State,
-    mqtt: MqttOutput | None,
-    outputs: Sequence[Output],
-    streams: Mapping[str, "Stream"],
-    config_refused: bool,
-) -> str:
+def headline(parts: Parts, config_refused: bool) -> str:
     """One line, with any trouble first, as a terminal cuts off the end."""
-    outbox, states = state.outbox, Counter(stream.state for stream in streams.values())
-    healths = [stream.health() for stream in streams.values()]
-    parts = [
+    outbox, mqtt, now = parts.state.outbox, parts.outputs.mqtt, time.monotonic()
+    streams = parts.site.streams.values()
+    states = Counter(stream.state for stream in streams)
+    broken = sum(bool(stream.limits.broken) for stream in streams)
+    muted = sum(bool(gate.muted_until) for gate in parts.site.gates.values())
+    clauses = [
         config_refused and "the edited config was refused",
-        state.folder.error and f"cannot write state: {state.folder.error}",
-        *(f"{each.label} fails" for each in outputs if each is not mqtt and each.problem(time.monotonic())),
+        parts.state.folder.error and f"cannot write state: {parts.state.folder.error}",
+        *(f"{each.label} fails" for each in parts.outputs.all if each is not mqtt and each.problem(now)),
         mqtt and ("broker online" if mqtt.link.online else "broker disconnected"),
         mqtt and (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
         outbox.set_aside_count and f"alerts set aside: {outbox.set_aside_count}",
         len(outbox) and f"alerts waiting: {len(outbox)}",
-        (broken := sum(bool(each.broken) for each in healths)) and f"streams beyond a limit: {broken}",
-        (muted := sum(bool(each.muted_until) for each in healths)) and f"streams muted: {muted}",
+        broken and f"streams beyond a limit: {broken}",
+        muted and f"streams muted: {muted}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),
-        f"samples: {sum(stream.rows.samples for stream in streams.values())}",
+        f"samples: {sum(stream.rows.samples for stream in streams)}",
     ]
-    return printable("; ".join(str(part) for part in parts if part))
+    return printable("; ".join(str(clause) for clause in clauses if clause))

@@ -2,6 +2,7 @@
 
 import selectors
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,20 +12,20 @@ from agent.checks.findings import Score
 from agent.config import load, notify
 from agent.daemon.control_socket import ControlSocket
 from agent.daemon.outputs import Outputs
-from agent.daemon.recent_alerts import RecentAlerts
-from agent.daemon.report import headline
+from agent.daemon.report import Parts, headline
+from agent.daemon.sources import Broker, Ports
 from agent.daemon.systemd import Notifier
 from agent.errors import Failure, UserError
-from agent.inputs.inbox import Inbox
-from agent.inputs.ports import Ports
-from agent.logs import log
-from agent.outputs.mqtt import MqttOutput
+from agent.events import Held, StateChange, Unsaved
+from agent.inputs.inbox import Availability, Inbox
+from agent.logs import Throttle, log
+from agent.store.recent_alerts import RecentAlerts
 from agent.store.state import State
-from agent.streams.events import Event, Held, StateChange, Unsaved
 
 if TYPE_CHECKING:
+    from agent.blocks import Samples
+    from agent.site import Event
     from agent.store.history.recorder import Recorder
-    from agent.streams.stream import Stream
 
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
@@ -41,40 +42,36 @@ class Service:
         urls = notify.urls(self._config)
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
-        self._outputs = Outputs(self._config, self._inbox, self._state)
+        self._outputs = Outputs(self._state)
         self._ports = Ports(self._inbox)
+        self._broker = self._new_broker()
         self._socket = ControlSocket(self._config.state_dir)
         # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
-        self._open_sources()
-        if self._mqtt:
-            self._mqtt.thread.start()
-            self._mqtt.link.came_online.wait(HEAD_START)
-        self._outputs.set_urls(urls)
+        self._listen()
+        if self._broker:
+            self._broker.link.came_online.wait(HEAD_START)
+        self._outputs.configure(self._config, urls)
         from agent.daemon.answers import Answers
-        from agent.daemon.control import Control, Current
+        from agent.daemon.control import Control
         from agent.daemon.scheduler import InputScheduler
+        from agent.site import Site
         from agent.store.checkpoints import Checkpoints
-        from agent.streams.router import Router
 
         self._checkpoints = Checkpoints(self._state.folder)
-        self._router = Router(self._on_event, self._recall)
+        self._site = Site(self._checkpoints)
         self._history: Recorder | None = None
         self._configure_history()
-        self._scheduler = InputScheduler(self._inbox, self._router)
-        self._recent, file = RecentAlerts(self._state.folder), Path(config_file).absolute()
-        self._control = Control(
-            self._socket,
-            self._router,
-            Answers(self._router, self._checkpoints, self._recent),
-            self._state,
-            self._on_event,
-            lambda: Current(self._config, file, self._mqtt, self._outputs.all),
+        self._scheduler = InputScheduler(self._inbox, self._site)
+        self._recent = RecentAlerts(self._state.folder)
+        self._parts = Parts(
+            self._config, Path(config_file).absolute(), self._state, self._site, self._outputs
         )
-        self._systemd = Notifier(
-            lambda: headline(self._state, self._mqtt, self._outputs.all, self._router.streams, self._refused)
-        )
+        answers = Answers(self._site, self._checkpoints, self._recent)
+        self._control = Control(self._socket, self._parts, answers)
+        self._systemd = Notifier(lambda: headline(self._parts, self._refused))
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
+        self._complaints = Throttle()
         self.wakeup_file = self._inbox.wakeup.writer.fileno()  # writing to it wakes the loop
 
     def stop_soon(self) -> None:
@@ -84,10 +81,8 @@ class Service:
         self._reload_asked = True
 
     def run(self) -> None:
-        found = self._checkpoints.found_streams()
-        self._router.configure(self._config.name, self._config.streams, time.monotonic())
-        for each in found:
-            self._router.revive(each, time.monotonic())
+        self._site.configure(self._config.name, self._config.streams, time.monotonic())
+        self._site.revive(time.monotonic())
         self._systemd.ready()
         try:
             with selectors.DefaultSelector() as selector:
@@ -95,100 +90,116 @@ class Service:
                 selector.register(self._socket, selectors.EVENT_READ)
                 while not self._stop_asked:
                     idle = 0 if self._scheduler.backlog else self._next_tick - time.monotonic()
-                    selector.select(self._control.patience(idle))
+                    selector.select(self._control.longest_sleep(idle))
                     self._turn()
         finally:
             self._stop()
 
     def _turn(self) -> None:
-        scheduler, streams = self._scheduler, self._router.streams
         self._inbox.wakeup.clear()
         began = time.monotonic()
-        worked = scheduler.work(began + SLICE, self._mqtt.link.alive_at if self._mqtt else 0.0)
+        if worked := self._scheduler.fetch(self._broker.link.alive_at if self._broker else 0.0):
+            self._handle(self._scheduler.work(began + SLICE))
         now = time.monotonic()
-        if scheduler.sources_changed and self._mqtt:
-            # A broker that restarted may have forgotten what it retained.
-            self._mqtt.refresh(streams, now, everything=scheduler.broker_came)
-            scheduler.sources_changed = scheduler.broker_came = False
         if now >= self._next_tick:
             self._tick(now)
-        self._control.turn()
-        self._checkpoints.write_urgent(streams, now)
-        if self._mqtt:
-            self._mqtt.flush()
+        self._handle(self._control.turn())
+        self._checkpoints.write_urgent(self._site, now)
+        if self._outputs.mqtt:
+            self._outputs.mqtt.flush()
         if self._reload_asked:
             self._reload_asked = False
             self._systemd.reloading()
             self._reload()
             self._systemd.reloaded(self._refused)
-        if worked and not scheduler.backlog and now - began < NAP:
+        if worked and not self._scheduler.backlog and now - began < NAP:
             time.sleep(NAP)
 
-    @property
-    def _mqtt(self) -> MqttOutput | None:
-        return self._outputs.mqtt
+    def _handle(self, events: Iterable["Event | Availability"]) -> None:
+        for event in events:
+            mqtt = self._outputs.mqtt
+            match event:
+                case Score():
+                    if mqtt:
+                        mqtt.send_score(event)
+                case Alert():
+                    if self._history:
+                        self._history.add(event)
+                    self._outputs.send(event)
+                    self._recent.add(event)
+                    self._checkpoints.soon(event.stream)
+                case Held():
+                    if self._history:
+                        self._history.add(event.alert, event.why)
+                case Unsaved():
+                    self._checkpoints.soon(event.stream)
+                case StateChange():
+                    if mqtt:
+                        mqtt.send_health(event.stream, event.health, event.now)
+                    if event.learned:
+                        self._checkpoints.soon(event.stream)
+                case Availability():
+                    self._tell_of_source(event)
+                case _:
+                    self._observe(event)
+
+    def _tell_of_source(self, source: Availability) -> None:
+        now = time.monotonic()
+        for stream in self._site.streams.values():
+            if stream.settings.port == source.port:
+                self._handle(self._site.news(stream, now))
+        # A broker that restarted may have forgotten what it retained.
+        self._outputs.refresh(self._site, now, everything=source.port is None and source.up)
+
+    def _observe(self, samples: "Samples") -> None:
+        for observer in (self._history, self._outputs.phones, self._control):
+            try:
+                if observer:
+                    observer.observe(samples)
+            except Exception:
+                if self._complaints.allows():
+                    log.exception("%s: readings were not kept; please report this", samples.stream)
+
+    def _tick(self, now: float) -> None:
+        site = self._site
+        if now - self._last_tick > STALL:
+            site.skip_stall(now)
+        self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
+        phones = self._outputs.phones.outputs if self._outputs.phones else []
+        threads = [each.thread for each in (self._broker, *phones) if each]
+        for worker in (*threads, *self._ports.readers.values()):
+            if not worker.is_alive():
+                raise Failure(f"the thread for {worker.name} has died")
+        handled, broker_alive = self._scheduler.caught_up
+        self._handle(site.advance(handled, time.time() - (now - handled), broker_alive))
+        if self._broker and site.in_doubt:
+            self._broker.link.probe()
+        self._outputs.tick(self._config, site, now, time.time())
+        self._state.tend(self._outputs.on_broker(), now)
+        self._checkpoints.write_due(site, now)
+        self._socket.listen()
+        if self._history:
+            self._history.write_due(site.streams, now, time.time())
+        self._systemd.beat(now)
+
+    def _new_broker(self) -> Broker | None:
+        broker = Broker(self._config, self._inbox, self._state) if self._config.mqtt.enabled else None
+        self._outputs.set_link(self._config.name, broker.link if broker else None)
+        return broker
+
+    def _listen(self) -> None:
+        self._ports.listen(self._config)
+        if self._broker:
+            self._broker.listen(self._config)
 
     def _configure_history(self) -> None:
         if self._config.history and not self._history:
             from agent.store.history.recorder import Recorder  # SQLite takes memory
 
             self._history = Recorder(self._config.state_dir)
-            for stream in self._router.streams.values():
-                self._history.attach(stream)
         elif self._history and not self._config.history:
-            self._history.close()
+            self._history.close(self._site.streams)
             self._history = None
-
-    def _recall(self, stream: "Stream", now: float) -> None:
-        self._checkpoints.recall(stream, now)
-        self._outputs.attach(stream)
-        if self._history:
-            self._history.attach(stream)
-
-    def _on_event(self, event: Event) -> None:
-        if isinstance(event, Score):
-            if self._mqtt:
-                self._mqtt.send_score(event)
-        elif isinstance(event, Alert):
-            if self._history:
-                self._history.add(event)
-            self._outputs.send(event, self._router.streams.get(event.stream))
-            self._recent.add(event)
-            self._checkpoints.soon(event.stream)
-        elif isinstance(event, Held):
-            if self._history:
-                self._history.add(event.alert, event.why)
-        elif isinstance(event, Unsaved):
-            self._checkpoints.soon(event.stream)
-        elif isinstance(event, StateChange):
-            if self._mqtt:
-                self._mqtt.send_health(event.stream, event.health, event.now)
-            if event.learned:
-                self._checkpoints.soon(event.stream)
-
-    def _tick(self, now: float) -> None:
-        if now - self._last_tick > STALL:
-            self._router.forgive(now)
-        self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
-        for worker in (*(output.thread for output in self._outputs.all), *self._ports.readers.values()):
-            if not worker.is_alive():
-                raise Failure(f"the thread for {worker.name} has died")
-        handled, broker_alive = self._scheduler.caught_up
-        in_doubt = self._router.advance(handled, time.time() - (now - handled), broker_alive)
-        if self._mqtt and in_doubt:
-            self._mqtt.link.probe()
-        self._outputs.tick(self._config, self._router.streams, now, time.time())
-        self._state.tend(self._outputs.on_broker(), now)
-        self._checkpoints.write_due(self._router.streams, now)
-        self._socket.listen()
-        if self._history:
-            self._history.write_due(self._router.streams, now, time.time())
-        self._systemd.beat(now)
-
-    def _open_sources(self) -> None:
-        if self._mqtt:
-            self._mqtt.configure(self._config)
-        self._ports.configure(self._config.streams.values())
 
     def _reload(self) -> None:
         try:
@@ -199,28 +210,28 @@ class Service:
             self._refused = True
             return
         self._refused = False
-        if config.state_dir != self._config.state_dir:
+        old = self._config
+        if config.state_dir != old.state_dir:
             log.warning("a new state_dir takes effect at the next start")
-        old, self._config = self._config, replace(config, state_dir=self._config.state_dir)
-        # Streams that this removes may come back.
-        self._save_all()
-        relink = (old.name, old.mqtt) != (config.name, config.mqtt)
-        if relink:
-            self._outputs.replace_broker(config)
-        self._outputs.set_urls(urls)
+        self._config = self._parts.config = replace(config, state_dir=old.state_dir)
+        self._save_all()  # streams that this removes may come back
+        if (old.name, old.mqtt) != (config.name, config.mqtt):
+            if self._broker:
+                self._broker.hang_up()
+            self._state.record(self._outputs.on_broker())
+            self._broker = self._new_broker()
+        self._outputs.configure(config, urls)
         self._configure_history()
-        self._router.configure(config.name, config.streams, time.monotonic())
-        for stream in self._router.streams.values():
-            self._outputs.attach(stream)
-        self._open_sources()
-        if relink and self._mqtt:
-            self._mqtt.thread.start()
+        self._site.configure(config.name, config.streams, time.monotonic())
+        if self._outputs.phones:
+            self._outputs.phones.keep_only(self._site.streams)
+        self._listen()
         self._next_tick = 0.0
         log.info("reloaded the config")
 
     def _save_all(self) -> None:
         self._state.tend(self._outputs.on_broker(), time.monotonic(), last=True)
-        self._checkpoints.write_all(self._router.streams, time.monotonic())
+        self._checkpoints.write_all(self._site, time.monotonic())
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -228,14 +239,17 @@ class Service:
         self._ports.stop()
         self._inbox.close()
         deadline = time.monotonic() + LAST_INPUT
-        while time.monotonic() < deadline and self._scheduler.work(deadline, 0.0):
-            pass
+        while time.monotonic() < deadline and self._scheduler.fetch(0.0):
+            self._handle(self._scheduler.work(deadline))
         if left := self._scheduler.abandon():
             log.warning("dropped %d messages that there was no time left for", left)
-        self._outputs.wind_down(self._router.streams, time.monotonic())
+        self._outputs.refresh(self._site, time.monotonic(), everything=True)
+        if self._outputs.phones:
+            self._outputs.phones.close()
         self._save_all()
         self._recent.save()
-        self._outputs.hang_up()
+        if self._broker:
+            self._broker.hang_up()
         if self._history:
-            self._history.close()
+            self._history.close(self._site.streams)
         log.info("stopped")

@@ -23,6 +23,7 @@ from agent.errors import Failure, UserError
 ASK_TIMEOUT = 5.0
 # An answer waits for the disk, and an SD card can stall for seconds.
 REQUEST_TIMEOUT = 30.0
+TEST_WAIT, LONGEST_TEST_WAIT = 10.0, 300.0  # for the outputs to deliver a test alert
 MAX_REPLY = 64 << 20
 SERVICE_USER = "icid-agent"
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agent import topics
-from agent.alerts.alert import Alert
-from agent.alerts.short_forms import forms
+from agent.alerts.alert import Alert, forms
 from agent.config.kinds import ExactTopic
 from agent.logs import Throttle, excerpt, log
 from agent.mqtt import packets

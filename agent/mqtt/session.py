@@ -17,13 +17,11 @@ from agent import topics
 from agent.inputs.worker import Outage
 from agent.logs import Throttle, log
 from agent.mqtt import limits, packets
-from agent.mqtt.birth import UPTIME_TOPIC
 from agent.mqtt.client import connect, make_client
-from agent.mqtt.commands import Commands
 from agent.mqtt.connect import NotListening
-from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, OUTPUT, BrokerLink
+from agent.mqtt.link import INSTANCE, MAX_HEARD, MAX_HEARD_LENGTH, OUTPUT, UPTIME_TOPIC, BrokerLink
 from agent.mqtt.sender import Sender
-from agent.mqtt.subscriptions import Subscriptions
+from agent.mqtt.subscriptions import Commands, Subscriptions
 
 # Messages read in a row, give or take one block from the socket, before there is a turn for writing.
 READ_BURST = 256
@@ -206,7 +204,7 @@ class Session:
         Another instance's info is normal once, after a restart. Again and again, it is a rival's.
         """
         link = self._link
-        if info and link.instance.encode() not in info:
+        if info and INSTANCE.encode() not in info:
             link.rivals += not self._rival_seen
             self._rival_seen = True
             if link.rivals >= 3 and link.rival_complaints.allows():

@@ -15,9 +15,8 @@ from agent import __version__, topics
 from agent.mqtt.link import Message
 from agent.topics import DISCOVERY_ROOT
 
-BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 # Streams announced in one go. mosquitto drops what a subscriber is more than 1,000 messages behind with.
-HELPING = 100
+BATCH_SIZE = 100
 
 _ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before", "unusual")
 _EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.get('{key}')" for key in _ATTRIBUTES)])
@@ -92,8 +91,8 @@ class Discovery:
         """Those that still wait stay first, so that every stream gets its turn."""
         self._waiting |= dict.fromkeys(self._streams)
 
-    def next_helping(self) -> Iterator[Message]:
-        for name in list(islice(self._waiting, HELPING)):
+    def next_batch(self) -> Iterator[Message]:
+        for name in list(islice(self._waiting, BATCH_SIZE)):
             del self._waiting[name]
             for entity in self._streams[name]:
                 yield Message(self._topic(name, entity), json.dumps(self._settings(name, entity)))

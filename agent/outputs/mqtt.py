@@ -1,41 +1,32 @@
 """The MQTT output. Alerts come from the outbox; scores, health and info are sent from here."""
 
 import json
-import os
 from collections.abc import Mapping, Set
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from agent import __version__, topics
 from agent.alerts.alert import encode
 from agent.checks.findings import Score
 from agent.config import Config, StreamSettings
-from agent.inputs.inbox import Inbox
-from agent.inputs.worker import Outage, Worker
-from agent.mqtt.link import OUTPUT, BrokerLink, Message
-from agent.mqtt.session import Session
-from agent.store.broker_state import BrokerState
-from agent.store.state import State
-from agent.streams.events import Health
-from agent.streams.sources import filters
+from agent.events import Health
+from agent.mqtt.link import INSTANCE, OUTPUT, BrokerLink, Message
+from agent.store.state import BrokerState, State
 
 if TYPE_CHECKING:
     from agent.outputs.home_assistant import Discovery
-    from agent.streams.stream import Stream
 
 # Seconds between health messages whose state is the same: short while someone is likely to be
 # setting the stream up, and long for the years after.
 EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
 # Seconds between writes of the broker's state for new topics: one left out could never be removed.
 RECORD_PERIOD = 10.0
-# Tells this process from another of the same name.
-INSTANCE = os.urandom(8).hex()
 
 
 @dataclass(slots=True)
 class _Sent:
     health: Health
-    at: float
+    next_at: float
     first_at: float
 
 
@@ -43,10 +34,6 @@ def _with_agents(retained: frozenset[str]) -> frozenset[str]:
     """With the status and info of each agent that they name, which earlier releases did not list."""
     agents = {topic.split("/")[1] for topic in retained if topic.endswith("/health")}
     return retained | {topics.own(agent, level) for agent in agents for level in ("status", "info")}
-
-
-def _has_limits(settings: StreamSettings) -> bool:
-    return any(field.above is not None or field.below is not None for field in settings.fields.values())
 
 
 def info(state: State) -> dict[str, object]:
@@ -63,27 +50,20 @@ def info(state: State) -> dict[str, object]:
 class MqttOutput:
     name = label = OUTPUT
 
-    def __init__(self, config: Config, inbox: Inbox, state: State) -> None:
-        self._agent, self._state = config.name, state
-        self.link = BrokerLink(config.mqtt, config.name, INSTANCE, inbox, state)
-        self.thread: Worker = Worker(self.link.name, self._connection, self.link.wakeup)
+    def __init__(self, agent: str, link: BrokerLink, state: State) -> None:
+        self._agent, self.link, self._state = agent, link, state
         self._sent: dict[str, _Sent] = {}
-        self._info, self.link.info = "", json.dumps(self.info())
+        self._unsent: dict[str, Health] = {}  # those that wait for their period
+        self._info: dict[str, object] = {}
+        link.info = json.dumps(info(state))
         self._retained = _with_agents(state.on_broker.retained)  # the topics that hold something of ours
         self._tidied_for: Set[str] | None = None  # the names of the streams
         self._discovery: Discovery | None = None
         self._next_record = 0.0
         self._queued = False
 
-    def _connection(self) -> None:
-        try:
-            Session(self.link).run(self.thread.stopping)
-        except Outage as outage:
-            self.link.outage = str(outage)
-            raise
-        except OSError as error:
-            self.link.outage = error.strerror or type(error).__name__
-            raise
+    def wake(self) -> None:
+        self.link.wakeup.set()
 
     def problem(self, now: float) -> str | None:
         return self.why_waiting(now) if not self.link.online or self.link.refusal else None
@@ -99,22 +79,13 @@ class MqttOutput:
         return f"{link.name} has not acknowledged it in time"
 
     def configure(self, config: Config) -> None:
-        """Subscribe to what the streams, commands and Home Assistant need."""
-        wanted = filters(config.streams.values())
-        self.link.command_filter = topics.own(self._agent, "+", "command") if config.commands else None
-        if self.link.command_filter:
-            wanted |= {self.link.command_filter}
-        else:
-            self.link.commands.clear()
         if config.home_assistant:
-            from agent.outputs.home_assistant import BIRTH_TOPIC, Discovery
+            from agent.outputs.home_assistant import Discovery
 
-            self._discovery, self.link.birth.topic = self._discovery or Discovery(self._agent), BIRTH_TOPIC
-            wanted |= {BIRTH_TOPIC}
+            self._discovery = self._discovery or Discovery(self._agent)
         else:
-            self._discovery = self.link.birth.topic = None
+            self._discovery = None
         self._tidied_for = None
-        self.link.subscribe(wanted)
 
     def send_score(self, score: Score) -> None:
         body = {"start": score.start, "stop": score.stop, "score": score.score, "threshold": score.threshold}
@@ -125,35 +96,38 @@ class MqttOutput:
         self.link.send(Message(topics.own(self._agent, stream, "reply"), encode(reply)))
         self._queued = True
 
-    def refresh(self, streams: Mapping[str, "Stream"], now: float, everything: bool = False) -> None:
-        """Bring the retained messages up to date."""
-        for name, stream in streams.items():
+    def refresh(
+        self, streams: Mapping[str, StreamSettings], healths: Mapping[str, Health], now: float, at_once: bool
+    ) -> None:
+        """Bring the retained messages up to date. `healths` are those that may have changed."""
+        self._unsent |= healths
+        for name, health in list(self._unsent.items()):
             sent = self._sent.get(name)
-            if everything or sent is None or stream.state != sent.health.state:
-                self.send_health(name, stream.health(), now)
-            elif now - sent.at >= (EAGER_PERIOD if now - sent.first_at < EAGER_FOR else PERIOD):
-                health, sent.at = stream.health(), now
-                if health != sent.health:
-                    self.send_health(name, health, now)
+            if name not in streams or (sent and health == sent.health and not at_once):
+                del self._unsent[name]
+            elif at_once or not sent or now >= sent.next_at:
+                self.send_health(name, health, now)
         if not self._tidied_for == self._sent.keys() == streams.keys():
             self._tidy(streams)
         self._record(now)
         if self._discovery:
             self._announce(self._discovery)
-        if (text := json.dumps(self.info())) != self._info or everything:
-            self._info = self.link.info = text
-            self._retain(Message(self.link.info_topic, text))
+        if (latest := info(self._state)) != self._info or at_once:
+            self._info, self.link.info = latest, json.dumps(latest)
+            self._retain(Message(self.link.info_topic, self.link.info))
 
-    def _tidy(self, streams: Mapping[str, "Stream"]) -> None:
+    def _tidy(self, streams: Mapping[str, StreamSettings]) -> None:
         """Clear what this run or an earlier one left retained for a stream or a name that is gone."""
-        health = {name: topics.own(self._agent, name, "health") for name in self._sent}
+        health = {name: topics.own(self._agent, name, "health") for name in (*self._sent, *streams)}
         current = frozenset(health[name] for name in streams) | {self.link.status_topic, self.link.info_topic}
         if self._discovery:
-            limited = {name for name, stream in streams.items() if _has_limits(stream.settings)}
+            limited = {name for name, settings in streams.items() if settings.limits}
             current |= self._discovery.follow(streams, limited, commands=bool(self.link.command_filter))
         self.link.clear(sorted(self._retained.union(health.values()) - current))
-        self._sent = {name: self._sent[name] for name in streams}
-        self._retained, self._tidied_for, self._queued = current, frozenset(streams), True
+        self._sent = {name: sent for name, sent in self._sent.items() if name in streams}
+        self._retained = current
+        self._tidied_for = frozenset(streams)
+        self._queued = True
 
     def _record(self, now: float) -> None:
         """Write at once what a power cut must not lose."""
@@ -169,11 +143,8 @@ class MqttOutput:
             link.announcement_wanted = False
             discovery.start_again()
         if link.online:
-            for message in discovery.next_helping():
+            for message in discovery.next_batch():
                 self._retain(message)
-
-    def info(self) -> dict[str, object]:
-        return info(self._state)
 
     def on_broker(self) -> BrokerState:
         """What is, or may still be, on the broker."""
@@ -188,8 +159,11 @@ class MqttOutput:
         )
 
     def send_health(self, name: str, health: Health, now: float) -> None:
-        self._sent[name] = _Sent(health, now, self._sent[name].first_at if name in self._sent else now)
-        self._retain(Message(topics.own(self._agent, name, "health"), encode(asdict(health))))
+        first_at = self._sent[name].first_at if name in self._sent else now
+        period = EAGER_PERIOD if now - first_at < EAGER_FOR else PERIOD
+        self._sent[name] = _Sent(health, now + period, first_at)
+        self._unsent.pop(name, None)
+        self._retain(Message(topics.own(self._agent, name, "health"), encode(health.to_message())))
 
     def _retain(self, message: Message) -> None:
         self.link.send(message, retain=True)

@@ -2,15 +2,15 @@
 
 from typing import Protocol
 
-from agent.inputs.worker import Worker
-
 
 class Output(Protocol):
-    """Its thread takes alerts with `Outbox.after`, and calls `Outbox.delivered` for each, under `name`."""
+    """A thread takes alerts with `Outbox.after`, and calls `Outbox.delivered` for each, under `name`."""
 
     name: str
     label: str  # what its owner knows it by
-    thread: Worker  # whose wakeup is set when an alert waits
+
+    def wake(self) -> None:
+        """An alert waits."""
 
     def problem(self, now: float) -> str | None:
         """What is known to keep it from delivering. It holds no secret."""

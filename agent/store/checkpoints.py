@@ -5,10 +5,11 @@ forget, within an allowance, and otherwise the clock, ever more rarely.
 """
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from agent.logs import log
+from agent.problems.gate import Gate
+from agent.site import Site
 from agent.store import record
 from agent.store.folder import Folder, newer_format
 from agent.streams import saved
@@ -27,7 +28,7 @@ MAX_BYTES = 256 << 20
 @dataclass(slots=True)
 class _Schedule:
     due: float
-    written: object  # the stream's mark when it was last written
+    written: object  # the stream's mark when it was last written, or None if more has happened
     period: float = FIRST_PERIOD
     allowance: int = ALLOWANCE
 
@@ -38,8 +39,8 @@ def _file(stream: str) -> str:
 
 
 def _mark(stream: Stream) -> object:
-    """Differs whenever there is something new to save."""
-    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses, stream.revision
+    """Differs whenever samples have brought something new to save."""
+    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses
 
 
 class Checkpoints:
@@ -63,11 +64,12 @@ class Checkpoints:
     def found_streams(self) -> list[saved.Found]:
         return list(filter(None, map(saved.found, filter(None, map(self._read, sorted(self._on_disk))))))
 
-    def recall(self, stream: Stream, now: float) -> None:
+    def recall(self, stream: Stream, gate: Gate, now: float) -> None:
         """Give a new stream what was saved under its name, as far as that still fits it."""
         file = _file(stream.name)
         if state := self._read(file):
             try:
+                gate.restore(state["gate"], now)
                 if not saved.restore(stream, state, now):
                     log.info(
                         "%s: its settings have changed, so it learns afresh what depends on them", stream.name
@@ -78,39 +80,45 @@ class Checkpoints:
 
     def soon(self, name: str) -> None:
         """Something happened to a stream that a restart should not forget."""
-        schedule = self._schedules.get(name)
-        if schedule and schedule.allowance and name not in self._urgent:
+        if not (schedule := self._schedules.get(name)):
+            return
+        schedule.written = None
+        if schedule.allowance and name not in self._urgent:
             schedule.allowance -= 1
             self._urgent.add(name)
 
-    def write_urgent(self, streams: Mapping[str, Stream], now: float) -> None:
+    def write_urgent(self, site: Site, now: float) -> None:
         if self._urgent:
-            self._write([self._urgent.pop() for _ in range(min(AT_ONCE, len(self._urgent)))], streams, now)
+            self._write([self._urgent.pop() for _ in range(min(AT_ONCE, len(self._urgent)))], site, now)
 
-    def write_due(self, streams: Mapping[str, Stream], now: float) -> None:
-        for name in self._schedules.keys() - streams.keys():
-            del self._schedules[name]
+    def write_due(self, site: Site, now: float) -> None:
         due = [name for name, schedule in self._schedules.items() if now >= schedule.due][:AT_ONCE]
         for name in due:
             schedule = self._schedules[name]
             schedule.period = min(2 * schedule.period, LONGEST_PERIOD)
-            schedule.due, schedule.allowance = now + schedule.period, min(schedule.allowance + 1, ALLOWANCE)
-        self._write(due, streams, now)
+            schedule.due = now + schedule.period
+            schedule.allowance = min(schedule.allowance + 1, ALLOWANCE)
+            if name not in site.streams:
+                del self._schedules[name]
+        self._write(due, site, now)
 
-    def write_now(self, stream: Stream, now: float) -> str | None:
+    def write_now(self, name: str, site: Site, now: float) -> str | None:
         """Whatever the allowance. Returns why the disk refused it, if it did."""
-        self._write([stream.name], {stream.name: stream}, now)
-        return None if self._schedules[stream.name].written == _mark(stream) else self._folder.error
+        self._schedules[name].written = None
+        return None if self._write([name], site, now) else self._folder.error
 
-    def write_all(self, streams: Mapping[str, Stream], now: float) -> None:
-        self._write(list(streams), streams, now)
+    def write_all(self, site: Site, now: float) -> None:
+        self._write(list(site.streams), site, now)
 
-    def _write(self, names: list[str], streams: Mapping[str, Stream], now: float) -> None:
+    def _write(self, names: list[str], site: Site, now: float) -> bool:
+        streams = site.streams
         known = [name for name in names if name in streams and name in self._schedules]
         changed = [name for name in known if _mark(streams[name]) != self._schedules[name].written]
-        files = {_file(name): record.encode(saved.export(streams[name], now)) for name in changed}
+        files = {
+            _file(name): record.encode(parts_of(streams[name], site.gates[name], now)) for name in changed
+        }
         if not files or not self._folder.write(files):
-            return
+            return False
         for name, data in zip(changed, files.values(), strict=True):
             schedule = self._schedules[name]
             schedule.written = _mark(streams[name])
@@ -121,3 +129,8 @@ class Checkpoints:
             for file in sorted(self._on_disk - set(map(_file, streams)))[: len(self._on_disk) - MAX_FILES]:
                 self._on_disk.discard(file)
                 self._folder.remove(file)
+        return True
+
+
+def parts_of(stream: Stream, gate: Gate, now: float) -> saved.Parts:
+    return saved.export(stream, now) | {"gate": gate.export(now)}

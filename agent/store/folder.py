@@ -12,7 +12,7 @@ from pathlib import Path
 from agent.errors import Failure, UserError
 from agent.logs import Throttle, log
 
-FORMAT = 2
+FORMAT = 3
 MAX_SET_ASIDE = 20  # damaged files kept in each folder
 # Beyond this many files at once, one flush of the whole disk is quicker than one for each.
 MANY_FILES = 32

@@ -1,16 +1,16 @@
-"""A stream's `fields` settings applied to a block: which fields, and which values."""
+"""A stream's `fields` settings applied to a block: which fields, which values, and which as rates."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from agent.blocks import Block
-from agent.config import FieldSettings
-from agent.logs import excerpt, listed
+from agent.config import FieldSettings, StreamSettings
+from agent.formats import MAX_FIELDS, TIME
+from agent.logs import NAMES_SHOWN, excerpt, listed, log
 
 Fields = dict[str, FieldSettings]
-Reject = Callable[[str, int], None]
 
 
 def pick(block: Block, fields: Collection[str]) -> Block:
@@ -41,16 +41,15 @@ def rule_out(picked: Block, fields: Fields) -> Block:
     return picked if values is picked.values else Block(picked.fields, values, picked.nows, picked.walls)
 
 
-def signs_of_life(block: Block, picked: Block, good: Block, fields: Fields, reject: Reject) -> Block:
-    """`good`, less the samples whose values are all ruled out. Every sample without a value is rejected."""
+def signs_of_life(block: Block, picked: Block, good: Block, fields: Fields) -> tuple[Block, int, str]:
+    """`good`, less the samples whose values are all ruled out. Then how many have no value, and why."""
     if not (empty := np.isnan(good.values).all(axis=1)).any():
-        return good
+        return good, 0, ""
     if had := next(picked[empty].readings()):
         why = f"ruled out by `valid` or `ignore`: {excerpt(str(had))}"
     else:
         why = f"it has {listed(next(block[empty].readings()))}, but none of {listed(fields)}"
-    reject(why, int(empty.sum()))
-    return good[~empty | np.isnan(picked.values).all(axis=1)]
+    return good[~empty | np.isnan(picked.values).all(axis=1)], int(empty.sum()), why
 
 
 def with_values(block: Block) -> Block:
@@ -59,9 +58,112 @@ def with_values(block: Block) -> Block:
     return block[~np.isnan(block.values).all(axis=1)]
 
 
-def usable(block: Block, fields: Fields, reject: Reject) -> Block:
-    """The samples that have a good value for a configured field, if any are configured."""
-    if not fields:
-        return block
-    picked = pick(block, fields)
-    return with_values(signs_of_life(block, picked, rule_out(picked, fields), fields, reject))
+# Counts are a burst if they come closer than this many seconds, and than this share of their mean pause.
+BURST, BURST_SHARE = 0.25, 0.25
+# Pauses that the mean is taken over: more than a broker keeps for a client that is away.
+PAUSES = 10_000
+# Seconds that they must add up to, as the first counts may all be one burst.
+LEAST_SPAN = 2.0
+_LARGEST = 1e300
+
+
+class _Counter:
+    def __init__(self) -> None:
+        self._count = self._time = self._count_before = self._time_before = math.nan
+        self._in_burst = False
+        self._mean, self._pauses = 0.0, 0
+
+    def forget(self) -> None:
+        self._count = self._count_before = math.nan
+
+    def recorded_rate(self, count: float, now: float) -> float:
+        """A recording's times are when counts were taken. Those with the same time make one rise."""
+        rate = _rate(count - self._count, now - self._time)
+        if now != self._time or count < self._count:
+            self._count, self._time = count, now
+        return rate
+
+    def live_rate(self, count: float, now: float) -> float:
+        pause, rate = now - self._time, math.nan
+        is_known = self._mean * self._pauses >= LEAST_SPAN
+        in_burst = pause <= (min(BURST, BURST_SHARE * self._mean) if is_known else BURST)
+        if pause >= 0:
+            self._pauses = min(self._pauses + 1, PAUSES)
+            self._mean += (pause - self._mean) / self._pauses
+        if count < self._count:
+            self.forget()
+        if not in_burst:
+            if self._in_burst:
+                rate = _rate(self._count - self._count_before, self._time - self._time_before)
+            else:
+                rate = _rate(count - self._count, pause)
+            self._count_before, self._time_before = self._count, self._time
+        self._count, self._time, self._in_burst = count, now, in_burst
+        return rate
+
+
+def _rate(rise: float, seconds: float) -> float:
+    return min(rise / seconds, _LARGEST) if rise >= 0 and seconds > 0 else math.nan
+
+
+class Rates:
+    """`rate`: each counter as its rise per second. A first count or a reset has none.
+
+    Counts that arrive in a burst were not taken in one, so the pauses within it give no rate. Only its last
+    count belongs to its time, and the burst gives one rate, for its whole rise, once it is over.
+    """
+
+    def __init__(self, names: Collection[str], recorded: bool) -> None:
+        self.names, self._recorded = frozenset(names), recorded
+        self._counters = {name: _Counter() for name in names}
+
+    def interrupt(self) -> None:
+        """The next count may be the oldest of a backlog."""
+        for counter in self._counters.values():
+            counter.forget()
+
+    def apply(self, block: Block) -> Block:
+        values, nows = block.values.copy(), block.nows.tolist()
+        for place, name in enumerate(block.fields):
+            if counter := self._counters.get(name):
+                rate = counter.recorded_rate if self._recorded else counter.live_rate
+                counts = zip(values[:, place].tolist(), nows, strict=True)
+                values[:, place] = [count if math.isnan(count) else rate(count, now) for count, now in counts]
+        return Block(block.fields, values, block.nows, block.walls)
+
+
+# Seconds after a stream's first message at which a missing field is warned of.
+MISSING_AFTER = 5.0
+
+
+class MissingFields:
+    """Warns, once, of configured fields that a stream has not sent, and names those that it has."""
+
+    def __init__(self, stream: str, settings: StreamSettings) -> None:
+        self._stream, self._settings = stream, settings
+        self._seen: dict[str, None] = {}
+        self.is_done = not (settings.fields or settings.topics)
+        self.due = math.inf
+
+    def note(self, block: Block) -> None:
+        if len(self._seen) < MAX_FIELDS:
+            self._seen.update(dict.fromkeys(name for name in block.fields if name != TIME))
+        if not self._settings.topics:  # joined topics each have their own pace
+            self.due = min(self.due, float(block.nows[0]) + MISSING_AFTER)
+
+    def warn(self) -> None:
+        if not self._seen:
+            return
+        seen, self._seen = list(self._seen), {}
+        self.is_done, self.due = True, math.inf
+        spellings = {name.casefold() for name in seen}
+        named = self._settings.fields or self._settings.topics
+        if missing := [name for name in named if name.casefold() not in spellings]:
+            import difflib  # which a daemon with a right config never needs
+
+            del seen[10 * NAMES_SHOWN :]
+            like = [name for name in seen if name.rpartition(".")[2].casefold() == missing[0].casefold()]
+            like = like or difflib.get_close_matches(missing[0], seen, 1)
+            hint = f'; did you mean "{like[0]}"?' if like and like[0] != missing[0] else ""
+            came = f"the fields that did: {listed(seen)}{hint}"
+            log.warning("%s: %s has not appeared; %s", self._stream, listed(missing), came)

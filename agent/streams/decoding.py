@@ -1,11 +1,17 @@
-"""Messages and lines become blocks here, for the daemon and the tools alike."""
+"""Messages and lines become blocks here, for the daemon and the tools alike.
 
-from collections.abc import Callable, Iterable, Sequence
+Under `split_by`, a sample says whose it is by one more field, its mark. `formats.selection` names it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from agent.blocks import Block
 from agent.formats import LEAST_RUN, Decoder, Reading, Unreadable
+from agent.formats.selection import DEVICE
 from agent.logs import Throttle, log
 from agent.streams.sharing import Sharing
 
@@ -143,3 +149,38 @@ def _renamed(values: dict[str, Value], field: str | None) -> dict[str, Value] | 
         if name in values:
             return {field: values[name]}
     return Unreadable(f'has several values, and none is called "{field}" or "value"', ", ".join(values))
+
+
+def apart(block: Block) -> Iterator[Block]:
+    """A block for each device, with its mark as the last field, and one of the samples that have no mark."""
+    marks = tuple(name for name in block.fields if name.startswith(DEVICE))
+    if not marks or (len(block) == 1 and marks == block.fields[-1:]):
+        yield block
+        return
+    marked = ~np.isnan(block.columns(marks))  # (samples, devices)
+    owners = [marks[row.index(True)] if True in row else None for row in marked.tolist()]
+    fields = tuple(name for name in block.fields if not name.startswith(DEVICE))
+    yield from by_mark(Block(fields, block.columns(fields), block.nows, block.walls), owners)
+
+
+def by_mark(block: Block, marks: Sequence[str | None]) -> Iterator[Block]:
+    """The same, for a block whose marks are given beside it, one a sample."""
+    rows: dict[str | None, list[int]] = {}
+    for row, mark in enumerate(marks):
+        rows.setdefault(mark, []).append(row)
+    for mark, own in rows.items():
+        part = block[own]
+        sent = ~np.isnan(part.values).all(axis=0)
+        fields, values = tuple(np.array(part.fields, object)[sent]), part.values[:, sent]
+        if mark:
+            fields, values = (*fields, mark), np.column_stack((values, np.ones(len(own))))
+        yield Block(fields, values, part.nows, part.walls)
+
+
+def mark_of(block: Block) -> str | None:
+    """For a block that `apart` gave."""
+    return block.fields[-1] if block.fields and block.fields[-1].startswith(DEVICE) else None
+
+
+def unmarked(block: Block) -> Block:
+    return Block(block.fields[:-1], block.values[:, :-1], block.nows, block.walls)

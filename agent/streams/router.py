@@ -1,7 +1,9 @@
-"""The set of running streams, and which of them each topic and port feeds."""
+"""The set of running streams, and which of them each topic, port and device feeds. No sample passes here."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from dataclasses import field as made
 
 import numpy as np
 
@@ -10,38 +12,58 @@ from agent.blocks import Block
 from agent.checks.check import source_identity
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
-from agent.errors import UserError
-from agent.formats import LineSplitter, Unreadable, decoder_for
+from agent.formats import Decoder, Unreadable, decoder_for
 from agent.formats.selection import device_of
-from agent.logs import Throttle, excerpt, listed, log
-from agent.streams import devices
-from agent.streams.decoding import LONGEST_RUN, Batch, decode
-from agent.streams.events import Event
-from agent.streams.naming import child_name
-from agent.streams.route import Route
-from agent.streams.sample_clock import without_stamps
+from agent.logs import Throttle, listed, log, printable
+from agent.streams import conditioning, housekeeping
+from agent.streams.decoding import Batch
 from agent.streams.saved import Found, identity
 from agent.streams.sharing import Sharing
-from agent.streams.sources import port_of, sources_of
 from agent.streams.stream import Stream
-from agent.streams.unwatched import Unwatched, wanted_fields
+from agent.streams.timing import without_stamps
 
 # Topics whose routes are remembered. One that has fed no stream is forgotten when there are more.
 MAX_TOPICS = 8192
+MAX_NAME_BYTES = 100
+MOST_UNWATCHED = 100  # that are named in `status`
+
+
+@dataclass(slots=True, eq=False)
+class Route:
+    """How one topic or port leads to one stream, or with `split_by` to a route for each device."""
+
+    name: str  # the stream's
+    parent: str  # its name in the config
+    source: str
+    decoder: Decoder
+    field: str | None = None  # what a joined topic's value is called
+    stream: Stream | None = None  # under a wildcard, None until the topic has sent something to watch
+    sharing: Sharing | None = None  # looks out for several devices, where there should be one
+    splits: bool = False  # then it has no stream of its own, only `devices`
+    devices: dict[str, "Route"] = made(default_factory=dict)  # those with a stream, by their marks
+    shared: "Route | None" = None  # for a device: the route that it was split from
+    mark: str | None = None
+
+    def batch(
+        self, payloads: Sequence[bytes | Unreadable], nows: Sequence[float], walls: Sequence[float]
+    ) -> Batch:
+        return Batch(self.decoder, payloads, nows, walls, self.field, sharing=self.sharing)
+
+    def of_device(self, mark: str) -> "Route":
+        if known := self.devices.get(mark):
+            return known
+        name = child_name(self.name, list(device_of(mark).values()))
+        return Route(name, self.parent, self.source, self.decoder, shared=self, mark=mark)
 
 
 class Router:
-    def __init__(
-        self,
-        emit: Callable[[Event], None],
-        recall: Callable[[Stream, float], None] = lambda *_: None,
-        make_stream: Callable[[str, str, StreamSettings, Callable[[Event], None]], Stream] = Stream,
-    ) -> None:
-        """`recall` is called with each new stream, to give it what was saved."""
-        self._emit, self._recall, self._make_stream = emit, recall, make_stream
+    def __init__(self, make_stream: Callable[[str, StreamSettings], Stream] = Stream) -> None:
+        self._make_stream = make_stream
         self.streams: dict[str, Stream] = {}
+        self.new: list[Stream] = []  # made since the caller last emptied this
         # Those with a stream, by its name and their field or source.
         self.routes: dict[tuple[str, str], Route] = {}
+        self.unwatched: dict[str, str] = {}  # why, by the name that the stream would have
         self._settings: Mapping[str, StreamSettings] = {}
         self._agent = ""
         self._by_topic: dict[str, list[Route]] = {}
@@ -49,39 +71,31 @@ class Router:
         self._exact: dict[str, list[Route]] = {}
         self._wildcards: dict[str, str] = {}
         self._children: dict[str, int] = {}
-        self._splitters: dict[str, LineSplitter] = {}
         self._up: set[str | None] = set()  # ports, and None for the broker
         self._shared: dict[tuple[str, str], Route] = {}  # those that devices with a stream were split from
-        self.unwatched, self._complaints = Unwatched(), Throttle()
+        self._more_unwatched = Throttle()
 
     def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
         """Streams keep what they have learned unless their `identity` changes."""
-        same = {
-            n
-            for n, s in streams.items()
-            if n in self._settings and identity(self._settings[n]) == identity(s)
-        }
+        old = self._settings
+        same = {name for name in streams if name in old and identity(old[name]) == identity(streams[name])}
         kept = {key: route for key, route in self.routes.items() if route.parent in same}
         self._agent, self._settings = agent, streams
-        old, self.unwatched = self.streams, Unwatched()
         self._shared = {(r.shared.name, r.source): r.shared for r in kept.values() if r.shared}
         for shared in self._shared.values():
             shared.devices.clear()
-        self.streams, self.routes, self._children = {}, {}, {}
+        self.streams, self.routes, self.unwatched, self._children = {}, {}, {}, {}
         self._by_topic, self._by_port, self._exact, self._wildcards = {}, {}, {}, {}
         for name, settings in streams.items():
             if settings.topic and topics.is_wildcard(settings.topic):
                 self._wildcards[name] = settings.topic
                 continue
             table = self._by_port if settings.serial else self._exact
-            for field, source in sources_of(settings):
+            for field, source in _sources_of(settings):
                 route = kept.pop((name, field or source), None) or self._route(name, name, source, field)
                 table.setdefault(source, []).append(route)
                 if not route.splits:
                     self._attach(route, now)
-        for name, stream in self.streams.items():
-            if stream is not old.get(name):
-                self._recall(stream, now)
         for route in kept.values():
             self._adopt(route, now)
 
@@ -93,39 +107,42 @@ class Router:
         decoder = decoder_for(settings, timed=True)
         return Route(name, parent, source, decoder, field, sharing=sharing, splits=bool(settings.split_by))
 
-    def _device(self, shared: Route, mark: str) -> Route:
-        if known := shared.devices.get(mark):
-            return known
-        name = child_name(shared.name, list(device_of(mark).values()))
-        return Route(name, shared.parent, shared.source, shared.decoder, shared=shared, mark=mark)
-
     def revive(self, found: Found, now: float) -> None:
         """Start a stream that a wildcard or `split_by` had found, without waiting for it to speak."""
         for route in self._routes_from(found.source):
-            if (
-                route.splits
-                and found.mark
-                and found.identity == source_identity(self._settings[route.parent])
-            ):
-                route = self._device(route, found.mark)
+            is_read_alike = found.identity == source_identity(self._settings[route.parent])
+            if route.splits and found.mark and is_read_alike:
+                route = route.of_device(found.mark)
             if route.stream is None and route.name == found.name and not route.splits:
                 self._adopt(route, now)
+
+    def start(self, route: Route, block: Block) -> Block | None:
+        """Give the route a stream if the block has something to watch, and return it from there on."""
+        wanted, why = _wanted_fields(route, self._settings[route.parent], without_stamps(block))
+        worthy = np.flatnonzero(~np.isnan(wanted.values).all(axis=1))
+        if not len(worthy):
+            if not any(other.stream for other in self._exact.get(route.source, ()) if other is not route):
+                self._note_unwatched(route, why)
+        elif self._adopt(route, float(block.nows[worthy[0]])):
+            return block[worthy[0] :]
+        return None
 
     def _attach(self, route: Route, now: float) -> Stream:
         settings = self._settings[route.parent]
         if route.stream:
-            route.stream.retune(self._agent, settings)
+            route.stream.retune(settings)
         elif route.name in self.streams:
             route.stream = self.streams[route.name]
         else:
-            route.stream = self._make_stream(self._agent, route.name, settings, self._emit)
-            route.stream.set_connected(port_of(settings) in self._up, now)
+            route.stream = self._make_stream(route.name, settings)
+            route.stream.set_connected(settings.port in self._up, now)
+            self.new.append(route.stream)
         self.streams[route.name] = route.stream
         route.stream.decoders[route.field or ""] = route.decoder
         self.routes[route.name, route.field or route.source] = route
         return route.stream
 
-    def _adopt(self, route: Route, now: float) -> Stream | None:
+    def _adopt(self, route: Route, now: float) -> bool:
         """Give a device, or a topic under a wildcard, a stream, if there is room."""
         count, limit = self._children.get(route.parent, 0), self._settings[route.parent].max_streams
         if route.name in self.streams:
@@ -134,24 +151,32 @@ class Router:
             why = f"max_streams is {limit}" if count >= limit else f"the agent has {MAX_STREAMS} streams"
         else:
             self._children[route.parent] = count + 1
-            new, stream = route.stream is None, self._attach(route, now)
+            stream = self._attach(route, now)
             stream.found_on, stream.mark = route.source, route.mark
-            self.unwatched.reasons.pop(route.name, None)
+            self.unwatched.pop(route.name, None)
             if route.shared and route.mark:
                 route.shared.devices[route.mark] = route
                 self._shared[route.shared.name, route.source] = route.shared
-            if new:
-                self._recall(stream, now)
-            return stream
-        self.unwatched.note(route, f"the limit is reached: {why}", is_trouble=True)
-        return None
+            return True
+        self._note_unwatched(route, f"the limit is reached: {why}", is_trouble=True)
+        return False
+
+    def _note_unwatched(self, route: Route, why: str, is_trouble: bool = False) -> None:
+        """Each is named once in the log."""
+        if self.unwatched.get(route.name) == why:
+            return
+        is_new = route.name not in self.unwatched and len(self.unwatched) < MOST_UNWATCHED
+        if is_new or route.name in self.unwatched:
+            self.unwatched[route.name] = why
+        if is_new or self._more_unwatched.allows():
+            what = route.name if route.mark else printable(route.source[:200])
+            tell = log.warning if is_trouble else log.info
+            tell("%s: not watching %s: %s", route.parent or "#", what, why)
 
     def set_available(self, port: str | None, up: bool, now: float) -> None:
         (self._up.add if up else self._up.discard)(port)
-        if port is not None:
-            self._splitters.pop(port, None)  # the line that it was in the middle of
         for stream in self.streams.values():
-            if port_of(stream.settings) == port:
+            if stream.settings.port == port:
                 stream.set_connected(up, now)
                 if up and port:
                     log.info("%s: reading %s", stream.name, port)
@@ -187,88 +212,46 @@ class Router:
     def _routes_from(self, source: str) -> list[Route]:
         return self.routes_on(source) or self.routes_for(source)
 
-    def lines(self, port: str, data: bytes) -> list[bytes | Unreadable]:
-        return self._splitters.setdefault(port, LineSplitter()).feed(data)
-
-    def decode(self, route: Route, batches: Iterable[Batch], enough: Callable[[], bool]) -> list[Block]:
-        """The next samples for a route's stream. Under a wildcard, the first that is worth one starts it."""
-        blocks, skipped = decode(batches, enough if route.stream or route.splits else lambda: True)
-        while blocks and not route.stream and not route.splits:
-            if (block := self._start(route, blocks.pop(0))) is not None:
-                blocks.insert(0, block)
-        for each in skipped if route.stream or route.splits else ():
-            self.skip(route, each)
-        return [own for block in blocks for own in devices.apart(block)] if route.splits else blocks
-
-    def skip(self, route: Route, what: Unreadable) -> None:
-        if route.stream:
-            route.stream.skip(what)
-        elif self._complaints.allows():
-            log.warning("%s: skipped a message: %s: %s", route.name, what.reason, excerpt(what.text))
-
-    def _start(self, route: Route, block: Block) -> Block | None:
-        """Give the route a stream if the block has something to watch, and return it from there on."""
-        wanted, why = wanted_fields(route, self._settings[route.parent], without_stamps(block))
-        worthy = np.flatnonzero(~np.isnan(wanted.values).all(axis=1))
-        if not len(worthy):
-            if not any(other.stream for other in self._exact.get(route.source, ()) if other is not route):
-                self.unwatched.note(route, why)
-        elif self._adopt(route, float(block.nows[worthy[0]])):
-            return block[worthy[0] :]
-        return None
-
-    def at_once(self, route: Route, block: Block) -> int:
-        """How many of these samples their stream can take in one short step."""
-        stream = route.devices.get(devices.mark_of(block) or "", route).stream
-        return stream.change.at_once if stream else LONGEST_RUN
-
-    def deliver(self, route: Route, block: Block, retained: bool = False) -> Stream | None:
-        """Returns the stream that took it. A bug met in one stream costs that stream one block."""
-        if mark := devices.mark_of(block):
-            route, block = self._device(route, mark) if route.splits else route, devices.unmarked(block)
-            if not route.stream and (rest := self._start(route, block)) is not None:
-                block = rest
-        elif route.splits:
-            keys = listed(self._settings[route.parent].split_by)
-            self.skip(
-                route, Unreadable(f"`split_by` finds no {keys} in it", listed(filter(None, block.fields)))
-            )
-        if stream := route.stream:
-            try:
-                stream.take(block, retained)
-            except (UserError, OSError):
-                raise
-            except Exception:
-                stream.complaints.fault(len(block))
-        return stream
-
-    def take(self, route: Route, batches: list[Batch], retained: bool = False) -> None:
-        """Decode and deliver all of these, for a caller with no other stream to serve meanwhile."""
-        waiting = deque(batches)
-        while waiting:
-            for block in self.decode(route, waiting, lambda: False):
-                self.deliver(route, block, retained)
-            while waiting and not waiting[0].left:
-                waiting.popleft()
-
-    def advance(self, now: float, wall: float, broker_alive: float) -> bool:
-        """Let time pass. True if a sensor is overdue, and only news from the broker can settle it."""
-        in_doubt = False
-        for stream in self.streams.values():
-            try:
-                in_doubt |= stream.advance(now, wall, now if stream.settings.serial else broker_alive)
-            except Exception:
-                stream.complaints.fault(1)
-        return in_doubt
-
-    def forgive(self, now: float) -> None:
-        """The agent itself stood still, so the pause up to `now` is no sensor's fault."""
-        for stream in self.streams.values():
-            if stream.silence.since is not None:
-                stream.silence.restart(now)
+    def settings_of(self, route: Route) -> StreamSettings:
+        return self._settings[route.parent]
 
     def drop(self, topic: str, count: int) -> None:
         for route in self.routes_for(topic):
             for each in (route, *route.devices.values()):  # whose they were is not known
                 if each.stream:
-                    each.stream.dropped += count
+                    each.stream.drop(count)
+
+
+def child_name(parent: str, levels: list[str]) -> str:
+    """The name of a stream that a wildcard has found. It is one topic level, whatever the device's topic.
+
+    >>> child_name("zigbee", ["kitchen", "fridge door"])
+    'zigbee.kitchen.fridge door'
+
+    A name that had to be altered ends in a hash, so that two topics never share one.
+    """
+    banned = "/+#" if len(levels) == 1 else "./+#"
+    plain = ["".join(c if c.isprintable() and c not in banned else "_" for c in level) for level in levels]
+    tail = ".".join(plain).encode()[:MAX_NAME_BYTES].decode(errors="ignore")
+    if plain != levels or tail != ".".join(plain) or not all(levels):
+        tail += "~" + hashlib.sha256("/".join(levels).encode(errors="surrogatepass")).hexdigest()[:8]
+    return ".".join(filter(None, (parent, tail)))
+
+
+def _sources_of(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
+    """Each topic or port of a stream, after the field that it stands for in a joined one."""
+    if source := settings.port or topics.unshared(settings.topic or ""):
+        return [(None, source)]
+    return [(field, topics.unshared(topic)) for field, topic in settings.topics.items()]
+
+
+def _wanted_fields(route: Route, settings: StreamSettings, block: Block) -> tuple[Block, str]:
+    """The part of a block that would earn its topic or device a stream, and why the rest would not."""
+    if settings.fields:
+        return conditioning.pick(block, settings.fields), f"it has none of {listed(settings.fields)}"
+    reasons = housekeeping.left_out_of_topic(settings.topic or "", route.source, block.fields)
+    fields = tuple(name for name in block.fields if name not in reasons)
+    if route.mark and not fields:  # meters that share a radio
+        fields = tuple(n for n in reasons if reasons[n] == housekeeping.TOTAL and housekeeping.is_meter(n))
+    why = "; ".join(dict.fromkeys(reasons.values()))
+    return Block(fields, block.columns(fields), block.nows, block.walls), why

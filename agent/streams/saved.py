@@ -3,12 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from agent.alerts.mute import Mute
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved, source_identity
 from agent.checks.findings import known
 from agent.config import StreamSettings
-from agent.streams.newcomers import Newcomers
+from agent.streams.field_selector import Newcomers
 from agent.streams.stream import Stream
 
 Parts = dict[str, Saved]  # each has its "identity" among its facts
@@ -38,7 +37,7 @@ def identity(settings: StreamSettings) -> str:
 
 
 def export(stream: Stream, now: float) -> Parts:
-    rows, last_sent = stream.rows, stream.alerts.filter.last_sent
+    rows = stream.rows
     source = {
         "identity": source_identity(stream.settings),
         "name": stream.name,
@@ -47,9 +46,6 @@ def export(stream: Stream, now: float) -> Parts:
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
         "units": {key: decoder.units for key, decoder in stream.decoders.items() if decoder.units},
-        "called_fine": list(stream.alerts.called_fine),
-        "mute": stream.mute.export(now),
-        "accepted": stream.alerts.filter.accepted.export(),
     }
     counts = {
         "identity": identity(stream.settings),
@@ -62,8 +58,6 @@ def export(stream: Stream, now: float) -> Parts:
         "counters": rows.selector.counters,
         "ignored": rows.selector.ignored,
         "newcomers": rows.selector.newcomers.export(),
-        "last_alert": stream.last_alert,
-        "since_alert": now - last_sent if last_sent > -math.inf else None,
     }
     parts = {"source": Saved(source), "rows": Saved(counts)}
     for check in stream.checks:
@@ -76,25 +70,26 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     """False if some part is for other settings. Raises if one is damaged, and takes none of that one."""
     source, rows = parts["source"].facts, parts["rows"].facts
     if source["identity"] == source_identity(stream.settings):
-        stream.alerts.filter.accepted.restore(source.get("accepted", ()))
-        stream.alerts.called_fine.extend(map(str, source.get("called_fine", ())))
-        stamp = source.get("stamp", (None, None))
-        stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
-        for key, units in dict(source.get("units", {})).items():
-            if key in stream.decoders:
-                stream.decoders[key].units |= dict(units)
-        for key, names in dict(source["headers"]).items():
-            # Devices share a decoder, which may have read a newer header by now.
-            if key in stream.decoders and not (stream.mark and stream.decoders[key].header):
-                stream.decoders[key].header = tuple(names)
+        _restore_source(stream, source)
     if rows["identity"] == identity(stream.settings):
         _restore_rows(stream, rows, now)
     for check in stream.checks:
         if (part := parts.get(check.name)) and part.facts["identity"] == check.identity(stream.settings):
             check.restore(part, now)
-    stream.set_mute(Mute.restored(source.get("mute"), now))
     stream.set_connected(stream.connected, now)
     return bool(rows["identity"] == identity(stream.settings))
+
+
+def _restore_source(stream: Stream, facts: dict[str, Any]) -> None:
+    stamp = facts.get("stamp", (None, None))
+    stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
+    for key, units in dict(facts.get("units", {})).items():
+        if key in stream.decoders:
+            stream.decoders[key].units |= dict(units)
+    for key, names in dict(facts["headers"]).items():
+        # Devices share a decoder, which may have read a newer header by now.
+        if key in stream.decoders and not (stream.mark and stream.decoders[key].header):
+            stream.decoders[key].header = tuple(names)
 
 
 def _restore_rows(stream: Stream, facts: dict[str, Any], now: float) -> None:
@@ -104,15 +99,16 @@ def _restore_rows(stream: Stream, facts: dict[str, Any], now: float) -> None:
     ]
     counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
     counts = [int(facts[key]) for key in ("rejected", "dropped", "strays", "built")]
-    last_sent = -math.inf if facts["since_alert"] is None else now - facts["since_alert"]
     ignored = {name: str(reason) for name, reason in dict(facts.get("ignored", {})).items()}
     newcomers = Newcomers.restored(facts.get("newcomers", {}))
 
     rows = stream.rows
-    rows.selector.ignored, rows.selector.newcomers = ignored, newcomers
-    rows.row, stream.last_alert = _numbers(facts["row"]), facts["last_alert"]
-    rows.waiting, rows.selector.counters, stream.alerts.filter.last_sent = waiting, counters, last_sent
-    stream.complaints.count, stream.dropped, rows.strays, rows.built = counts
+    rows.row = _numbers(facts["row"])
+    rows.waiting = waiting
+    rows.selector.ignored = ignored
+    rows.selector.newcomers = newcomers
+    rows.selector.counters = counters
+    stream.rejected, stream.dropped, rows.strays, rows.built = counts
     if rows.row:
         rows.log_fields()
 

@@ -1,255 +1,262 @@
-"""One stream: blocks in, events out. It only wires the steps together.
+"""One stream: a block in, and what its checks found out. It only wires the steps together.
 
-block ─ clock ─ fields, rates ─┬─ resampler (with `every`) ─ row builder ─ checks of rows ─┬─ alert maker
-                               └─ checks of readings ──────────────────────────────────────┘
+block ─ clock ─ fields ─ rates ─ resampler (with `every`) ─ row builder ─ Samples ─ each check in turn
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
 
-from agent.alerts.maker import AlertMaker
-from agent.alerts.mute import Mute
-from agent.blocks import Block
+from agent.blocks import NOTHING, Block, Samples
 from agent.checks.change import ChangeCheck
-from agent.checks.check import Check
-from agent.checks.findings import Finding
+from agent.checks.check import Check, Moment
+from agent.checks.findings import Finding, Score
 from agent.checks.limits import LimitsCheck
-from agent.checks.probes import ProbesCheck
-from agent.checks.silence import SilenceCheck
+from agent.checks.silence import FieldSilenceCheck, SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
+from agent.errors import UserError
 from agent.formats import TIME, Decoder, Unreadable
-from agent.formats.times import timestamp
-from agent.logs import excerpt
+from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
-from agent.streams.complaints import Complaints
-from agent.streams.events import Event, Health, Held, StateChange, Unsaved
-from agent.streams.in_order import InOrder
-from agent.streams.missing_fields import MissingFields
-from agent.streams.rates import Rates
-from agent.streams.resampler import Resampler
+from agent.streams.conditioning import MissingFields, Rates
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
-from agent.streams.sample_clock import SampleClock, without_stamps
+from agent.streams.timing import Resampler, SampleClock, without_stamps
+
+
+@dataclass(slots=True)
+class Outcome:
+    samples: list[Samples] = field(default_factory=list)
+    scores: list[Score] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)  # in the order of time
 
 
 class Stream:
-    def __init__(
-        self, agent: str, name: str, settings: StreamSettings, emit: Callable[[Event], None]
-    ) -> None:
-        self.name, self.settings, self._emit = name, settings, emit
+    IS_RECORDED = False  # whether a sample's time is when it was taken, and not when it came
+
+    def __init__(self, name: str, settings: StreamSettings, leave_out: Sequence[type[Check]] = ()) -> None:
+        self.name, self.settings = name, settings
         self.found_on: str | None = None  # its source, if a wildcard or `split_by` found it
         self.mark: str | None = None  # its device's, with `split_by`
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
-        self.last_alert: dict[str, str | None] | None = None
         self.connected = False
-        self.complaints, self.dropped = Complaints(name), 0
-        self.rows = RowBuilder(name, settings)
-        self.silence, self.change = SilenceCheck(name, settings), ChangeCheck(name, settings)
-        self.unusual, self.limits = UnusualCheck(name, settings), LimitsCheck(name, settings)
-        self.probes = ProbesCheck(name, settings)
-        self.checks: list[Check] = [self.silence, self.probes, self.limits, self.change, self.unusual]
-        self.alerts, self.mute = AlertMaker(agent, name, settings), Mute()
-        self.revision = 0  # rises with what is worth saving though no sample brought it
-        self._found = InOrder(emit, self._send_finding)
-        self._run, self._send = self.complaints.guard, self._found.send
-        self._missing = MissingFields(name, settings)
-        self.clock = SampleClock()
-        self._rates = Rates([name for name, field in settings.fields.items() if field.rate])
-        self._resume_at: float | None = None  # when its source came back, until the resampler runs again
-        self._resampler = Resampler(settings.every) if settings.every else None
-        self._announced: tuple[str, tuple[str, ...], float | None] = "", (), None
-        self._limit_changes = 0
+        self.rejected = self.dropped = 0
+        self.due = -math.inf  # before this `now`, `advance` has nothing to do and its counts stay the same
+        self._rejections, self._faults = Throttle(), Throttle()
 
-    def retune(self, agent: str, settings: StreamSettings) -> None:
+        self.clock = SampleClock()
+        self._missing = MissingFields(name, settings)
+        self._rates = Rates([name for name, each in settings.fields.items() if each.rate], self.IS_RECORDED)
+        self._resampler = Resampler(settings.every) if settings.every else None
+        self._resume_at: float | None = None  # when its source came back, until the resampler runs again
+        self.rows = RowBuilder(name, settings)
+
+        self.field_silence = FieldSilenceCheck(name, settings)
+        self.silence = SilenceCheck(name, settings)
+        self.limits = LimitsCheck(name, settings)
+        self.change = ChangeCheck(name, settings)
+        self.unusual = UnusualCheck(name, settings)
+        every = self.field_silence, self.silence, self.limits, self.change, self.unusual
+        self.checks: list[Check] = [check for check in every if type(check) not in leave_out]
+
+    def retune(self, settings: StreamSettings) -> None:
         """Apply settings under which every check has the same identity."""
-        self.alerts.agent, self.settings, self.alerts.settings = agent, settings, settings
+        self.settings = settings
+        self.due = -math.inf
         for check in self.checks:
             check.retune(settings)
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
+        self.due = -math.inf
         self.clock.await_backlog(now)
-        if not connected:
-            self.unusual.interrupt()
         if math.isnan(self.clock.stamp):
             self._rates.interrupt()
         if self._resampler:
             self._resampler.stop()
             # A sensor that reports on change may have nothing to say for hours.
             self._resume_at = now if connected and self.rows.row and not self.silence.silent else None
-            self._resume(now)
-        # The broker's absence is no sensor's fault. An unplugged port is a silent sensor.
-        if not self.settings.serial:
-            self.silence.restart(now if connected else None)
-        elif self.silence.since is None:
-            self.silence.restart(now)
+            self._resume_resampler(now)
+        for check in self.checks:
+            check.set_connected(connected, now)
 
-    def _resume(self, now: float) -> None:
+    def _resume_resampler(self, now: float) -> None:
         if self._resampler and self._resume_at is not None and not self.clock.awaits_backlog(now):
             self._resampler.start(self._resume_at)
             self._resume_at = None
 
-    def take(self, block: Block, retained: bool = False) -> None:
-        self._missing.note(without_stamps(block))
-        if self.rows.samples + self.rejected + len(block) > SETTLING:
-            self._missing.warn()
+    def take(self, block: Block, retained: bool = False) -> Outcome:
+        return self._outcome_of(self._take, block, retained, cost=len(block))
+
+    def advance(self, now: float, wall: float, proven: float) -> Outcome:
+        """Let time pass. Its source is known to have worked until `proven`."""
+        outcome = self._outcome_of(self._advance, now, wall, proven)
+        if not self._resampler:
+            self.due = min([self._missing.due, *(check.idle_until for check in self.checks)])
+        return outcome
+
+    def finish(self) -> Outcome:
+        """No more will come, so check what still waits."""
+        self._missing.warn()
+        return self._outcome_of(self._check_rows, Samples(self.name), self.rows.settle())
+
+    def pause_learning(self) -> None:
+        for check in self.checks:
+            check.pause_learning()
+
+    def resume_learning(self, now: float, wall: float) -> Outcome:
+        """Finds again what is still wrong."""
+        moment = self._moment(now, wall, now)
+        return self._outcome_of(self._ask_checks, lambda check: check.resume_learning(moment), [])
+
+    def skip_stall(self, now: float) -> None:
+        for check in self.checks:
+            check.skip_stall(now)
+
+    def accept(self, finding: Finding, wall: float) -> dict[str, float]:
+        """As `Check.accept`, for the first check that has an answer."""
+        return next(filter(None, (check.accept(finding, wall) for check in self.checks)), {})
+
+    def _outcome_of(self, step: Callable[..., None], *arguments: Any, cost: int = 1) -> Outcome:
+        """A bug that is met in the step costs so many samples, and nothing that was found before."""
+        outcome = Outcome()
+        self.due = -math.inf
+        try:
+            step(outcome, *arguments)
+        except UserError:
+            raise  # only a recording that cannot be played
+        except Exception:
+            self.note_fault(cost)
+        if outcome.findings:
+            outcome.findings.sort(key=attrgetter("now"))
+        return outcome
+
+    def _take(self, outcome: Outcome, block: Block, retained: bool) -> None:
+        if not self._missing.is_done:
+            self._missing.note(block)
+            if self.rows.samples + self.rejected + len(block) > SETTLING:
+                self._missing.warn()
         if retained:
             for at in range(len(block)):
-                self._take_retained(block[at : at + 1])
+                self._take_retained(outcome, block[at : at + 1])
         elif not self.rows.row and len(block) > SETTLING:  # the rest may depend on which fields are chosen
-            self._take_new(block[:SETTLING])
-            self._take_new(block[SETTLING:])
+            self._take_new(outcome, block[:SETTLING])
+            self._take_new(outcome, block[SETTLING:])
         else:
-            self._take_new(block)
+            self._take_new(outcome, block)
 
-    def _take_new(self, block: Block) -> None:
-        sent = good = heard = self.clock.place(block)
-        if fields := self.settings.fields:
-            sent = conditioning.pick(heard, fields)
-            good = conditioning.rule_out(sent, fields)
-            heard = conditioning.signs_of_life(heard, sent, good, fields, self.complaints.reject)
-        self._found.hold(self._run(self.probes.look, good, sent, self.rows.row, self.rows.samples))
-        if len(heard):
-            self._take_readings(heard)
-            self.silence.late_at = self.clock.late_at
-        self._found.release()
+    def _take_new(self, outcome: Outcome, block: Block) -> None:
+        self._take_heard(outcome, *self._conditioned(self.clock.place(block)))
 
-    def _take_retained(self, sample: Block) -> None:
-        newer, undated = self.clock.is_newer(sample), TIME not in sample.fields
-        sample = conditioning.usable(without_stamps(sample), self.settings.fields, self.complaints.reject)
-        if len(sample) and self.rows.takes_retained(next(sample.readings()), newer, self._rates.names):
-            self._take_readings(sample)
-        elif len(sample) and (newer or undated):  # a door may have closed while nobody listened
+    def _conditioned(self, block: Block) -> tuple[Block, Block, Block]:
+        """What `Samples` calls sent, good and heard."""
+        if not (fields := self.settings.fields):
+            return block, block, block
+        sent = conditioning.pick(block, fields)
+        good = conditioning.rule_out(sent, fields)
+        heard, rejected, why = conditioning.signs_of_life(block, sent, good, fields)
+        if rejected:
+            self._reject(why, rejected)
+        return sent, good, heard
+
+    def _take_retained(self, outcome: Outcome, sample: Block) -> None:
+        is_newer, is_undated = self.clock.is_newer(sample), TIME not in sample.fields
+        sample = conditioning.with_values(self._conditioned(without_stamps(sample))[-1])
+        if not len(sample):
+            return
+        if self.rows.takes_retained(next(sample.readings()), is_newer, self._rates.names):
+            self._take_heard(outcome, NOTHING, NOTHING, sample)
+        elif is_newer or is_undated:  # a door may have closed while nobody listened
             plain = tuple(name for name in sample.fields if name not in self._rates.names)
-            sample = replace(sample, fields=plain, values=sample.columns(plain))
-            self._send(self._run(self.limits.take, sample, self.rows.samples))
+            readings = replace(sample, fields=plain, values=sample.columns(plain))
+            self._check(outcome, Samples(self.name, readings=readings))
 
-    def _take_readings(self, block: Block) -> None:
-        """A sample with no value is a message without a named field: only a sign of life."""
-        now = float(block.nows[-1])
-        if self.mute.is_over(float(block.nows[0]), float(block.walls[0])):
-            self._end_mute(float(block.nows[0]), float(block.walls[0]))
-        self._send(self._run(self.silence.take, block, self.rows.samples))
-        if len(counts := conditioning.with_values(block) if self.settings.fields else block):
-            self._check_readings(counts)
-        self._found.release(now)
-        if self.rows.row or self._announced[0] == "silent" or self.limits.changes != self._limit_changes:
-            self.announce(now)
-
-    def _check_readings(self, counts: Block) -> None:
-        block = self._rates.apply(counts) if self._rates.names else counts
-        for check in self.checks:
-            if not check.takes_rows and check is not self.silence and check is not self.probes:
-                readings = counts if check.takes_counts else block
-                self._found.hold(self._run(check.take, readings, self.rows.samples))
+    def _take_heard(self, outcome: Outcome, sent: Block, good: Block, heard: Block) -> None:
+        counts = readings = conditioning.with_values(heard) if self.settings.fields else heard
+        if self._rates.names:
+            readings = self._rates.apply(counts)
+        before = self.settings.named_fields, self.rows.samples, tuple(self.rows.row), self.clock.late_at
+        samples = Samples(self.name, *before, sent, good, heard, counts, readings)
         if self._resampler:
-            for steps in self._resampler.take(block):
-                self._take_rows(self.rows.take(steps))
+            rows = self._rows_of(self._resampler.take(readings))
         else:
-            self._take_rows(self.rows.take(conditioning.with_values(block) if self._rates.names else block))
+            rows = self.rows.take(conditioning.with_values(readings) if self._rates.names else readings)
+        self._check_rows(outcome, samples, rows)
 
-    def _take_rows(self, rows: Rows) -> None:
-        for block, first in rows:
-            found = self._run(self.change.take, block, first) if self.change in self.checks else []
-            # The other checks are brought up to each change in turn, so it is judged on what was known then.
-            done = 0
-            for each in found:
-                if isinstance(each, Finding):
-                    upto = max(done, int(block.nows.searchsorted(each.now, "right")))
-                    self._check_rows(block[done:upto], first + done)
-                    each, done = replace(each, unusual=self._is_unusual(each)), upto
-                self._send([each])
-            self._check_rows(block[done:] if done else block, first + done)
+    def _rows_of(self, steps: Iterable[Block]) -> Rows:
+        return (rows for block in steps for rows in self.rows.take(block))
 
-    def _check_rows(self, block: Block, first: int) -> None:
-        for check in self.checks if len(block) else ():
-            if (
-                check.takes_rows
-                and check is not self.change
-                and not (check is self.unusual and self.mute.is_set)
-            ):
-                self._send(self._run(check.take, block, first))
+    def _check_rows(self, outcome: Outcome, samples: Samples, rows: Rows) -> None:
+        for each in _with_rows(samples, rows):
+            outcome.samples.append(each)
+            self._check(outcome, each)
 
-    def _is_unusual(self, change: Finding) -> bool:
-        try:
-            if self.mute.is_set:
-                return not change.seen_before
-            return self.unusual.is_unusual(change) or self.alerts.filter.accepted.is_worse(change)
-        except Exception:
-            self.complaints.fault(1)
-            return True
+    def _check(self, outcome: Outcome, samples: Samples) -> None:
+        found: list[Finding] = []
+        self._ask_checks(outcome, lambda check: check.take(samples, tuple(found)), found)
 
-    def advance(self, now: float, wall: float, proven: float) -> bool:
-        """Let time pass. True if a check is overdue, but the source was last `proven` alive too early."""
-        self._resume(now)
+    def _advance(self, outcome: Outcome, now: float, wall: float, proven: float) -> None:
+        self._resume_resampler(now)
         if self._resampler and not self.clock.awaits_backlog(now):
-            for steps in self._resampler.advance(min(now, self.silence.deadline), wall - now):
-                self._take_rows(self.rows.take(steps))
-        self._missing.advance(now)
-        self.limits.count_downtime(now, wall)
-        # What the broker kept may yet end a spell.
-        waits = (not self.connected and not self.settings.serial) or self.clock.awaits_backlog(now)
-        due = [c for c in self.checks if c.deadline < min(now, proven) and not (waits and c is self.limits)]
-        for check in sorted(due, key=lambda check: check.deadline):
-            self._send(self._run(check.advance, now, wall, self.rows.samples))
-        if self.mute.is_over(now, wall):
-            self._end_mute(now, wall)
+            steps = self._resampler.advance(min(now, self.silence.deadline), wall - now)
+            self._check_rows(outcome, Samples(self.name), self._rows_of(steps))
+        if now > self._missing.due:
+            self._missing.warn()
+        moment = self._moment(now, wall, proven)
+        self._ask_checks(outcome, lambda check: check.advance(moment), [])
         if self._resampler and self.silence.silent:
             self._resampler.stop()
-        self.announce(now)
-        return any(check.deadline < now for check in self.checks)
 
-    def set_mute(self, mute: Mute) -> None:
-        """While it is set, alerts are held back and nothing is learned."""
-        self.mute = mute
-        if mute.is_set:
-            self.silence.learning = self.probes.learning = self.change.learning = False
-            self.unusual.interrupt()
+    def _moment(self, now: float, wall: float, proven: float) -> Moment:
+        broker_is_away = not self.connected and not self.settings.serial
+        expects_backlog = broker_is_away or self.clock.awaits_backlog(now)
+        return Moment(now, wall, self.rows.samples, min(now, proven), expects_backlog)
 
-    def _end_mute(self, now: float, wall: float) -> None:
-        self.mute, self.silence.learning, self.probes.learning = Mute(), True, True
-        self.change.learn_again()
-        self.probes.tell_again()
-        self.note_unsaved()
-        self._send(
-            [*self.limits.still_broken(now, wall), *self.silence.still_silent(now, wall, self.rows.samples)]
-        )
-
-    def note_unsaved(self) -> None:
-        self.revision += 1
-        self._emit(Unsaved(self.name))
-
-    def finish(self) -> None:
-        """No more will come, so check what still waits."""
-        self._take_rows(self.rows.settle())
-        self._missing.warn()
-
-    def _send_finding(self, found: Finding) -> None:
-        admitted = None if self.mute.is_set else self.alerts.filter.admit(found, self.settings)
-        alert = self.alerts.make(admitted or found, self.change.detector.psi if self.rows.row else None)
-        if admitted is None:
-            self._emit(Held(alert, "muted" if self.mute.is_set else "routine"))
-        else:
-            self.last_alert = {"time": timestamp(alert.time), "kind": alert.kind, "summary": alert.summary}
-            self._emit(alert)
+    def _ask_checks(
+        self, outcome: Outcome, question: Callable[[Check], Iterable[Finding | Score]], found: list[Finding]
+    ) -> None:
+        """A bug in one check keeps nothing from the others, and loses nothing that it had found."""
+        for check in self.checks:
+            try:
+                for answer in question(check):
+                    if isinstance(answer, Score):
+                        outcome.scores.append(answer)
+                    else:
+                        found[:] = [*(each for each in found if not answer.restates(each)), answer]
+            except Exception:
+                self.note_fault(1)
+        for finding in found:
+            outcome.findings.append(replace(finding, psi=self.change.detector.psi if self.rows.row else None))
 
     def skip(self, what: Unreadable) -> None:
-        self.complaints.reject(f"{what.reason}: {excerpt(what.text)}")
+        self._reject(f"{what.reason}: {excerpt(what.text)}", 1)
+
+    def drop(self, count: int) -> None:
+        self.dropped += count
+        self.due = -math.inf
+
+    def _reject(self, why: str, count: int) -> None:
+        self.rejected += count
+        self.due = -math.inf
+        if self._rejections.allows():
+            log.warning("%s: skipped a message (%d so far): %s", self.name, self.rejected, why)
+
+    def note_fault(self, count: int) -> None:
+        """To be called while handling the exception that cost so many samples."""
+        self.rejected += count
+        if self._faults.allows():
+            log.exception("%s: skipped a message after an internal error; please report this", self.name)
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether a check would have a finding, were the source proven to work."""
+        return any(check.deadline < now for check in self.checks)
 
     @property
-    def rejected(self) -> int:
-        return self.complaints.count
-
-    def announce(self, now: float) -> None:
-        """Tell of any change in its state, its limits or its mute."""
-        self.limits.note_lasting(now)
-        if self.limits.changes != self._limit_changes:
-            self._limit_changes = self.limits.changes
-            self.note_unsaved()
-        if (news := (self.state, self.limits.broken, self.mute.until)) != self._announced:
-            learned, self._announced = (self._announced[0], news[0]) == ("learning", "watching"), news
-            self._emit(StateChange(self.name, self.health(), now, learned))
+    def changes(self) -> int:
+        """Rises with each change in its checks that a crash should not undo."""
+        return sum([check.changes for check in self.checks])
 
     @property
     def latest(self) -> dict[str, float]:
@@ -260,17 +267,15 @@ class Stream:
     def state(self) -> str:
         if not self.connected:
             return "disconnected"
-        return (
-            "silent"
-            if self.silence.silent
-            else "learning"
-            if self.change.detector.progress < 1
-            else "watching"
-        )
+        if self.silence.silent:
+            return "silent"
+        return "learning" if self.change.detector.progress < 1 else "watching"
 
-    def health(self) -> Health:
-        rows, progress = self.rows, round(self.change.detector.progress, 2)
-        counts = rows.samples, self.rejected + rows.strays, self.dropped
-        return Health(
-            self.state, progress, *counts, tuple(rows.row), self.limits.broken, timestamp(self.mute.until)
-        )
+
+def _with_rows(samples: Samples, rows: Rows) -> Iterator[Samples]:
+    """One for each block of rows. The first also has the earlier stages, and comes even if no row does."""
+    for block, first_row in rows:
+        yield Samples(*samples[:-2], block, first_row)
+        samples = Samples(samples.stream)
+    if samples.heard is not NOTHING:
+        yield samples

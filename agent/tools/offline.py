@@ -1,13 +1,13 @@
 """A recording that was kept whole, scored by the paper's offline methods, as the events that `run` has."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import icid_lite
-from agent.alerts.maker import AlertMaker
 from agent.checks.findings import Score
 from agent.errors import UserError
-from agent.streams.events import Event
+from agent.problems.gate import Gate
+from agent.site import Event
 from agent.tools.row_recorder import Segment
 
 
@@ -18,9 +18,7 @@ class Method:
     measure: str
 
 
-def score(
-    agent: str, segment: Segment, method: Method, emit: Callable[[Event], None], with_scores: bool
-) -> None:
+def score(agent: str, segment: Segment, method: Method, with_scores: bool) -> Iterator[Event]:
     d = segment.settings.detector
     arguments = segment.rows, d.window, d.psi, d.alpha, d.seed
     try:
@@ -40,10 +38,11 @@ def score(
     scored = range(d.window, len(scores) - d.window) if method.pointwise else range(1, len(scores))
     for number in scored if with_scores else ():
         start = segment.first + number * step
-        emit(Score(segment.name, start, start + step, scores[number], found.threshold))
-    segment.psi, maker = found.psi, AlertMaker(agent, segment.name, segment.settings)
+        yield Score(segment.name, start, start + step, scores[number], found.threshold)
+    segment.psi = found.psi
+    gate = Gate(agent, segment.name, segment.settings)
     for change in found.changes:
         peak = max(scores[change.start // step : -(-change.stop // step)])
         interval = icid_lite.Interval(change.start, change.stop, peak, found.threshold, change)
-        if alert := segment.alert(maker, interval, change.at):
-            emit(alert)
+        if alert := segment.alert(gate, interval, change.at):
+            yield alert

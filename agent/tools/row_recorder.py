@@ -1,17 +1,18 @@
 """Keeps every row of a stream, for the commands that need a recording whole. The daemon has none."""
 
 from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from agent.alerts.alert import Alert
-from agent.alerts.maker import AlertMaker
-from agent.blocks import Block, Floats
+from agent.blocks import Floats, Samples
 from agent.checks.change import finding
-from agent.checks.check import Check
 from agent.config import StreamSettings
 from agent.errors import UserError
+from agent.problems.gate import Gate
+from agent.streams.stream import Stream
 from icid_lite import Interval
 
 MAX_VALUES = 50_000_000  # 400 MB
@@ -49,29 +50,33 @@ class Segment:
         self._values.frombytes(rows.tobytes())
         self._walls.frombytes(times.tobytes())
 
-    def alert(self, maker: AlertMaker, interval: Interval, row: int) -> Alert | None:
+    def alert(self, gate: Gate, interval: Interval, row: int) -> Alert | None:
         """For a change that was found in these rows afterwards. A cooldown goes by the time of `row`."""
         found = finding(
             interval, self.fields, self.samples, lambda n: self._walls[n - self.first], self._walls[row]
         )
-        # No long memory has seen these rows, so what iCID has not seen before stands for the unusual.
-        admitted = maker.filter.admit(replace(found, unusual=not found.seen_before), maker.settings)
-        return maker.make(admitted, self.psi or None) if admitted else None
+        verdict = gate.judge(replace(found, psi=self.psi or None))
+        return verdict if isinstance(verdict, Alert) else None
 
 
-class RowRecorder(Check):
-    """Takes rows as a check does, and finds nothing."""
+class RowRecorder:
+    def __init__(self) -> None:
+        self.segments: list[Segment] = []
+        self._latest: dict[str, Segment] = {}  # by stream
 
-    name = "recorder"
+    def observe(self, samples: Samples, settings: StreamSettings) -> None:
+        if not len(rows := samples.rows):
+            return
+        latest = self._latest.get(samples.stream)
+        if latest is None or latest.fields != rows.fields:
+            latest = self._latest[samples.stream] = Segment(
+                samples.stream, rows.fields, settings, samples.first_row
+            )
+            self.segments.append(latest)
+        latest.extend(rows.values, rows.walls)
 
-    def __init__(self, stream: str, settings: StreamSettings, segments: list[Segment]) -> None:
-        super().__init__(stream, settings)
-        self._segments = segments
-        self.latest: Segment | None = None
-
-    def take(self, block: Block, first: int) -> tuple[()]:
-        if self.latest is None or self.latest.fields != block.fields:
-            self.latest = Segment(self.stream, block.fields, self.settings, first)
-            self._segments.append(self.latest)
-        self.latest.extend(block.values, block.walls)
-        return ()
+    def finish(self, streams: Iterable[Stream]) -> list[Segment]:
+        for stream in streams:
+            if latest := self._latest.get(stream.name):
+                latest.psi = stream.change.detector.psi
+        return self.segments

@@ -9,9 +9,8 @@ import numpy as np
 
 from agent.checks.findings import Score
 from agent.config import DetectorSettings, FieldSettings, StreamSettings
+from agent.site import Site
 from agent.streams.decoding import LONGEST_RUN
-from agent.streams.events import Event
-from agent.streams.router import Router
 from icid_lite import Detector, cost
 
 MESSAGES = 1000  # that the simulated stream draws from
@@ -38,21 +37,16 @@ def measure(settings: DetectorSettings, fields: int, seconds: float) -> Speed:
     stream = StreamSettings(topic="bench", fields=dict.fromkeys(names, FieldSettings()), detector=settings)
     scores = 0
 
-    def count(event: Event) -> None:
-        nonlocal scores
-        scores += isinstance(event, Score)
-
-    router = Router(count)
-    router.configure("bench", {"bench": stream}, time.monotonic())
-    router.set_available(None, True, time.monotonic())
-
-    [route], at_once = router.routes_for("bench"), max(1, LONGEST_RUN // window)
+    site = Site()
+    site.configure("bench", {"bench": stream}, time.monotonic())
+    site.router.set_available(None, True, time.monotonic())
+    [route], at_once = site.router.routes_for("bench"), max(1, LONGEST_RUN // window)
 
     def burst() -> None:
+        nonlocal scores
         picked = [payloads[pick] for pick in rng.integers(MESSAGES, size=at_once * window).tolist()]
-        router.take(
-            route, [route.batch(picked, [time.monotonic()] * len(picked), [time.time()] * len(picked))]
-        )
+        batch = route.batch(picked, [time.monotonic()] * len(picked), [time.time()] * len(picked))
+        scores += sum(isinstance(event, Score) for event in site.take_all(route, [batch]))
 
     whole = at_once * _rate(burst, -(-warm_up // at_once), seconds / 2)
     if not scores:

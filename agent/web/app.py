@@ -14,7 +14,7 @@ from werkzeug import Response
 from werkzeug.exceptions import HTTPException
 
 from agent import __version__
-from agent.alerts.units import spaced
+from agent.alerts.numbers import spaced
 from agent.errors import Failure, UserError
 from agent.logs import printable
 from agent.store.history import reader

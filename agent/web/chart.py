@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from agent.alerts.units import spaced
+from agent.alerts.numbers import spaced
 from agent.store.history.layout import DAY
 from agent.store.history.reader import PastAlert, Point
 from agent.web.overview import Field

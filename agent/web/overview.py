@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from agent.alerts.units import unit_of
+from agent.alerts.numbers import unit_of
 from agent.errors import Failure
 from agent.formats.times import from_text
 from agent.store.history import reader

@@ -11,9 +11,9 @@ from agent.alerts.alert import Alert, encode, to_message
 from agent.config import load
 from agent.config.schema import config_schema
 from agent.errors import UserError
-from agent.streams.router import Router
 from icid_lite import Aspect, How
-from tests.rig import feeding, pump
+from tests.rig import pump
+from tests.rig.feeding import FedSite
 from tests.rig.process import ROOT
 from tests.rig.readings import as_csv, with_step
 
@@ -109,13 +109,11 @@ def alerts(tmp_path_factory):
     path.write_text(
         json.dumps({"streams": {"pump": pump.stream(), "mute": {"topic": "m", "silent_after": 5}}})
     )
-    router = Router(events.append)
-    router.configure("shed", load(path).streams, 0)
-    router.set_available(None, True, 0)
+    site = FedSite(load(path).streams, events=events)
     readings = with_step()
     for now, reading in [*enumerate(readings), (9999, readings[-1])]:
-        router.advance(now, 1.8e9 + now, now)
-        feeding.send(router, pump.TOPIC, json.dumps(reading).encode(), False, now, 1.8e9 + now)
+        site.wait(now, 1.8e9 + now, now)
+        site.send(pump.TOPIC, json.dumps(reading).encode(), False, now, 1.8e9 + now)
     return [json.loads(encode(to_message(e))) for e in events if isinstance(e, Alert)]
 
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from agent.outputs.home_assistant import HELPING, Discovery
+from agent.outputs.home_assistant import BATCH_SIZE, Discovery
 from tests.rig import pump, wait_for
 from tests.rig.pump import ALERT, HEALTH, SCORE, STATUS
 
@@ -58,7 +58,7 @@ def test_ids_are_legal_and_differ_whatever_the_names():
     for agent in ("shed", "shed.a", "shed a", "小屋", "納屋"):
         discovery = Discovery(agent)
         topics = discovery.follow([*ODD_NAMES, "b"])
-        announced += (messages := list(discovery.next_helping()))
+        announced += (messages := list(discovery.next_batch()))
         assert {message.topic for message in messages} == topics
     count = 5 * (len(ODD_NAMES) + 1)
     bodies = [json.loads(message.payload) for message in announced]
@@ -74,10 +74,10 @@ def test_an_id_is_the_same_in_every_version():
 
 def test_births_in_quick_succession_starve_no_stream():
     discovery, heard = Discovery("shed"), set()
-    topics = discovery.follow(map(str, range(3 * HELPING)))
+    topics = discovery.follow(map(str, range(3 * BATCH_SIZE)))
     for _ in range(3):
         discovery.start_again()
-        heard |= {message.topic for message in discovery.next_helping()}
+        heard |= {message.topic for message in discovery.next_batch()}
     assert heard == topics
 
 
@@ -144,7 +144,7 @@ def test_a_wildcard_announces_what_it_finds_and_ignores_discovery(mosquitto, hom
 
 
 def test_more_streams_than_one_helping_come_and_go(mosquitto, home, start_agent):
-    names = [f"s{number}" for number in range(2 * HELPING + 1)]
+    names = [f"s{number}" for number in range(2 * BATCH_SIZE + 1)]
     agent = start_agent(mosquitto, home_assistant=True, streams=streams(*names))
     wait_for_streams(home, *names)
     agent.config["streams"] = streams("s0")

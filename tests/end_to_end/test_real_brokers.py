@@ -11,8 +11,7 @@ from types import SimpleNamespace
 import jsonschema
 import pytest
 
-from agent.alerts.alert import Alert
-from agent.alerts.short_forms import forms
+from agent.alerts.alert import Alert, forms
 from agent.checks.findings import Position
 from agent.daemon import status_socket
 from agent.mqtt import birth
@@ -96,7 +95,7 @@ def test_alerts_wait_for_home_assistant_after_a_broker_restart(
 
 def test_the_wait_has_a_limit_and_an_agent_restart_brings_none(make_broker, subscribe, start_with, tmp_path):
     home = subscribe(broker := make_broker("sys_interval 1").start())
-    env = patched(tmp_path / "site", "import agent.mqtt.birth as b; b.AFTER_BROKER_START = 4")
+    env = patched(tmp_path / "site", "import agent.mqtt.link as b; b.AFTER_BROKER_START = 4")
     agent = start_with(broker, alert("a"), home_assistant=True, env=env)
     assert ids(home, "a") == ["a"] and agent.log.count("alerts wait") == 1
     agent.stop()

@@ -1,6 +1,53 @@
-"""Hands a router its messages one by one, with no broker and no thread."""
+"""A site that is fed by hand, with no broker and no thread, and keeps its events."""
+
+from agent.alerts.alert import Alert
+from agent.blocks import Samples
+from agent.site import Site
+from agent.store import record
+from agent.store.checkpoints import parts_of
+from agent.streams import saved
 
 
-def send(router, topic, payload, retained, now, wall):
-    for route in router.routes_for(topic):
-        router.take(route, [route.batch([payload], [now], [wall])], retained)
+class Snapshot:
+    """A store that holds what a site's checkpoints would at `now`."""
+
+    def __init__(self, site, now):
+        self.files = {
+            name: record.encode(parts_of(stream, site.gates[name], now))
+            for name, stream in site.streams.items()
+        }
+
+    def found_streams(self):
+        return filter(None, (saved.found(record.decode(data)) for data in self.files.values()))
+
+    def recall(self, stream, gate, now):
+        if data := self.files.get(stream.name):
+            gate.restore((parts := record.decode(data))["gate"], now)
+            saved.restore(stream, parts, now)
+
+
+class FedSite(Site):
+    def __init__(self, streams, now=0.0, store=None, events=None, online=True):
+        super().__init__(store)
+        self.events = [] if events is None else events
+        self.configure("shed", streams, now)
+        self.revive(now)
+        if online:
+            self.router.set_available(None, True, now)
+
+    def keep(self, events):
+        self.events += (event for event in events if not isinstance(event, Samples))
+
+    def send(self, topic, payload, retained, now, wall):
+        for route in self.router.routes_for(topic):
+            self.keep(self.take_all(route, [route.batch([payload], [now], [wall])], retained))
+
+    def feed(self, name, block):
+        self.keep(self.take(self.streams[name], block))
+
+    def wait(self, now, wall, broker_alive=None):
+        self.keep(self.advance(now, wall, now if broker_alive is None else broker_alive))
+
+    @property
+    def alerts(self):
+        return [event for event in self.events if isinstance(event, Alert)]

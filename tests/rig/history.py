@@ -27,18 +27,17 @@ class Site:
         self.recorder, self.now = Recorder(folder), 0.0
         self._fed, self._wall = 0.0, START
         names = [f"s{number}" for number in range(count)]
-        self.streams = {name: Stream("shed", name, StreamSettings(), lambda _: None) for name in names}
-        for stream in self.streams.values():
-            if not checked:
-                stream.checks.clear()
-            self.recorder.attach(stream)
+        self.streams = {name: Stream(name, StreamSettings()) for name in names}
+        for stream in () if checked else self.streams.values():
+            stream.checks.clear()
 
     def feed(self, walls, **columns):
         """Every stream gets these readings."""
         nows = self._fed + np.cumsum(np.diff(walls, prepend=self._wall).clip(0, 86_400))
         block, self._fed, self._wall = Block.of_columns(columns, nows, walls), nows[-1], walls[-1]
         for stream in self.streams.values():
-            stream.take(block)
+            for samples in stream.take(block).samples:
+                self.recorder.observe(samples)
 
     def write(self, wall, after=LONGEST_PERIOD, wait=60):
         """True once what is due `after` so many seconds is written."""

@@ -52,6 +52,9 @@ class PhoneOutput:
         self._sent_at: deque[float] = deque([-math.inf], MOST_A_MINUTE)
         self._complaints = Throttle()
 
+    def wake(self) -> None:
+        self.thread.wakeup.set()
+
     def problem(self, now: float) -> str | None:
         return self.last_problem
 

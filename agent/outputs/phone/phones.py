@@ -1,30 +1,58 @@
 """The outputs that `notify` asks for, kept in step with the config."""
 
 import importlib.util
+import math
 import time
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 from agent.alerts.alert import Alert
 from agent.config.notify import label
 from agent.logs import log
 from agent.outputs.phone.courier import Courier
-from agent.outputs.phone.output import LONGEST_SILENCE_GATHER, PhoneOutput
+from agent.outputs.phone.output import PhoneOutput
 from agent.outputs.phone.services import NO_EXTRA
 from agent.store.state import State
 
 if TYPE_CHECKING:
-    from agent.checks.silence import SilenceCheck
-    from agent.streams.stream import Stream
+    from agent.blocks import Samples
 
 LAST_SEND = 0.3  # seconds allowed on the way out for messages under way
 MOST_TRACES = 16  # of the latest alerts; older ones are drawn from the history
+KEPT, MOST_FIELDS = 120, 64  # of a trace: the readings of each field, and the fields
+
+
+class Trace:
+    """A stream's last few readings, for charts: the history may be a minute behind, or switched off."""
+
+    def __init__(self) -> None:
+        self._pairs: dict[str, array[float]] = {}  # by field: time, value, time, ...
+
+    def take(self, samples: "Samples") -> None:
+        block = samples.readings
+        times = block.walls[-KEPT:].tolist()
+        for name, values in zip(block.fields, block.values[-KEPT:].T.tolist(), strict=True):
+            if (pairs := self._pairs.get(name)) is None:
+                if len(self._pairs) >= MOST_FIELDS:
+                    continue
+                pairs = self._pairs[name] = array("d")
+            for wall, value in zip(times, values, strict=True):
+                if not math.isnan(wall + value):
+                    pairs.extend((wall, value))
+            del pairs[: -2 * KEPT]
+
+    def readings(self, field: str) -> list[tuple[float, float]]:
+        """Times and values, oldest first."""
+        pairs = self._pairs.get(field, array("d"))
+        return list(zip(pairs[::2], pairs[1::2], strict=True))
 
 
 class Phones:
     def __init__(self, state: State) -> None:
         self._outbox, self._courier = state.outbox, Courier(state.folder.path.absolute())
         self._by_url: dict[str, PhoneOutput] = {}
+        self._by_stream: dict[str, Trace] = {}
         self._traces: dict[str, list[tuple[float, float]]] = {}  # by alert
 
     @property
@@ -49,32 +77,21 @@ class Phones:
         for output in old.values():
             output.thread.stop()
 
-    def attach(self, stream: "Stream") -> None:
-        from agent.outputs.phone.trace import Trace  # which loads NumPy
+    def observe(self, samples: "Samples") -> None:
+        if len(samples.readings):
+            if (trace := self._by_stream.get(samples.stream)) is None:
+                trace = self._by_stream[samples.stream] = Trace()
+            trace.take(samples)
 
-        if not any(isinstance(check, Trace) for check in stream.checks):
-            stream.checks.append(Trace(stream.name, stream.settings))
+    def keep_only(self, streams: Container[str]) -> None:
+        self._by_stream = {name: trace for name, trace in self._by_stream.items() if name in streams}
 
-    def keep_trace(self, alert: Alert, stream: "Stream") -> None:
+    def keep_trace(self, alert: Alert) -> None:
         """To be called before the alert is queued."""
-        from agent.outputs.phone.trace import Trace
-
-        for check in stream.checks:
-            if isinstance(check, Trace) and alert.moves:
-                self._traces[alert.id] = check.readings(alert.named[0])
+        if alert.moves and (trace := self._by_stream.get(alert.stream)):
+            self._traces[alert.id] = trace.readings(alert.named[0])
         if len(self._traces) > MOST_TRACES:
             del self._traces[next(iter(self._traces))]
-
-    def note_silences(self, silences: Iterable["SilenceCheck"], now: float) -> None:
-        """Tell the outputs whether more streams have stopped, and will soon be called silent."""
-        near = any(self._outbox.count(output.name) for output in self.outputs) and any(
-            check.since is not None
-            and check.deadline - now < LONGEST_SILENCE_GATHER
-            and now - check.since > 2 * (check.mean_pause or check.limit / 4) + 1
-            for check in silences
-        )
-        for output in self.outputs:
-            output.more_silences_near = near
 
     def close(self) -> None:
         deadline = time.monotonic() + LAST_SEND

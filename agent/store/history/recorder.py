@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from agent.alerts.alert import Alert, encode, to_message
+from agent.blocks import Samples
 from agent.logs import log
 from agent.store.history import layout, spool
 from agent.store.history.batch import Batch
@@ -35,13 +36,11 @@ class Recorder:
         self._number += 1
         return Batch(self._path.with_name(f"{self._number:012}.alerts"))
 
-    def attach(self, stream: Stream) -> None:
-        if self._newer:
-            return
-        if old := self._taps.get(stream.name):
-            old.drain()
-        self._taps[stream.name] = tap = Tap(stream, lambda: self._batch)
-        stream.checks.append(tap)
+    def observe(self, samples: Samples) -> None:
+        if len(samples.readings) and not self._newer:
+            if (tap := self._taps.get(samples.stream)) is None:
+                tap = self._taps[samples.stream] = Tap(samples.stream)
+            tap.take(self._batch, samples)
 
     def add(self, alert: Alert, held: str = "") -> None:
         """To be called before the alert is queued, so that no kill leaves it sent and not recorded."""
@@ -55,7 +54,7 @@ class Recorder:
             spool.append(self._batch.spool, entry)
             self._batch.alerts.append(entry)
             if tap := self._taps.get(alert.stream):
-                tap.keep_around(alert.id, when)
+                tap.keep_around(self._batch, alert.id, when)
         except Exception:
             log.exception("%s: an alert is missing from the history; please report this", alert.stream)
         if not held:
@@ -66,25 +65,31 @@ class Recorder:
             return
         if self._due == self._hurried + AFTER_ALERT:
             self._hurried = now
-        self._hand_over(wall)
+        self._hand_over(streams, wall)
         self._taps = {name: tap for name, tap in self._taps.items() if name in streams}
         self._due, self._period = now + self._period, min(2 * self._period, LONGEST_PERIOD)
 
-    def _hand_over(self, wall: float) -> None:
-        for tap in self._taps.values():
-            try:
-                tap.drain()
-            except Exception:
-                tap.source.complaints.fault(1)
+    def _hand_over(self, streams: Mapping[str, Stream], wall: float) -> None:
         batch, self._batch = self._batch, self._new_batch()
+        for name, tap in self._taps.items():
+            try:
+                tap.summarise(batch)
+                if stream := streams.get(name):
+                    _add_usual(batch, stream)
+            except Exception:
+                log.exception("%s: readings are missing from the history; please report this", name)
         self.writer.start(batch, wall)
 
-    def close(self) -> None:
-        """Write what is left, and leave the streams as they were."""
+    def close(self, streams: Mapping[str, Stream]) -> None:
+        """Write what is left."""
         deadline = time.monotonic() + LAST_WRITE
         if not self._newer and self.writer.wait(LAST_WRITE):
-            self._hand_over(time.time())
+            self._hand_over(streams, time.time())
         self.writer.stop(deadline - time.monotonic())
-        for tap in self._taps.values():
-            tap.source.checks.remove(tap)
-        self._taps = {}
+
+
+def _add_usual(batch: Batch, stream: Stream) -> None:
+    if watched := tuple(stream.rows.row):
+        batch.watched[stream.name] = (*watched, *stream.settings.fields, *stream.settings.topics)
+    for name in watched:
+        batch.usual[stream.name, name] = stream.unusual.usual_range(name)

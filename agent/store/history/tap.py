@@ -1,16 +1,12 @@
 """Takes a stream's readings for the history. A block is only copied; summaries are made of many at once."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from agent.blocks import Block, Floats
-from agent.checks.check import Check
+from agent.blocks import Block, Floats, Samples
 from agent.formats import MAX_FIELDS
 from agent.store.history.batch import Batch
 from agent.store.history.layout import MINUTE
 from agent.streams import housekeeping
-from agent.streams.stream import Stream
 
 BEFORE, AFTER = 200, 100  # samples kept around an alert
 ROOM = 200  # samples that gather before they are summarised
@@ -18,44 +14,43 @@ MOST_FOLLOWED = 8  # alerts that still wait for their later samples
 LAST_TIME = 253_402_300_800  # the end of the calendar
 
 
-class Tap(Check):
-    name = "history"
-    takes_rows = False  # rows start only after 32 samples, which is hours for a slow sensor
+class Tap:
+    """It takes readings and not rows, which start only after 32 samples: hours, for a slow sensor."""
 
-    def __init__(self, stream: Stream, batch: Callable[[], Batch]) -> None:
-        super().__init__(stream.name, stream.settings)
-        self.source, self._batch = stream, batch
+    def __init__(self, stream: str) -> None:
+        self.stream = stream
         self._fields: tuple[str, ...] = ()
         self._rows = np.empty((0, 1))  # (samples, 1 + fields): the time, and the readings
         self._count = self._done = 0  # the rows that are filled, and those of them that are summarised
         self._chosen_for: object = None
         self._followed: dict[str, int] = {}  # by alert, the samples that it still lacks
 
-    def take(self, block: Block, first: int) -> tuple[()]:
-        if (case := (block.fields, len(self.source.rows.row))) != self._chosen_for:
+    def take(self, batch: Batch, samples: Samples) -> None:
+        block = samples.readings
+        if (case := (block.fields, samples.watched)) != self._chosen_for:
             self._chosen_for = case
-            if (fields := self._choose(block.fields)) != self._fields:
-                self._make_room(fields, len(block))
+            if (fields := self._choose(samples)) != self._fields:
+                self._make_room(batch, fields, len(block))
         if self._count + len(block) > len(self._rows):
-            self._make_room(self._fields, len(block))
+            self._make_room(batch, self._fields, len(block))
         start = self._count
         self._count = stop = start + len(block)
-        self._rows[start:stop, 0], self._rows[start:stop, 1:] = block.walls, block.columns(self._fields)
-        return ()
+        self._rows[start:stop, 0] = block.walls
+        self._rows[start:stop, 1:] = block.columns(self._fields)
 
-    def _choose(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+    def _choose(self, samples: Samples) -> tuple[str, ...]:
         """The watched fields, or until those are chosen, the likely ones."""
-        names = tuple(dict.fromkeys((*self._fields, *offered)))[:MAX_FIELDS]
-        if self.settings.fields or self.settings.topics:
+        names = tuple(dict.fromkeys((*self._fields, *samples.readings.fields)))[:MAX_FIELDS]
+        if samples.named:
             return names
-        if watched := tuple(self.source.rows.row):
-            return watched
+        if samples.watched:
+            return samples.watched
         left_out = housekeeping.left_out(names)
         likely = tuple(name for name in names if name not in left_out)
         return likely or tuple(filter(housekeeping.is_meter, names))
 
-    def _make_room(self, fields: tuple[str, ...], coming: int) -> None:
-        self._summarise()
+    def _make_room(self, batch: Batch, fields: tuple[str, ...], coming: int) -> None:
+        self.summarise(batch)
         kept = self._rows[max(0, self._count - BEFORE) : self._count]
         # It grows with what the stream has sent, so that a slow one takes little memory.
         rows = np.empty((len(kept) + max(coming, min(ROOM, len(kept) + 8)), 1 + len(fields)))
@@ -63,13 +58,13 @@ class Tap(Check):
         rows[: len(kept), 1:] = Block(self._fields, kept[:, 1:], kept[:, 0], kept[:, 0]).columns(fields)
         self._fields, self._rows, self._count, self._done = fields, rows, len(kept), len(kept)
 
-    def _summarise(self) -> None:
+    def summarise(self, batch: Batch) -> None:
         rows, self._done = self._rows[self._done : self._count], self._count
         if not len(rows):
             return
         for alert, lacking in list(self._followed.items()):
-            self._keep(alert, rows[:lacking], lacking - len(rows))
-        batch, minutes = self._batch(), np.floor(rows[:, 0] / MINUTE)
+            self._keep(batch, alert, rows[:lacking], lacking - len(rows))
+        minutes = np.floor(rows[:, 0] / MINUTE)
         starts = [0, *(np.flatnonzero(minutes[1:] != minutes[:-1]) + 1).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
             if not 0 <= rows[start, 0] < LAST_TIME:
@@ -83,25 +78,16 @@ class Tap(Check):
                     batch.add_minute((self.stream, name, int(minutes[start])), len(values), *summary)
                     batch.latest[self.stream, name] = float(times[-1]), float(values[-1])
 
-    def keep_around(self, alert: str, time: float) -> None:
-        self._summarise()
+    def keep_around(self, batch: Batch, alert: str, time: float) -> None:
+        self.summarise(batch)
         rows = self._rows[: self._count]
         at = len(rows) - int(np.count_nonzero(rows[:, 0] > time))
-        self._keep(alert, rows[max(0, at - BEFORE) : at + AFTER], at + AFTER - len(rows))
+        self._keep(batch, alert, rows[max(0, at - BEFORE) : at + AFTER], at + AFTER - len(rows))
 
-    def _keep(self, alert: str, rows: Floats, lacking: int) -> None:
-        self._batch().add_samples(alert, self._fields, np.asarray(rows, "<f8").tobytes())
+    def _keep(self, batch: Batch, alert: str, rows: Floats, lacking: int) -> None:
+        batch.add_samples(alert, self._fields, np.asarray(rows, "<f8").tobytes())
         self._followed.pop(alert, None)
         if lacking > 0:
             self._followed[alert] = lacking
         if len(self._followed) > MOST_FOLLOWED:
             del self._followed[next(iter(self._followed))]
-
-    def drain(self) -> None:
-        """Put all that it has into the batch."""
-        self._summarise()
-        batch = self._batch()
-        if watched := tuple(self.source.rows.row):
-            batch.watched[self.stream] = (*watched, *self.settings.fields, *self.settings.topics)
-        for name in watched:
-            batch.usual[self.stream, name] = self.source.unusual.usual_range(name)

@@ -20,18 +20,18 @@ from random import Random
 import yaml
 
 from agent.alerts.alert import Alert
-from agent.blocks import Block
+from agent.blocks import Block, Samples
 from agent.config import Config, load
 from agent.config.settings import WebSettings
 from agent.daemon import status_socket
 from agent.errors import Failure, UserError
+from agent.events import Held
 from agent.logs import log
+from agent.site import Event, Site
 from agent.store.checkpoints import Checkpoints
 from agent.store.history.layout import DAY, HOUR
 from agent.store.history.recorder import Recorder
 from agent.store.state import State
-from agent.streams.events import Event, Held
-from agent.streams.stream import Stream
 from agent.tools.demo.broker import HOST
 from agent.tools.demo.daemon import Child, child, serial_cable
 from agent.tools.demo.sensors import PAST, PERIOD, SENSORS
@@ -146,28 +146,31 @@ def _simulate_past(config: Config, start: float) -> list[Alert]:
     with contextlib.closing((state := State(config.state_dir)).folder):
         history, checkpoints = Recorder(config.state_dir), Checkpoints(state.folder)
 
-        def emit(event: Event) -> None:
-            if isinstance(event, Alert):
-                history.add(event)
-                sent.append(event)
-            elif isinstance(event, Held):
-                history.add(event.alert, event.why)
-
-        streams = {name: Stream(config.name, name, each, emit) for name, each in config.streams.items()}
-        for stream in streams.values():
+        site = Site(checkpoints)
+        site.configure(config.name, config.streams, start - PAST - HOUR)
+        for stream in site.streams.values():
             stream.set_connected(True, start - PAST - HOUR)
-            checkpoints.recall(stream, start - PAST - HOUR)
-            history.attach(stream)
         for times in _spans(int(start)):
-            for name, stream in streams.items():
-                heard = {t: found for t in times if (found := SENSORS[name].read(t, t - start, noise))}
-                if heard:
-                    stream.take(Block.of_readings(list(heard.values()), list(heard), list(heard)))
-                stream.advance(times[-1], times[-1], times[-1])
+            for event in _simulate_span(site, times, start, noise):
+                if isinstance(event, Samples):
+                    history.observe(event)
+                elif isinstance(event, Alert):
+                    history.add(event)
+                    sent.append(event)
+                elif isinstance(event, Held):
+                    history.add(event.alert, event.why)
             history.writer.wait(_WRITE_SECONDS)
-            history.write_due(streams, times[-1], times[-1])
+            history.write_due(site.streams, times[-1], times[-1])
         history.writer.wait(_WRITE_SECONDS)
-        history.close()
+        history.close(site.streams)
         history.writer.wait(_WRITE_SECONDS)  # `close` is in a hurry, as a daemon that stops has to be
-        checkpoints.write_all(streams, start)
+        checkpoints.write_all(site, start)
     return sent
+
+
+def _simulate_span(site: Site, times: range, start: float, noise: Random) -> Iterator[Event]:
+    for name, stream in site.streams.items():
+        heard = {t: found for t in times if (found := SENSORS[name].read(t, t - start, noise))}
+        if heard:
+            yield from site.take(stream, Block.of_readings(list(heard.values()), list(heard), list(heard)))
+    yield from site.advance(times[-1], times[-1], times[-1])

@@ -5,7 +5,7 @@ Each column is cut to the days that the long memory can use. A doubtful match is
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +17,8 @@ from agent.formats.selection import device_of
 from agent.formats.times import Order
 from agent.logs import listed, log, quietly
 from agent.streams import housekeeping
-from agent.streams.events import Event
-from agent.tools.playback.play import play
+from agent.streams.stream import Outcome
+from agent.tools.playback.play import Playback
 from agent.tools.playback.stream import PlayedStream
 
 # The memory's six weeks, and two before them, so that a fault in their first days is known as one.
@@ -39,14 +39,12 @@ class Column:
 
 
 class _Gatherer(PlayedStream):
-    def __init__(
-        self, agent: str, name: str, settings: StreamSettings, emit: Callable[[Event], None]
-    ) -> None:
-        super().__init__(agent, name, settings, emit)
+    def __init__(self, name: str, settings: StreamSettings) -> None:
+        super().__init__(name, settings)
         # By field and day, arrays of (readings, 2): the time, and the value.
         self._days: dict[str, dict[float, list[Floats]]] = defaultdict(lambda: defaultdict(list))
 
-    def _take_readings(self, block: Block) -> None:
+    def _take_heard(self, outcome: Outcome, sent: Block, good: Block, block: Block) -> None:
         self.rows.built += len(block)
         for field, values in zip(block.fields, block.values.T, strict=True):
             pairs = np.column_stack((block.walls, values))
@@ -69,12 +67,15 @@ def read_columns(
     path: str, dates: Order | None, settings: StreamSettings, mark: str | None = None
 ) -> list[Column]:
     reading = replace(settings, serial=None, topic=None, topics={}, fields={}, every=None)
+    playback = Playback(path, dates, "", {"": reading}, _Gatherer)
     try:
-        streams = play(path, dates, "", {"": reading}, lambda _: None, _Gatherer)
+        for _ in playback:
+            pass
     except UserError:
         if not mark or path == "-":
             raise
         return read_columns(path, dates, replace(settings, split_by=()))  # one device's file needs no key
+    streams = playback.streams
     if mark and not (streams := [each for each in streams if each.mark == mark]):
         device = " and ".join(f"{key} {value}" for key, value in device_of(mark).items())
         raise UserError(f"{path} has no readings with {device}; give a recording of that device")

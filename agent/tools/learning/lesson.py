@@ -6,21 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agent.alerts.numbers import plain
-from agent.alerts.units import spaced, unit_of
+from agent.alerts.numbers import plain, spaced, unit_of
 from agent.alerts.words import spoken
 from agent.blocks import Block
+from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved
+from agent.checks.limits import LimitsCheck
+from agent.checks.silence import FieldSilenceCheck
 from agent.config import FieldSettings, StreamSettings
 from agent.errors import UserError
 from agent.formats.times import Order, timestamp
 from agent.logs import listed, quietly
+from agent.streams.housekeeping import keeps_falling
 from agent.streams.saved import Parts
 from agent.tools.learning.entities import Column, match, read_columns
 from agent.tools.playback.stream import PlayedStream
 
 AT_ONCE = 20_000  # rows
-MOST_RESETS = 0.05  # of its readings: a daily total that is read hourly stays under this
 # A file is of another sensor if the present reading lies outside the file's range by more than FAR times
 # that range, plus ROUNDING times the reading.
 FAR = 2.0
@@ -57,8 +59,7 @@ def learn(
     for field, column in matched.items():
         _check_fit(field, column, settings.fields.get(field, FieldSettings()), latest.get(field, math.nan))
     own = {field: settings.fields.get(field, FieldSettings()) for field in matched}
-    stream = PlayedStream("", name, replace(settings, fields=own), lambda _: None)
-    stream.checks = [stream.silence, stream.unusual]
+    stream = PlayedStream(name, replace(settings, fields=own), (FieldSilenceCheck, LimitsCheck, ChangeCheck))
     with quietly():
         for block in _blocks(matched):
             stream.take(block)
@@ -80,7 +81,7 @@ def learn(
 
 def _check_fit(field: str, column: Column, settings: FieldSettings, now: float) -> None:
     values = column.values[column.times.argsort()]
-    counts = (np.diff(values) < 0).sum() <= MOST_RESETS * len(values)
+    counts = not keeps_falling(values.tolist())
     if settings.rate and not counts:
         raise UserError(
             f"{field} has `rate: true`, but the column {column.name} is no counter: it often falls"

@@ -1,1 +1,1 @@
-"""Recordings played through the streams that the daemon has. `play` is the way in."""
+"""Recordings played through the site that the daemon has. `play.Playback` is the way in."""

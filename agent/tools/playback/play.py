@@ -1,27 +1,31 @@
 """Plays a recording: a table as one stream, and a capture as its topics lead."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 
 from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats.times import Order
 from agent.logs import listed
-from agent.streams.events import Event
+from agent.site import Event, Site
+from agent.streams.sharing import FIRST, Sharing
 from agent.streams.stream import Stream
 from agent.tools import recordings
 from agent.tools.playback.capture import (
+    ROWS,
     Capture,
     Message,
     in_time_order,
     messages_of,
     streams_of_capture,
 )
-from agent.tools.playback.shared_rows import play_split, warning_if_shared
-from agent.tools.playback.stream import Clock, PlayedStream
+from agent.tools.playback.stream import Clock, PlayedStream, pass_time, undated
 from agent.tools.recordings import Messages, Part, Skipped
+from agent.tools.recordings.files import Source
 
 # Unreadable lines looked past, to see whether a recording is a table or a capture of topics.
 MAX_PREAMBLE = 100
@@ -31,53 +35,89 @@ class OtherTopics(UserError):
     """A capture or an export has none of the topics that the streams read."""
 
 
-def play(
-    path: str,
-    dates: Order | None,
-    agent: str,
-    streams: dict[str, StreamSettings],
-    emit: Callable[[Event], None],
-    make_stream: Callable[..., PlayedStream] = PlayedStream,
-) -> list[Stream]:
-    """Play a file, or stdin for "-", and return the streams that got samples."""
-    name, settings = next(iter(streams.items()))
-    read = partial(recordings.read, path, settings if len(streams) == 1 else None, dates=dates)
-    parts, head = read(progress=True), []
-    for part in islice(parts, MAX_PREAMBLE):
-        head.append(part)
-        if not isinstance(part, Skipped):
-            break
-    if is_capture := bool(head) and isinstance(head[-1], Messages):
-        if not any(s.topic or s.topics for s in streams.values()):
-            streams = streams_of_capture(name, settings, read if path != "-" else None)
-        runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in chain(head, parts))
-        if path != "-" and (joined := {t for s in streams.values() for t in s.topics.values()}):
-            runs = in_time_order(read, joined)
-        played = Capture(agent, streams, emit, make_stream).play(runs)
-    elif len(streams) > 1:
-        raise UserError(f"say with --stream which of these the recording is: {listed(streams)}")
-    elif settings.split_by:
-        played = play_split(chain(head, parts), agent, name, settings, emit, make_stream)
-    else:
-        rows = warning_if_shared(chain(head, parts), path, name, settings)
-        played = [_play_table(rows, make_stream(agent, name, settings, emit))]
-    if not (fed := [stream for stream in played if stream.rows.samples]):
-        wanted = [name for s in streams.values() for name in s.fields or filter(None, [s.topic])]
-        problem = f"{path}: found no samples{f' of {listed(dict.fromkeys(wanted))}' if wanted else ''}"
-        if is_capture and len(streams) > 1:
+class Playback:
+    """Iterate over it to play a file, or stdin for "-"."""
+
+    def __init__(
+        self,
+        path: str,
+        dates: Order | None,
+        agent: str,
+        streams: dict[str, StreamSettings],
+        make_stream: Callable[[str, StreamSettings], Stream] = PlayedStream,
+    ) -> None:
+        self._path, self._dates = path, dates
+        self._agent, self._settings, self._make_stream = agent, streams, make_stream
+        self.site = Site(make_stream=make_stream)
+
+    @property
+    def streams(self) -> list[Stream]:
+        """Those that got samples."""
+        return [stream for stream in self.site.streams.values() if stream.rows.samples]
+
+    def __iter__(self) -> Iterator[Event]:
+        name, settings = next(iter(self._settings.items()))
+        is_alone = len(self._settings) == 1
+        read = partial(recordings.read, self._path, settings if is_alone else None, dates=self._dates)
+        rest, head = read(progress=True), []
+        for part in islice(rest, MAX_PREAMBLE):
+            head.append(part)
+            if not isinstance(part, Skipped):
+                break
+        parts = chain(head, rest)
+        if is_capture := bool(head) and isinstance(head[-1], Messages):
+            yield from self._play_capture(parts, read if self._path != "-" else None)
+        elif not is_alone:
+            raise UserError(f"say with --stream which of these the recording is: {listed(self._settings)}")
+        elif settings.split_by:
+            yield from self._play_split(parts, name, settings)
+        else:
+            yield from map(undated, self._play_table(parts, name, settings))
+        if not self.streams:
+            raise self._nothing_found(is_capture)
+
+    def _play_capture(
+        self, parts: Iterable[Part], read_again: Callable[[], Iterator[Part]] | None
+    ) -> Iterator[Event]:
+        if not any(each.topic or each.topics for each in self._settings.values()):
+            self._settings = streams_of_capture(*next(iter(self._settings.items())), read_again)
+        runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in parts)
+        joined = {topic for each in self._settings.values() for topic in each.topics.values()}
+        if read_again and joined:
+            runs = in_time_order(read_again, joined)
+        self.site.configure(self._agent, self._settings, 0.0)
+        return Capture(self.site).play(runs)
+
+    def _play_split(self, parts: Iterable[Part], name: str, settings: StreamSettings) -> Iterator[Event]:
+        """The rows are routed as one topic, and each device's stream keeps the config's own source."""
+        self.site = Site(make_stream=lambda name, _: self._make_stream(name, settings))
+        self.site.configure(self._agent, {name: replace(settings, serial=None, topic=ROWS)}, 0.0)
+        yield from Capture(self.site).play_table(parts)
+        for stream in self.site.streams.values():
+            stream.found_on = None
+
+    def _play_table(self, parts: Iterable[Part], name: str, settings: StreamSettings) -> Iterator[Event]:
+        site, stream, clock = self.site, self._make_stream(name, settings), Clock()
+        site.configure(self._agent, {}, 0.0)
+        site.add(stream, 0.0)
+        sharing = Sharing(settings, name, recording=True)
+        # Keys that are text show only in a file's lines, which a pipe does not give twice.
+        if self._path != "-" and Path(self._path).is_file():
+            lines = chain.from_iterable(Source(self._path).batches())
+            sharing.note([line for _, line in islice(lines, FIRST - 1)])
+        for part in parts:
+            if isinstance(part, Skipped):
+                stream.skip(part.what)
+            elif isinstance(part, Block):
+                sharing.note_block(part)
+                yield from site.take(stream, block := clock.timed(part))
+                # The last rows may have been rejected.
+                yield from pass_time(site, stream, float(block.nows[-1]), float(block.walls[-1]))
+        yield from site.finish(stream)
+
+    def _nothing_found(self, is_capture: bool) -> UserError:
+        wanted = [name for s in self._settings.values() for name in s.fields or filter(None, [s.topic])]
+        problem = f"{self._path}: found no samples{f' of {listed(dict.fromkeys(wanted))}' if wanted else ''}"
+        if is_capture and len(self._settings) > 1:
             problem += "; if its topics are not the config's, say with --stream which stream it is"
-        raise (OtherTopics if is_capture else UserError)(problem)
-    return fed
-
-
-def _play_table(parts: Iterable[Part], stream: PlayedStream) -> Stream:
-    clock = Clock()
-    for part in parts:
-        if isinstance(part, Skipped):
-            stream.skip(part.what)
-        elif isinstance(part, Block):
-            stream.take(block := clock.timed(part))
-            # The last rows may have been rejected.
-            stream.pass_time(float(block.nows[-1]), float(block.walls[-1]))
-    stream.finish()
-    return stream
+        return OtherTopics(problem) if is_capture else UserError(problem)

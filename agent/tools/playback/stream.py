@@ -1,20 +1,20 @@
 """A stream that plays a recording, whose own times stand in for both clocks."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from agent.alerts.alert import Alert
-from agent.blocks import Block
+from agent.blocks import NOTHING, Block
+from agent.checks.change import ChangeCheck
+from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.logs import log
-from agent.streams.events import Event
-from agent.streams.stream import Stream
-from agent.tools.row_recorder import RowRecorder, Segment
+from agent.site import Event, Site
+from agent.streams.stream import Outcome, Stream
 
 # A clock that is set back goes back once. So many more steps back than forward mean a reversed file.
 BACKWARDS = 10
@@ -65,35 +65,28 @@ class Clock:
 class PlayedStream(Stream):
     """A stream for which time passes between the samples of a block too, as it does between live ones."""
 
-    def __init__(
-        self,
-        agent: str,
-        name: str,
-        settings: StreamSettings,
-        emit: Callable[[Event], None],
-        segments: list[Segment] | None = None,
-        scored: bool = True,
-    ) -> None:
-        super().__init__(agent, name, settings, lambda event: emit(undated(event)))
-        self._rates.recorded = True
-        self._recorder = RowRecorder(name, settings, [] if segments is None else segments)
-        self.checks = self.checks if scored else [self.silence, self.probes, self.limits]
-        self.checks += [] if segments is None else [self._recorder]
+    IS_RECORDED = True
 
-    def pass_time(self, now: float, wall: float) -> None:
-        if not math.isnan(wall):
-            self.advance(now, wall, now)
-        elif self.settings.every:
-            raise UserError(f"{self.name}: `every` needs a recording with times, and this one has none")
+    def _take_heard(self, outcome: Outcome, sent: Block, good: Block, heard: Block) -> None:
+        while True:
+            count = len(heard)
+            if count and not math.isnan(heard.walls[0]):
+                now = float(heard.nows[0])
+                self._advance(outcome, now, float(heard.walls[0]), now)
+            elif count and self.settings.every:
+                raise UserError(f"{self.name}: `every` needs a recording with times, and this one has none")
+            if count and not math.isnan(heard.walls[-1]):
+                count = self.silence.in_time(heard.nows)
+            super()._take_heard(outcome, sent, good, heard[:count])
+            sent, good, heard = NOTHING, NOTHING, heard[count:]
+            if not len(heard):
+                return
 
-    def _take_readings(self, block: Block) -> None:
-        while len(block):
-            self.pass_time(float(block.nows[0]), float(block.walls[0]))
-            count = self.silence.in_time(block.nows) if not math.isnan(block.walls[-1]) else len(block)
-            super()._take_readings(block[:count])
-            block = block[count:]
 
-    def finish(self) -> None:
-        super().finish()
-        if self._recorder.latest:
-            self._recorder.latest.psi = self.change.detector.psi
+def pass_time(site: Site, stream: Stream, now: float, wall: float) -> list[Event]:
+    return [] if math.isnan(wall) else site.advance_one(stream, now, wall, now)
+
+
+def unscored(name: str, settings: StreamSettings) -> PlayedStream:
+    """For a caller that scores the rows itself."""
+    return PlayedStream(name, settings, leave_out=(ChangeCheck, UnusualCheck))

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from agent.errors import UserError
-from agent.streams.events import Event
+from agent.site import Event
 from agent.tools.row_recorder import Segment
 
 _SUFFIXES = (".png", ".svg")

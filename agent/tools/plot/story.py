@@ -9,7 +9,7 @@ from agent.alerts.alert import Alert
 from agent.blocks import Floats
 from agent.checks.findings import Score
 from agent.logs import listed, log
-from agent.streams.events import Event
+from agent.site import Event
 from agent.tools.row_recorder import Segment
 
 MOST_STREAMS = 6

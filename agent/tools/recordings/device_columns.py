@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from agent.blocks import Block
 from agent.errors import UserError
 from agent.formats.selection import mark_for
-from agent.streams.devices import by_mark
+from agent.streams.decoding import by_mark
 from agent.tools.recordings import cells
 from agent.tools.recordings.files import Line
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from agent.streams import housekeeping
-from agent.streams.field_names import CLOCK, DEVICE, TOTAL, last_part, words
 from agent.streams.field_selector import LEAST_REPORTS
+from agent.streams.housekeeping import CLOCK, DEVICE, TOTAL, last_part, words
 from agent.tools.sniff.survey import Field, Tally
 
 LEAST_MAINS = 90.0  # volts

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from agent.alerts.alert import Alert
-from agent.alerts.maker import AlertMaker
 from agent.blocks import Floats
 from agent.config import DetectorSettings, StreamSettings
+from agent.problems.gate import Gate
 from agent.tools.row_recorder import Segment
 from icid_lite import SPACING, Detector, Interval
 from icid_lite.metrics import f1
@@ -59,8 +59,8 @@ def effort(segment: Segment, detector: DetectorSettings, first: Trial) -> float:
 
 
 def _filtered(segment: Segment, settings: StreamSettings, changes: list[Interval]) -> list[Alert]:
-    maker = AlertMaker("", segment.name, settings)
-    return [alert for each in changes if (alert := segment.alert(maker, each, each.stop - 1))]
+    gate = Gate("", segment.name, settings)
+    return [alert for each in changes if (alert := segment.alert(gate, each, each.stop - 1))]
 
 
 def sweep(

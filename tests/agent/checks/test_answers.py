@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from agent.alerts.alert import from_message, to_message
-from agent.alerts.mute import Mute
 from agent.errors import UserError
 from agent.formats.times import timestamp
-from agent.streams.fine import fine
 from agent.tools.learning.lesson import learn
 from tests.sensors import DAY, HOUR, fridge, shop
 
@@ -20,12 +18,12 @@ def level(seconds, value=20.0, pause=STEP):
 
 
 def mute(live, seconds):
-    live.stream.set_mute(Mute(live.wall + seconds, live.now + seconds))
+    live.site.mute(live.stream, seconds, live.now, live.wall)
     return live
 
 
 def answer(live, number=-1):
-    return fine(live.stream, from_message(to_message(live.alerts[number])), live.wall)
+    return live.site.call_fine(from_message(to_message(live.alerts[number])), live.wall)
 
 
 @pytest.mark.parametrize(("last", "kinds"), [(-9, ["limit"]), (-15.1, []), (-18, [])])
@@ -34,7 +32,7 @@ def test_a_limit_is_reported_after_a_mute_only_if_it_is_still_broken(live, last,
     assert not live.alerts
     assert live.held("muted")[0].kind == "limit"
     assert [alert.kind for alert in live.send(60, t=[last] * 200).alerts] == kinds
-    assert live.stream.health().muted_until is None
+    assert live.health.muted_until is None
 
 
 def test_a_silence_in_a_mute_is_not_learned_and_is_reported_if_it_lasts(live):

@@ -7,8 +7,8 @@ import pytest
 from agent.alerts.alert import from_message, to_message
 from agent.blocks import Block
 from agent.config import load
+from agent.events import Unsaved
 from agent.store.checkpoints import ALLOWANCE
-from agent.streams.events import Unsaved
 from tests.rig import run_command
 from tests.rig.process import ROOT
 
@@ -46,8 +46,8 @@ def test_one_that_settles_just_inside_recovers_in_the_end(live):
 
 def test_time_passes_without_samples(live):
     live.start(**DOOR).send(1, t=[1]).wait(299)
-    assert (live.alerts, live.stream.health().broken) == ([], ())
-    assert live.wait(2).stream.health().broken == ("t",)
+    assert (live.alerts, live.health.broken) == ([], ())
+    assert live.wait(2).health.broken == ("t",)
     assert live.send(100, t=[0]).timeline == [("limit", 301), ("recovered", 402)]
 
 

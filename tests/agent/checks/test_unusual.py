@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 import yaml
 
-from agent.alerts.alert import Alert, from_message, to_message
+from agent.alerts.alert import from_message, to_message
 from agent.blocks import Block
 from agent.config import load
-from agent.store import record
-from agent.streams import saved
-from agent.streams.stream import Stream
 from tests.rig import run_command
+from tests.rig.feeding import FedSite, Snapshot
 from tests.rig.process import ROOT
 from tests.sensors import DAY, HOUR, fridge, shop
 
@@ -24,25 +22,25 @@ POWER = np.where(TIMES < ONSET, fridge(TIMES, np.random.default_rng(0)), 1.0)
 
 class Sensor:
     def __init__(self, folder):
-        self.path, self.alerts, self.stream = folder / "config.yaml", [], None
+        self.path, self.events, self.site = folder / "config.yaml", [], None
 
     def start(self, **settings):
         """A restart, if it ran before."""
         self.path.write_text(
             yaml.safe_dump({"alert_on": "unusual", "streams": {"s": {"topic": "t", **settings}}})
         )
-        old, self.stream = self.stream, Stream("shed", "s", load(self.path).streams["s"], self._note)
-        if old:
-            saved.restore(self.stream, record.decode(record.encode(saved.export(old, 0.0))), 0.0)
+        self.site = FedSite(load(self.path).streams, 0.0, self.site and Snapshot(self.site, 0.0), self.events)
+        self.stream = self.site.streams["s"]
         return self
 
-    def _note(self, event):
-        self.alerts += [event] if isinstance(event, Alert) else []
+    @property
+    def alerts(self):
+        return self.site.alerts
 
     def send(self, nows, walls=None, size=97, **columns):
         block = Block.of_columns(columns, nows, EPOCH + nows if walls is None else walls)
         for start in range(0, len(block), size):
-            self.stream.take(block[start : start + size])
+            self.site.feed("s", block[start : start + size])
         assert self.stream.rejected == 0
         return self
 

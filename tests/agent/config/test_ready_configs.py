@@ -13,10 +13,10 @@ from agent.config import Config, load
 from agent.config.kinds import Named, Scalar, Section
 from agent.config.login import tls_context
 from agent.config.settings import TlsSettings, settings_of
-from agent.streams.router import Router
-from tests.rig import devices, feeding, pump
+from tests.rig import devices, pump
 from tests.rig.certificates import Authority
 from tests.rig.devices import DAY, HOUR
+from tests.rig.feeding import FedSite
 from tests.rig.process import ROOT
 from tests.rig.readings import steady
 
@@ -27,13 +27,11 @@ FALL = steady(1000) + steady(300, pressure=1.1, seed=1)
 def play(name, messages):
     """The alerts, and the names of the streams."""
     events = []
-    router = Router(events.append)
-    router.configure("shed", load(CONFIGS / name).streams, 0)
-    router.set_available(None, True, 0)
+    site = FedSite(load(CONFIGS / name).streams, events=events)
     for now, topic, payload in messages:
-        router.advance(now, now, now)
-        feeding.send(router, topic, payload.encode(), False, now, now)
-    return [event for event in events if isinstance(event, Alert)], set(router.streams)
+        site.wait(now, now, now)
+        site.send(topic, payload.encode(), False, now, now)
+    return [event for event in events if isinstance(event, Alert)], set(site.streams)
 
 
 def findings(alerts):

@@ -1,5 +1,5 @@
 from agent.config import Config, SerialSettings, StreamSettings
-from agent.daemon.broker_watch import BrokerWatch
+from agent.daemon.outputs import BrokerWatch
 
 
 def told(settings, away):

@@ -12,13 +12,10 @@ from agent.checks.change import ChangeCheck
 from agent.checks.findings import Score
 from agent.config import load
 from agent.daemon.scheduler import InputScheduler
-from agent.formats import Decoder
+from agent.events import StateChange
+from agent.formats import Decoder, LineSplitter
 from agent.inputs.inbox import Availability, Chunk, Inbox
-from agent.store import record
-from agent.streams import saved
-from agent.streams.events import StateChange
-from agent.streams.router import Router
-from tests.rig import feeding
+from tests.rig.feeding import FedSite, Snapshot
 
 SHAPES = [
     "{a}",
@@ -66,44 +63,51 @@ class Pipeline:
     def __init__(self, folder, streams):
         self.folder, self.events, self.inbox = folder, [], Handed()
         self.inbox.wakeup.close()
-        self.router = Router(self.events.append)
-        self.scheduler = InputScheduler(self.inbox, self.router)
+        self.site = FedSite({}, events=self.events, online=False)
+        self.router, self._splitter = self.site.router, LineSplitter()
+        self.scheduler = InputScheduler(self.inbox, self.site)
         self.configure(streams)
         self.work([Availability(None, True, 0.0), Availability("/dev/x", True, 0.0)])
 
     def configure(self, streams):
         path = self.folder / "config.yaml"
         path.write_text(yaml.safe_dump({"streams": streams}, sort_keys=False))
-        self.router.configure("shed", load(str(path)).streams, 0.0)
+        self.site.configure("shed", load(str(path)).streams, 0.0)
+
+    def turn(self, seconds=math.inf):
+        if worked := self.scheduler.fetch(0.0):
+            events = self.scheduler.work(time.monotonic() + seconds)
+            self.site.keep(event for event in events if not isinstance(event, Availability))
+        return worked
 
     def work(self, items, seconds=math.inf):
         self.inbox.lay(items)
-        while self.scheduler.work(time.monotonic() + seconds, 0.0):
+        while self.turn(seconds):
             pass
 
     def one_by_one(self, items):
-        router = self.router
         for item in items:
             if isinstance(item, Chunk):
-                for line in router.lines(item.port, item.data):
-                    for route in router.routes_on(item.port):
-                        router.take(route, [route.batch([line], [item.now], [item.wall])])
+                for line in self._splitter.feed(item.data):
+                    for route in self.router.routes_on(item.port):
+                        self.site.keep(
+                            self.site.take_all(route, [route.batch([line], [item.now], [item.wall])])
+                        )
             else:
-                feeding.send(router, *item)
+                self.site.send(*item)
 
     def outcome(self, now):
+        files = Snapshot(self.site, now).files
+        events = [event for event in self.events if not isinstance(event, StateChange)]
         return {
             name: (
-                [
-                    event
-                    for event in self.events
-                    if event.stream == name and not isinstance(event, StateChange)
-                ],
-                record.encode(saved.export(stream, now)),
+                [event for event in events if event.stream == name and isinstance(event, Score)],
+                [event for event in events if event.stream == name and not isinstance(event, Score)],
+                files[name],
                 stream.silence.deadline,
-                stream.health(),
+                self.site.health(name),
             )
-            for name, stream in self.router.streams.items()
+            for name, stream in self.site.streams.items()
         }
 
 
@@ -121,9 +125,9 @@ def texts(rng, count, shape):
 
 
 def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_path, monkeypatch):
-    in_blocks, take = [], ChangeCheck.take
+    in_blocks, take = [], ChangeCheck.score
     monkeypatch.setattr(
-        ChangeCheck, "take", lambda s, rows, n: in_blocks.append(len(rows)) or take(s, rows, n)
+        ChangeCheck, "score", lambda s, rows, n: in_blocks.append(len(rows)) or take(s, rows, n)
     )
     alerts = 0
     for seed in range(16):
@@ -162,7 +166,7 @@ def test_blocks_give_the_events_counts_and_state_that_single_messages_do(tmp_pat
             slow.one_by_one(items)
             now += rng.choice([0, 0, 2])
             for side in (fast, slow):
-                side.router.advance(now, 1.8e9 + now, now)
+                side.site.wait(now, 1.8e9 + now, now)
             for name, outcome in slow.outcome(now).items():
                 for ours, theirs in zip(fast.outcome(now)[name], outcome, strict=True):
                     assert ours == theirs, (seed, name)
@@ -208,7 +212,7 @@ def test_streams_choose_psi_one_to_a_turn_and_after_all_others_are_served(tmp_pa
     pipeline.inbox.lay(burst)
     for turn in range(1, 16):
         pipeline.inbox.lay(messages("other", 7))
-        pipeline.scheduler.work(math.inf, 0.0)
+        pipeline.turn()
         assert (len(choices), pipeline.router.streams["other"].rows.samples) == (turn, 7 * turn)
     pipeline.work([])
     assert len(choices) == 15
@@ -224,7 +228,7 @@ def held_up(tmp_path, monkeypatch):
     pipeline = Pipeline(tmp_path, streams)
     pipeline.inbox.lay(messages("a", 500) + messages("b", 499))
     pipeline.before = time.monotonic()
-    pipeline.scheduler.work(math.inf, 0.0)
+    pipeline.turn()
     pipeline.streams = streams
     return pipeline
 

@@ -9,11 +9,11 @@ import termios
 
 import pytest
 
-from agent.config import SerialSettings, StreamSettings
+from agent.config import Config, SerialSettings, StreamSettings
+from agent.daemon.sources import Ports
 from agent.inputs import serial_port
 from agent.inputs.first_line import RESTART, FirstLine
 from agent.inputs.inbox import Availability, Chunk, Inbox
-from agent.inputs.ports import Ports
 from agent.inputs.serial_port import open_port
 from agent.inputs.worker import Outage
 from tests.rig.process import environment, run_command
@@ -27,7 +27,7 @@ class Reading:
     def __init__(self, request, path):
         self._inbox, self._items = Inbox(), []
         self.ports = Ports(self._inbox)
-        self.ports.configure([StreamSettings(serial=SerialSettings(path))])
+        self.ports.listen(Config(streams={"s": StreamSettings(serial=SerialSettings(path))}))
         request.addfinalizer(self._inbox.wakeup.close)
         request.addfinalizer(self.ports.stop)
 

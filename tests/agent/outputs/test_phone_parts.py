@@ -6,12 +6,12 @@ from dataclasses import replace
 import pytest
 
 from agent.alerts.alert import Alert
-from agent.blocks import Block
+from agent.blocks import Block, Samples
 from agent.checks.findings import Position
-from agent.config import StreamSettings, load, notify
+from agent.config import load, notify
 from agent.errors import UserError
 from agent.outputs.phone import output, services, wording
-from agent.outputs.phone.trace import KEPT, Trace
+from agent.outputs.phone.phones import KEPT, Trace
 from agent.store.state import State
 
 NOON = time.mktime((2025, 3, 4, 12, 0, 0, 0, 0, -1))
@@ -118,9 +118,9 @@ def test_a_mistake_is_refused_and_quotes_no_secret(tmp_path, text):
 
 
 def test_a_trace_keeps_the_last_readings_of_each_field():
-    trace = Trace("s", StreamSettings())
+    trace = Trace()
     for n in range(200):
-        trace.take(Block.of_readings([{"a": n}, {"b": -n}], [n, n], [n, n]), 0)
+        trace.take(Samples("s", readings=Block.of_readings([{"a": n}, {"b": -n}], [n, n], [n, n])))
     assert trace.readings("b") == [(n, -n) for n in range(200 - KEPT, 200)]
 
 

@@ -8,20 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agent.alerts.alert import Alert, to_message
-from agent.alerts.maker import AlertMaker
+from agent.alerts.alert import Alert, make_alert, to_message
 from agent.checks.findings import Finding, Position
 from agent.config import StreamSettings, load
 from agent.errors import Failure, UserError
+from agent.events import StateChange
 from agent.store import outbox, record
-from agent.store.broker_state import BrokerState
 from agent.store.checkpoints import Checkpoints
 from agent.store.folder import FORMAT
-from agent.store.state import State
-from agent.streams.events import StateChange
-from agent.streams.router import Router
-from agent.streams.sources import filters
-from tests.rig import feeding
+from agent.store.state import BrokerState, State
+from tests.rig.feeding import FedSite
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 CONFIG = FORMAT_1.with_suffix(".yaml")
@@ -33,33 +29,28 @@ class Run:
     def __init__(self, folder, config=CONFIG, boot=0.0):
         self.state, self.events, self.boot = State(folder), [], boot
         self.checkpoints = Checkpoints(self.state.folder)
-        self.router = Router(self.events.append, self.checkpoints.recall)
-        found = self.checkpoints.found_streams()
         streams = load(config).streams
-        self.filters = filters(streams.values())
-        self.router.configure("shed", streams, boot)
-        for each in found:
-            self.router.revive(each, boot)
-        self.router.set_available(None, True, boot)
+        self.filters = frozenset(each for settings in streams.values() for each in settings.filters)
+        self.site = FedSite(streams, boot, self.checkpoints, self.events)
 
     def feed(self, first, last, step_at=10**9):
         for i in range(first, last):
             a, b = np.random.default_rng(i).normal(size=2) + np.array([9 * (i >= step_at), 0])
             if i == 0:
-                feeding.send(self.router, "pump", b"volts,amps", False, self.boot, 0.0)
+                self.site.send("pump", b"volts,amps", False, self.boot, 0.0)
             for topic, payload in (("pump", f"{a},{b}"), ("rooms/hall", f'{{"t": {a}}}'), ("boiler", f"{a}")):
-                feeding.send(self.router, topic, payload.encode(), False, self.boot + i - first, 1.8e9 + i)
+                self.site.send(topic, payload.encode(), False, self.boot + i - first, 1.8e9 + i)
         return self
 
     def stop(self):
         ledger = BrokerState(self.filters, alerts_lost=self.state.outbox.lost)
         self.state.tend(ledger, self.boot, last=True)
-        self.checkpoints.write_all(self.router.streams, self.boot)
+        self.checkpoints.write_all(self.site, self.boot)
         self.state.folder.close()
         return [event for event in self.events if not isinstance(event, StateChange)]
 
     def samples(self):
-        return {name: stream.rows.samples for name, stream in self.router.streams.items()}
+        return {name: stream.rows.samples for name, stream in self.site.streams.items()}
 
 
 @pytest.mark.parametrize("stop_at", [7, 32, 95, 213, 225])
@@ -73,7 +64,7 @@ def test_after_a_clean_stop_results_go_on_exactly(tmp_path, stop_at):
 def test_the_stored_folder_of_format_1_opens_whole(tmp_path, caplog):
     run = Run(shutil.copytree(FORMAT_1, tmp_path / "state"))
     assert run.samples() == {"pump": 305, "boiler": 305, "rooms.hall": 305}
-    assert {stream.state for stream in run.router.streams.values()} == {"watching"}
+    assert {stream.state for stream in run.site.streams.values()} == {"watching"}
     assert run.state.on_broker == BrokerState(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
     assert to_message(run.state.outbox.after("mqtt", 0)[1]) == json.loads(
         json.loads(next(FORMAT_1.glob("outbox/*")).read_text())["payload"]
@@ -93,9 +84,9 @@ def test_other_settings_reset_only_the_check_that_depends_on_them(tmp_path):
         CONFIG.read_text().replace("rule: paper", "rule: paper, seed: 1").replace("alpha: 3", "alpha: 4")
     )
     run = Run(tmp_path, changed)
-    progress = {name: stream.health().progress for name, stream in run.router.streams.items()}
+    progress = {name: run.site.health(name).progress for name in run.site.streams}
     assert progress == {"pump": 1, "boiler": 0, "rooms.hall": 1}
-    assert run.router.streams["boiler"].silence.limit == 15
+    assert run.site.streams["boiler"].silence.limit == 15
     scores = [event.stop for event in run.feed(100, 200).stop() if event.stream == "boiler"]
     assert scores == list(range(20, 101, 10))
 
@@ -142,7 +133,7 @@ def test_a_folder_serves_one_agent_at_a_time(tmp_path):
 def alert(number):
     at = Position(number, None)
     finding = Finding(kind="silent", time=None, now=0, start=at, stop=at, at=at, lasted=60)
-    return AlertMaker("shed", "pump", StreamSettings()).make(finding, None)
+    return make_alert("shed", "pump", StreamSettings(), finding)
 
 
 def waiting(box, output="mqtt"):

@@ -6,30 +6,28 @@ import pytest
 from agent.alerts.alert import Alert
 from agent.checks.change import ChangeCheck
 from agent.config import load
-from agent.streams.router import Router
-from tests.rig import feeding
+from tests.rig.feeding import FedSite
 
 EPOCH = 1_800_000_000
 
 
 class Bench:
-    """A router on a clock of its own, which records the rows that reach each detector."""
+    """A site on a clock of its own, which records the rows that reach each detector."""
 
     def __init__(self, path, stream):
         path.write_text(json.dumps({"name": "shed", "detector": {"window": 10}, "streams": {"s": stream}}))
         self.events, self.rows, self.now, self.broker_frozen_at = [], [], 0.0, None
-        self.router = Router(self.events.append)
-        self.router.configure("shed", load(path).streams, 0.0)
-        self.router.set_available(None, True, 0.0)
+        self.site = FedSite(load(path).streams, events=self.events)
+        self.router = self.site.router
 
     def send(self, payload, topic="t", after=1.0, retained=False):
         self.wait(after)
         text = payload if isinstance(payload, str) else json.dumps(payload)
-        feeding.send(self.router, topic, text.encode(), retained, self.now, EPOCH + self.now)
+        self.site.send(topic, text.encode(), retained, self.now, EPOCH + self.now)
 
     def wait(self, seconds):
         self.now += seconds
-        self.router.advance(self.now, EPOCH + self.now, self.broker_frozen_at or self.now)
+        self.site.wait(self.now, EPOCH + self.now, self.broker_frozen_at or self.now)
 
     @property
     def alerts(self):
@@ -40,7 +38,7 @@ class Bench:
         return [alert.kind for alert in self.alerts]
 
     def health(self, name="s"):
-        return self.router.streams[name].health()
+        return self.site.health(name)
 
 
 @pytest.fixture
@@ -49,9 +47,11 @@ def bench(tmp_path, monkeypatch, caplog):
 
     def make(**stream):
         made = Bench(tmp_path / "c.yaml", stream if "topics" in stream else {"topic": "t", **stream})
-        take = ChangeCheck.take
+        take = ChangeCheck.score
         monkeypatch.setattr(
-            ChangeCheck, "take", lambda c, rows, n: made.rows.extend(rows.values.tolist()) or take(c, rows, n)
+            ChangeCheck,
+            "score",
+            lambda c, rows, n: made.rows.extend(rows.values.tolist()) or take(c, rows, n),
         )
         return made
 

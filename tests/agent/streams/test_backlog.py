@@ -10,10 +10,8 @@ from agent.checks.change import ChangeCheck
 from agent.config import load
 from agent.formats import TIME, Decoder
 from agent.formats.times import timestamp
-from agent.store import record
-from agent.streams import saved
-from agent.streams.router import Router
-from tests.rig import feeding, pump
+from tests.rig import pump
+from tests.rig.feeding import FedSite, Snapshot
 
 EPOCH = 1_800_000_000
 STAMPS = {
@@ -29,8 +27,8 @@ NOISE = np.random.default_rng(0).normal(0, 1, 600)
 @pytest.fixture
 def play(tmp_path, monkeypatch):
     """The rows and alerts when sample n is taken at second n. It arrives then, or after the outage."""
-    rows, take = [], ChangeCheck.take
-    monkeypatch.setattr(ChangeCheck, "take", lambda c, b, n: rows.extend(b.values[:, 0]) or take(c, b, n))
+    rows, take = [], ChangeCheck.score
+    monkeypatch.setattr(ChangeCheck, "score", lambda c, b, n: rows.extend(b.values[:, 0]) or take(c, b, n))
 
     def run(values, stamp, outage=range(0), restart=False, arrival=None, **stream):
         (path := tmp_path / "c.yaml").write_text(
@@ -39,28 +37,22 @@ def play(tmp_path, monkeypatch):
         rows.clear()
         events, boot, held = [], 0.0, []
 
-        def start(now):
-            router = Router(events.append)
-            router.configure("shed", load(path).streams, now)
-            return router
-
-        router = start(0.0)
-        router.set_available(None, True, 0.0)
+        site = FedSite(load(path).streams, events=events)
         for n, value in enumerate(values):
             held.append(json.dumps(STAMPS.get(stamp, stamp)(n) | {"x": value}).encode())
             if outage and n == outage.start:
-                router.set_available(None, False, n)
+                site.router.set_available(None, False, n)
             if outage and n == outage.stop:
                 if restart:
-                    state, boot = record.encode(saved.export(router.streams["s"], n)), 5.0 - n
-                    saved.restore((router := start(5.0)).streams["s"], record.decode(state), 5.0)
-                router.set_available(None, True, n + boot)
+                    boot = 5.0 - n
+                    site = FedSite(load(path).streams, 5.0, Snapshot(site, n), events, online=False)
+                site.router.set_available(None, True, n + boot)
             while held and n not in outage and (arrival is None or arrival(n)):
                 late = 1e-4 * (len(values) - len(held))
-                feeding.send(router, "t", held.pop(0), False, n + boot + late, EPOCH + n + late)
+                site.send("t", held.pop(0), False, n + boot + late, EPOCH + n + late)
                 if len(held) % 20 == 7:
-                    router.advance(n + boot + late, EPOCH + n + late, n + boot)
-            router.advance(n + boot + 0.5, EPOCH + n + 0.5, n + boot)
+                    site.wait(n + boot + late, EPOCH + n + late, n + boot)
+            site.wait(n + boot + 0.5, EPOCH + n + 0.5, n + boot)
         return np.array(rows), [event for event in events if isinstance(event, Alert)]
 
     return run

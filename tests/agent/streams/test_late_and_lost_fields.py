@@ -4,9 +4,7 @@ import random
 
 import pytest
 
-from agent.streams import saved
-from agent.streams.fine import fine
-from agent.streams.stream import Stream
+from tests.rig.feeding import FedSite, Snapshot
 
 
 def test_a_rare_field_joins_at_its_third_report_and_replaces_a_total(bench):
@@ -27,11 +25,7 @@ def test_a_rare_fields_reports_add_up_across_restarts(bench):
     b = bench()
     for n in range(100):
         b.send({"temp": n % 7} | ({"flow": n} if n in (50, 90) else {}))
-    old = b.router.streams["s"]
-    new = b.router.streams["s"] = b.router.routes["s", "t"].stream = Stream(
-        "", "s", old.settings, b.events.append
-    )
-    saved.restore(new, saved.export(old, b.now), b.now)
+    b.site = FedSite(b.site.settings, b.now, Snapshot(b.site, b.now))
     b.send({"flow": 3})
     assert b.health().fields == ("temp", "flow")
 
@@ -97,7 +91,7 @@ def test_a_probe_that_fails_beside_another_is_named_once(bench, fields, failed, 
     for n in range(400):
         b.send({"a": 1, "b": 2} if n < 150 else failed, after=60)
     assert [(each.kind, each.fields, each.lasted) for each in b.alerts] == [("silent", ("b",), 60 * minutes)]
-    assert fine(b.router.streams["s"], b.alerts[0], 0.0) == "s: a gap in b now alerts after 6.2 h"
+    assert b.site.call_fine(b.alerts[0], 0.0) == "s: a gap in b now alerts after 6.2 h"
 
 
 @pytest.mark.parametrize("good", [0, 3, 50])

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.checks.change import ChangeCheck
 from agent.checks.findings import Score
-from agent.streams.naming import child_name
+from agent.streams.router import child_name
 from icid_lite import Detector
 
 
@@ -163,7 +163,7 @@ def test_names_from_topics_are_one_level_and_distinct():
 def test_an_error_in_one_stream_does_not_stop_another(bench, caplog):
     b = bench(topic="+")
     b.send(1, "a")
-    b.router.streams["s.a"].take = None
+    b.router.streams["s.a"].rows.take = None
     b.send(1, "a")
     b.send(1, "b")
     assert (b.health("s.a").rejected, b.health("s.b").samples) == (1, 1)
@@ -172,7 +172,7 @@ def test_an_error_in_one_stream_does_not_stop_another(bench, caplog):
 
 def test_a_field_that_was_absent_is_held_and_marked(bench, monkeypatch):
     b, marks = bench(), []
-    monkeypatch.setattr(ChangeCheck, "take", lambda _, rows, first: marks.append(rows) or ())
+    monkeypatch.setattr(ChangeCheck, "score", lambda _, rows, first: marks.append(rows) or ())
     for x in noise(32):
         b.send({"a": x, "b": 7})
     b.send({"a": 1})

@@ -1,5 +1,5 @@
 from agent.blocks import Block
-from agent.streams.resampler import Resampler
+from agent.streams.timing import Resampler
 
 
 def test_after_a_step_with_several_readings_the_last_one_stands_and_not_their_mean():

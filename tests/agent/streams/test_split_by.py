@@ -9,11 +9,10 @@ import pytest
 from agent.alerts.alert import Alert
 from agent.config import StreamSettings, load
 from agent.errors import UserError
-from agent.streams import saved
-from agent.streams.router import Router
 from agent.streams.sharing import Sharing
 from agent.tools.learning.entities import read_columns
-from agent.tools.playback.play import play
+from agent.tools.playback.play import Playback
+from tests.rig.feeding import FedSite, Snapshot
 
 MACS = ["A4:C1:38:00:00:01", "A4:C1:38:00:00:02"]
 
@@ -40,7 +39,7 @@ def test_devices_under_a_wildcard_are_bounded_and_a_message_without_the_key_is_n
         b.send({"id": each, "model": "TH", "temp": 1}, "roof/events")
     assert list(b.router.streams) == ["s.roof.TH.0", "s.roof.TH.1"]
     assert "`split_by` finds no model, id" in caplog.text
-    assert "max_streams is 2" in b.router.unwatched.reasons["s.roof.TH.4"]
+    assert "max_streams is 2" in b.router.unwatched["s.roof.TH.4"]
 
 
 def test_one_device_falls_silent_while_another_talks(bench):
@@ -51,25 +50,21 @@ def test_one_device_falls_silent_while_another_talks(bench):
 
 
 def test_devices_on_a_port_survive_a_reload_and_a_restart_but_not_another_key(tmp_path):
-    def configured(router, keys):
+    def streams(keys):
         (tmp_path / "c.yaml").write_text(f"streams: {{s: {{serial: /dev/null, split_by: {keys}}}}}")
-        router.configure("shed", load(tmp_path / "c.yaml").streams, 0.0)
-        return router
+        return load(tmp_path / "c.yaml").streams
 
-    def feed(router, *lines):
-        (route,) = router.routes_on("/dev/null")
-        router.take(route, [route.batch(lines, [1.0] * len(lines), [1.0] * len(lines))])
-        return {name: stream.rows.samples for name, stream in router.streams.items()}
+    def feed(site, *lines):
+        (route,) = site.router.routes_on("/dev/null")
+        site.keep(site.take_all(route, [route.batch(lines, [1.0] * len(lines), [1.0] * len(lines))]))
+        return {name: stream.rows.samples for name, stream in site.streams.items()}
 
-    router = configured(Router(lambda _: None), "node")
-    feed(router, b"node,temp", b"1,20", b"2,4")
-    assert feed(configured(router, "node"), b"2,5") == {"s.1": 1, "s.2": 2}
-    states = {name: saved.export(stream, 1.0) for name, stream in router.streams.items()}
+    site = FedSite(streams("node"))
+    feed(site, b"node,temp", b"1,20", b"2,4")
+    site.configure("shed", streams("node"), 0.0)
+    assert feed(site, b"2,5") == {"s.1": 1, "s.2": 2}
     for keys, wanted in ("node", {"s.1": 2, "s.2": 2}), ("[node, channel]", {}):
-        again = configured(Router(lambda _: None, lambda s, now: saved.restore(s, states[s.name], now)), keys)
-        for state in states.values():
-            again.revive(saved.found(state), 0.0)
-        assert feed(again, b"1,21") == wanted
+        assert feed(FedSite(streams(keys), store=Snapshot(site, 1.0)), b"1,21") == wanted
 
 
 @pytest.mark.parametrize(
@@ -87,13 +82,14 @@ def test_a_recording_is_split_or_warned_of(tmp_path, caplog, head, line):
         line.format(time=1_800_000_000 + 30 * n, mac=MACS[at], temp=20 * at) for n, at in enumerate(turns)
     )
     (file := tmp_path / "r.txt").write_text(head + "\n".join(lines))
-    events, settings = [], StreamSettings(topic="ble/all", split_by=("mac",))
-    streams = play(str(file), None, "shed", {"s": settings}, events.append)
+    settings = StreamSettings(topic="ble/all", split_by=("mac",))
+    events = list(playback := Playback(str(file), None, "shed", {"s": settings}))
+    streams = playback.streams
     assert latest(streams) == {f"s.{MACS[0]}": {"temp": 0}, f"s.{MACS[1]}": {"temp": 20}}
     assert [(e.stream, e.kind) for e in events if isinstance(e, Alert)] == [(f"s.{MACS[1]}", "silent")]
     assert "seem to share" not in caplog.text
     assert [set(c.values) for c in read_columns(str(file), None, settings, streams[1].mark)] == [{20}]
-    play(str(file), None, "shed", {"s": StreamSettings(topic="ble/all")}, events.append)
+    list(Playback(str(file), None, "shed", {"s": StreamSettings(topic="ble/all")}))
     assert caplog.text.count("add `split_by: mac`") == 1
 
 

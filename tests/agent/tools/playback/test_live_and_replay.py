@@ -11,9 +11,9 @@ from agent.alerts.alert import Alert
 from agent.config import load
 from agent.daemon.scheduler import InputScheduler
 from agent.inputs.inbox import Availability, Chunk, Inbox
-from agent.streams.router import Router
-from agent.tools.playback.play import play
+from agent.tools.playback.play import Playback
 from agent.tools.recordings import files
+from tests.rig.feeding import FedSite
 
 START, PORT = 1_767_607_200, "/dev/board"
 # What a device prints first, its rows, and the fields that may be asked for.
@@ -50,25 +50,22 @@ def live(streams, turns):
     """`turns` has each moment at which the loop runs, with what has arrived by then."""
     events, inbox = [], Inbox()
     inbox.wakeup.close()
-    router = Router(events.append)
-    scheduler = InputScheduler(inbox, router)
-    router.configure("shed", streams, START)
+    site = FedSite(streams, START, events=events, online=False)
+    scheduler = InputScheduler(inbox, site)
     sources = [Availability(None, True, START), Availability(PORT, True, START)]
     for now, items in [(START, sources), *turns]:
-        router.advance(now, now, now)
+        site.wait(now, now)
         inbox._items += items
-        while scheduler.work(math.inf, now):
-            pass
-        router.advance(now, now, now)
+        while scheduler.fetch(now):
+            site.keep(scheduler.work(math.inf))
+        site.wait(now, now)
     return events
 
 
 def replayed(folder, streams, data, rng, monkeypatch):
     monkeypatch.setattr(files, "_BLOCK", rng.choice([7, 100, 1 << 15]))
-    events, path = [], folder / "recording"
-    path.write_bytes(data)
-    play(str(path), None, "shed", streams, events.append)
-    return events
+    (path := folder / "recording").write_bytes(data)
+    return list(Playback(str(path), None, "shed", streams))
 
 
 def alerts(events, timed=True):

@@ -7,12 +7,12 @@ import pytest
 
 from agent.alerts.alert import Alert
 from agent.config import MqttSettings, load
-from agent.streams.router import Router
 from agent.tools.sniff import listen, proposal
 from agent.tools.sniff.source import File, parse
 from agent.tools.sniff.survey import Parity, Survey
-from tests.rig import devices, feeding
+from tests.rig import devices
 from tests.rig.devices import DAY, HOUR
+from tests.rig.feeding import FedSite
 
 START = 1_767_225_600
 
@@ -38,13 +38,11 @@ def captured(messages):
 
 def play(streams, messages, until):
     events = []
-    router = Router(events.append)
-    router.configure("shed", streams, 0)
-    router.set_available(None, True, 0)
+    site = FedSite(streams, events=events)
     for now, topic, payload in messages:
-        router.advance(now, now, now)
-        feeding.send(router, topic, payload.encode(), False, now, now)
-    router.advance(until, until, until)
+        site.wait(now, now, now)
+        site.send(topic, payload.encode(), False, now, now)
+    site.wait(until, until, until)
     return [event for event in events if isinstance(event, Alert)]
 
 

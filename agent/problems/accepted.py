@@ -26,11 +26,8 @@ class AcceptedMoves:
 
     def add(self, finding: Finding) -> None:
         for move in finding.moves:
-            old, new, spread = (
-                move.before.median,
-                move.after.median,
-                max(move.before.spread, move.after.spread),
-            )
+            old, new = move.before.median, move.after.median
+            spread = max(move.before.spread, move.after.spread)
             further = new + WORSE * (new - old)
             low, high = min(old, new) - SPREADS * spread, max(old, new) + SPREADS * spread
             entry = _kind(finding, move), min(low, further), max(high, further), (1 + WORSE) * spread

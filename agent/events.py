@@ -1,10 +1,8 @@
-"""What a stream reports: scores, alerts, and changes of its state."""
+"""What the site reports to outputs and observers, beside samples, scores and alerts."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from agent.alerts.alert import Alert
-from agent.checks.findings import Score
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,10 +16,13 @@ class Health:
     broken: tuple[str, ...] = ()  # the fields that are beyond a limit, for as long as `for` asks
     muted_until: str | None = None
 
+    def to_message(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
 
 @dataclass(frozen=True, slots=True)
 class StateChange:
-    """A stream's state has just changed, at the monotonic time `now`."""
+    """A stream's state, broken limits or mute have just changed, at the monotonic time `now`."""
 
     stream: str
     health: Health
@@ -46,6 +47,3 @@ class Unsaved:
     """Something has happened to a stream that a crash should not forget."""
 
     stream: str
-
-
-Event: TypeAlias = Score | Alert | Held | StateChange | Unsaved

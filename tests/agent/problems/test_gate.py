@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from agent.alerts.alert import Alert, from_message, to_message
+from agent.alerts.alert import from_message, to_message
 from agent.blocks import Block
 from agent.config import DetectorSettings, FieldSettings, StreamSettings, parse_setting
-from agent.streams.events import StateChange
-from agent.streams.router import Router
+from agent.events import StateChange
 from agent.streams.saved import identity
-from agent.streams.stream import Stream
 from icid_lite import Change, Interval, Level, Move
-from tests.rig import feeding
+from tests.rig.feeding import FedSite
 
 WINDOW = 40
 SETTINGS = StreamSettings(topic="t", detector=DetectorSettings(window=WINDOW))
@@ -46,14 +44,13 @@ def alerts(monkeypatch):
     monkeypatch.setattr("agent.checks.change.Detector", Alarmist)
 
     def run(intervals=1, clock=lambda n: (n, n), retune=None, **settings):
-        events = []
-        stream = Stream("shed", "pump", replace(SETTINGS, **settings), events.append)
+        site = FedSite({"pump": replace(SETTINGS, **settings)})
         for n in range(intervals * WINDOW):
             if retune and n == WINDOW:
-                stream.retune("shed", replace(SETTINGS, **retune))
+                site.configure("shed", {"pump": replace(SETTINGS, **retune)}, n)
             now, wall = clock(n)
-            stream.take(Block.of_readings([{"current": 3.0, "pressure": 2.0}], [now], [wall]))
-        return [event for event in events if isinstance(event, Alert)]
+            site.feed("pump", Block.of_readings([{"current": 3.0, "pressure": 2.0}], [now], [wall]))
+        return site.alerts
 
     return run
 
@@ -121,13 +118,11 @@ def test_only_settings_that_filter_alerts_keep_what_was_learned():
 
 def test_the_end_of_learning_is_reported_at_once_and_once():
     events = []
-    router = Router(events.append)
-    router.configure("shed", {"pump": SETTINGS}, 0)
-    router.set_available(None, True, 0)
+    site = FedSite({"pump": SETTINGS}, events=events)
     states = []
     for n in range(100 * WINDOW):
-        feeding.send(router, "t", b"%d" % (n % 7), False, n, n)
-        states.append(router.streams["pump"].health().state)
+        site.send("t", b"%d" % (n % 7), False, n, n)
+        states.append(site.health("pump").state)
     changes = [(e.now, e.health.state) for e in events if isinstance(e, StateChange)]
     assert changes == [(31, "learning"), (states.index("watching"), "watching")]
 
