@@ -1,14 +1,18 @@
 """A state folder from each released format opens whole. `tests/rig/released_state.py` made them."""
 
+import contextlib
 import json
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
-from tests.rig import released_state
+from tests.rig import Broker, released_state
 
-FOLDERS = sorted((Path(__file__).parent / "released").iterdir())
+RELEASED = Path(__file__).parent / "released"
+LIVED_IN = sorted(RELEASED.glob("*-lived-in"))
+FOLDERS = sorted(set(RELEASED.iterdir()) - set(LIVED_IN))
 
 
 def without_clock(message):
@@ -42,3 +46,101 @@ def test_waiting_alerts_arrive_and_scoring_goes_on_as_under_the_release(
                 stored += 1
     assert stored == waiting > 0
     assert "corrupt" not in agent.log and "afresh" not in agent.log
+
+
+@dataclass(frozen=True)
+class Run:
+    """What an agent did with a lived-in folder. `heard` is by topic, and the rest is what commands print."""
+
+    status: dict
+    exports: dict
+    alerts: list
+    heard: dict
+
+    def sent(self, stream):
+        return self.heard.get(f"icid/shed/{stream}/alert", [])
+
+    def sent_at(self, stream):
+        return [alert["stop"]["sample"] for alert in self.sent(stream)]
+
+
+@pytest.fixture(scope="module", params=LIVED_IN, ids=lambda folder: folder.name)
+def lived_in(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def release(lived_in):
+    """Its `alerts` are those that the folder holds, and all of them still wait to be sent."""
+    heard = json.loads((lived_in / "heard-later.json").read_text())
+    return Run(heard=heard, **json.loads((lived_in / "stored.json").read_text()))
+
+
+@pytest.fixture(scope="module")
+def ours(lived_in, tmp_path_factory):
+    """Its `status` and `exports` are from before any new reading, and its `alerts` from after the last."""
+    scratch = tmp_path_factory.mktemp("lived-in")
+    state = shutil.copytree(lived_in / "state", scratch / "state")
+    with (
+        contextlib.closing(Broker(scratch / "broker").start()) as broker,
+        contextlib.closing(released_state.House(scratch, broker, state)) as house,
+    ):
+        house.start(released_state.LATER_DAY)
+        status, exports = house.status(), house.exports()
+        house.live_on()
+        house.stop()
+        print(f"The agent's log:\n{house.agent.log}")
+        return Run(status, exports, house.past_alerts(), released_state.heard(house.client))
+
+
+def test_icid_scores_on_from_what_it_had_learned(ours, release):
+    assert ours.status["fan"]["state"] == "watching"
+    scores = ours.heard["icid/shed/fan/score"]
+    assert scores == [pytest.approx(score, rel=1e-4) for score in release.heard["icid/shed/fan/score"]]
+    assert ours.sent_at("fan") == release.sent_at("fan")
+
+
+def test_the_long_memory_still_knows_its_weeks(ours, release):
+    assert ours.status["attic"]["days"] == release.status["attic"]["days"] >= 20
+    assert ours.sent_at("attic") == release.sent_at("attic")
+    for new, old in zip(ours.sent("attic"), release.sent("attic"), strict=True):
+        assert new["score"] == pytest.approx(old["score"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("answered", "twin"), [("cellar", "attic"), ("pump", "fan")], ids=["long memory", "iCID"]
+)
+def test_what_was_called_fine_is_not_sent_again_and_something_far_worse_is(answered, twin, ours, release):
+    stored, far_worse = release.sent_at(answered)
+    assert ours.sent_at(answered) == [stored, far_worse]
+    assert len(ours.sent(twin)) > 2  # so it is the answer that held the others back
+    assert ours.status[answered]["called_fine"] == [release.sent(answered)[0]["id"]]
+
+
+def test_a_mute_still_holds_alerts_back(ours, release):
+    assert ours.status["door"]["muted_until"] == release.status["door"]["muted_until"] is not None
+    assert ours.sent("door") == []
+    recorded = [(alert["kind"], alert.get("held")) for alert in ours.alerts if alert["stream"] == "door"]
+    assert recorded == [("limit", "muted")]
+
+
+def test_a_broken_limit_is_not_reported_anew_and_can_recover(ours, release):
+    assert ours.status["freezer"]["broken"] == ["value"]
+    broke, recovered = ours.sent("freezer")
+    assert broke["id"] == release.sent("freezer")[0]["id"]
+    assert (recovered["kind"], recovered["start"]) == ("recovered", broke["start"])
+
+
+def test_the_history_keeps_its_readings_and_alerts(ours, release):
+    assert ours.exports == release.exports
+    assert len(ours.exports["cellar"].splitlines()) > released_state.ROOMS_STORED
+    assert len(ours.alerts) > len(release.alerts)
+    for old, new in zip(release.alerts, ours.alerts, strict=False):
+        assert {key: new[key] for key in old} == old
+
+
+def test_waiting_alerts_arrive_once_and_as_they_were(ours, release):
+    assert release.alerts
+    for old in release.alerts:
+        arrived = [new for new in ours.sent(old["stream"]) if new["id"] == old["id"]]
+        assert [{key: new[key] for key in old} for new in arrived] == [old]
