@@ -1,5 +1,7 @@
 """A sensor that falls silent is reported once, and a broker's outage is not blamed on it."""
 
+import itertools
+import json
 import signal
 import threading
 import time
@@ -7,8 +9,8 @@ import time
 import pytest
 
 from agent.checks.silence import LEAST_PAUSES, PATIENCE
-from tests.rig import pump, wait_for
-from tests.rig.faults import patched
+from tests.rig import pump, run_command, wait_for
+from tests.rig.faults import WallClock, patched
 from tests.rig.pump import ALERT, HEALTH, TOPIC
 from tests.rig.readings import steady
 
@@ -35,27 +37,53 @@ def test_silence_raises_one_alert_and_the_next_reading_another(
     assert kinds(subscriber)[:2] == ["silent", "resumed"]
 
 
+def samples(agent, stream):
+    status = run_command("status", "--json", "-c", agent.config_path)
+    return json.loads(status.stdout)["streams"][stream]["samples"]
+
+
+def stamped(times):
+    readings = steady(len(times))
+    return [reading | {"time": when} for reading, when in zip(readings, times, strict=True)]
+
+
+def backlog(began, longest_pause):
+    """The readings after one at `began`: enough to show a pace, with one long pause among them."""
+    pauses = [0.2] * LEAST_PAUSES + [longest_pause, 0.2]
+    return stamped([began + since for since in itertools.accumulate(pauses)])
+
+
 def test_with_no_silent_after_each_sensor_is_held_to_its_own_pace_even_after_a_restart(
     broker, subscriber, terminal, start_agent, tmp_path
 ):
     # Only the floor of 15 s is lowered. The limits are learned: 2 s for the pump, 4 s for the tank.
-    floor = patched(tmp_path / "patch", "from agent.checks import silence\nsilence.SHORTEST = 1.5")
-    streams = {"pump": pump.stream(terminal), "tank": {"topic": "tank"}, "door": {"topic": "door"}}
-    agent = start_agent(broker, env=floor, streams=streams)
+    clock = WallClock(tmp_path / "clock")
+    floor = "from agent.checks import silence\nsilence.SHORTEST = 1.5"
+    streams = {"pump": pump.stream(terminal), "tank": pump.stream(topic="tank"), "door": {"topic": "door"}}
+    agent = start_agent(broker, env=patched(tmp_path / "patch", clock.patch + floor), streams=streams)
+    pump.wait_until_ready(subscriber, *streams)
+
+    # Each pace comes as time stamps in one backlog, so a busy machine cannot stretch a pause.
+    began = time.time()
+    terminal.write_lines(stamped([began]))
+    subscriber.publish("tank", *stamped([began]))
+    wait_for(lambda: samples(agent, "pump") == samples(agent, "tank") == 1, "the first readings")
+    assert agent.stop() == 0
+    subscriber.wait_for(pump.STATUS, lambda status: status == "offline")
+    subscriber.forget()
+    clock.set_ahead(3600)
+    agent.start()
     pump.wait_until_ready(subscriber, *streams)
     subscriber.publish("door", "1", "0")  # too few to show a pace
-    for beat in range(2 * LEAST_PAUSES + 4):
-        time.sleep(0.5 if beat in (14, 15) else 0.1)  # the sensors' pace, with one long pause each
-        terminal.write_lines(steady(1, seed=beat))
-        if beat != 14:
-            subscriber.publish("tank", "21.5")
-    last = time.monotonic()
-    assert subscriber.values("icid/shed/+/alert") == []
+    sent = time.monotonic()
+    terminal.write_lines(backlog(began, longest_pause=0.5))
+    wait_for(lambda: samples(agent, "pump") > LEAST_PAUSES, "the pump's backlog")
+    subscriber.publish("tank", "\n".join(map(json.dumps, backlog(began, longest_pause=1.0))))
 
     subscriber.wait_for(ALERT)
-    assert time.monotonic() - last > 0.9 * PATIENCE * 0.5
+    assert time.monotonic() - sent > 0.9 * PATIENCE * 0.5
     subscriber.wait_for("icid/shed/tank/alert")
-    assert time.monotonic() - last > 0.9 * PATIENCE * 1.0
+    assert time.monotonic() - sent > 0.9 * PATIENCE * 1.0
     terminal.write_lines(steady(1))
     subscriber.wait_for(ALERT, lambda alert: alert["kind"] == "resumed")
 
