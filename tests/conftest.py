@@ -8,6 +8,7 @@ import pytest
 
 from tests.rig import Agent, Broker, Subscriber, Terminal
 from tests.rig.broker import require_program
+from tests.rig.process import let_children_hear_signals
 
 
 def _fail_skip_in_ci(report):
@@ -25,6 +26,10 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_skip_in_ci((yield))
+
+
+def pytest_configure():
+    let_children_hear_signals()
 
 
 def pytest_collection_finish():

@@ -22,6 +22,17 @@ def environment(extra=None):
     return ours | {"PYTHONPATH": path} | (extra or {})
 
 
+def let_children_hear_signals():
+    """A shell's `&` ignores SIGINT and SIGQUIT, `nohup` ignores SIGHUP, and every child inherits that.
+
+    A handler is not inherited. With one that does nothing, this process stays as deaf as it was asked to
+    be, and its children start as they would from a terminal.
+    """
+    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+
+
 def run_command(*arguments, env=None, **options):
     """Runs `icid-agent ARGUMENTS` to its end."""
     defaults = {"capture_output": True, "encoding": "utf-8", "timeout": 2 * PATIENCE}
