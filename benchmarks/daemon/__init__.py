@@ -4,8 +4,9 @@ Needs Linux, mosquitto and the `bench` extra. Each measure's method is in its do
 """
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
-from benchmarks.daemon import footprint, speed, streams
+from benchmarks.daemon import footprint, house, speed, streams
 from benchmarks.daemon.stage import staged
 from benchmarks.table import Row
 
@@ -14,6 +15,7 @@ MEASURES = {
     for measure in (
         speed.mqtt,
         speed.serial,
+        house.house,
         footprint.memory,
         footprint.start,
         footprint.idle,
@@ -23,7 +25,7 @@ MEASURES = {
 }
 
 
-def rows(only: Iterable[str] = MEASURES) -> Iterator[Row]:
-    with staged() as stage:
+def rows(only: Iterable[str] = MEASURES, checkout: Path | None = None) -> Iterator[Row]:
+    with staged(checkout) as stage:
         for name in only:
             yield from MEASURES[name](stage)

@@ -121,11 +121,13 @@ class Listener:
 
 
 class Stage:
-    def __init__(self, folder: Path, broker: Broker, device: socket.socket) -> None:
+    def __init__(self, folder: Path, broker: Broker, device: socket.socket, checkout: Path | None) -> None:
         self.folder, self.broker = folder, broker
         self.publish = device.sendall
         self._names = (f"bench{number}" for number in itertools.count())
         self._env = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        if checkout:  # `python -m` would put the current folder before it
+            self._env |= {"PYTHONPATH": str(checkout.resolve()), "PYTHONSAFEPATH": "1"}
 
     @contextlib.contextmanager
     def agent(self, streams: dict[str, Any], env: dict[str, str] | None = None) -> Iterator["Running"]:
@@ -165,7 +167,7 @@ class Running:
 
 
 @contextlib.contextmanager
-def staged() -> Iterator[Stage]:
+def staged(checkout: Path | None = None) -> Iterator[Stage]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="icid-bench-")))
         broker = Broker(folder / "broker", "max_queued_messages 0\nmax_queued_bytes 0")
@@ -175,7 +177,7 @@ def staged() -> Iterator[Stage]:
         device.sendall(b"\x10\x12\x00\x04MQTT\x04\x02\xff\xff\x00\x06device")  # CONNECT
         if device.recv(4) != b"\x20\x02\x00\x00":
             raise RuntimeError("the broker refused the device")
-        stage = Stage(folder, broker, device)
+        stage = Stage(folder, broker, device, checkout)
         # Fills the bytecode cache.
         with stage.agent({"warm": {"topic": "warm"}}) as warm, stage.peer(f"{IMPORTS}; print(flush=True)"):
             stage.publish(packet("warm", b"1\n2\n" * 5 * WINDOW))
