@@ -10,7 +10,7 @@ import pytest
 
 from agent.alerts.alert import to_message
 from agent.errors import Failure
-from agent.store.history import layout, reader, retention, writer
+from agent.store.history import layout, reader, writer
 from agent.store.history.layout import DAY, HOUR, MINUTE
 from tests.rig import run_command, wait_for
 from tests.rig.history import START, Site, alert
@@ -81,8 +81,8 @@ def test_a_clock_that_jumps_wipes_nothing(tmp_path):
 
 
 def test_the_file_keeps_to_its_bound_and_routine_alerts_push_out_no_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(retention, "MAX_BYTES", 400_000)
-    monkeypatch.setitem(retention.ALERTS, "routine", 5)
+    monkeypatch.setattr(writer, "MAX_BYTES", 400_000)
+    monkeypatch.setitem(writer.ALERTS, "routine", 5)
     site = Site(tmp_path, 3, checked=False)
     site.recorder.add(alert("sent"))
     for number in range(60):
