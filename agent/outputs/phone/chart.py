@@ -59,11 +59,11 @@ def _readings(alert: dict[str, Any], name: str, state_dir: Path) -> list[reader.
         samples = samples or reader.samples_around(state_dir, past).get(name, [])
         older = reader.series(state_dir, alert["stream"], name, start, stop, most=600)
     edge = samples[0].time if samples else math.inf
-    return [point for point in older if point.time + point.step <= edge] + samples
+    return [point for point in older if point.stop <= edge] + samples
 
 
 def _over_time(axes: Any, points: list[reader.Point], at: float | None) -> None:
-    times = [datetime.fromtimestamp(point.time + point.step / 2) for point in points]
+    times = [datetime.fromtimestamp(point.middle) for point in points]
     if any(point.usual for point in points):
         usual = zip(*(point.usual or (math.nan, math.nan) for point in points), strict=True)
         axes.fill_between(times, *usual, color=USUAL, linewidth=0, label="usual")

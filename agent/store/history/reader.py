@@ -54,6 +54,14 @@ class Point:
     high: float
     usual: tuple[float, float] | None = None  # for hours and days, once it is known
 
+    @property
+    def middle(self) -> float:
+        return self.time + self.step / 2
+
+    @property
+    def stop(self) -> float:
+        return self.time + self.step
+
 
 @dataclass(frozen=True, slots=True)
 class PastAlert:

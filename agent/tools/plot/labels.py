@@ -6,8 +6,7 @@ from matplotlib.collections import LineCollection
 
 from agent.alerts.alert import Alert
 from agent.tools.plot.page import CHANGE, FAINT, LEFT, LINE, RIGHT, Page, width_of, wrap
-from agent.tools.plot.story import Story
-from agent.tools.plot.timeline import Timeline
+from agent.tools.plot.story import Story, Timeline
 
 MOST_IN_PLACE = 6
 MOST_NUMBERED = 100  # a longer list would not be read

@@ -1,6 +1,8 @@
 """The panels that run along the timeline: one per field, and one for the score."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC
 from typing import Any
 
@@ -11,8 +13,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from agent.alerts.alert import Alert
-from agent.blocks import Floats
-from agent.tools.plot.outline import COLUMNS, MOST_POINTS, outline, scale
+from agent.blocks import Bools, Floats
+from agent.charting import Scale, columns
 from agent.tools.plot.page import (
     BAND,
     CHANGE,
@@ -27,10 +29,17 @@ from agent.tools.plot.page import (
     Page,
     shorten,
 )
-from agent.tools.plot.story import Story
-from agent.tools.plot.timeline import Timeline
-from agent.tools.plot.usual_range import usual_range
+from agent.tools.plot.story import Story, Timeline
 
+COLUMNS = 700
+MOST_POINTS = 4 * COLUMNS  # up to here every sample is drawn
+# A reading is off the scale if it lies this many ranges beyond the others, which are all but a share
+# at either end. It would leave them too little of the panel's height to see a change in.
+FAR = 8.0
+FAR_SHARE = 0.01
+LARGEST = 1e150  # an axis must be able to compute with its limits
+RESOLUTION = 1e-12  # of their size: readings that differ by less do so by rounding
+MOST_VALUE_STEPS = 4
 HEADING = 0.27
 FEW = 25  # with more changes than this, finer marks would only be clutter
 NARROWEST = 0.003  # of a shade, as a share of the width: one interval in a million samples must show
@@ -39,53 +48,94 @@ _DATES = ["%Y", "%b", "%-d %b", "%H:%M", "%H:%M", "%S.%f"]
 _ROUND_DATES = ["", "%Y", "%-d %b", "%-d %b", "%H:%M", "%H:%M:%S"]
 
 
+@dataclass(frozen=True)
+class Outline:
+    """A NaN in `low`, `mean` and `high` lifts the pen."""
+
+    x: Floats
+    low: Floats
+    mean: Floats
+    high: Floats
+
+
+def outline(x: Floats, values: Floats, gaps: Bools) -> Outline:
+    """The range and mean of each column's samples. No column reaches across a gap; NaN is left out."""
+    starts = np.arange(len(x))
+    if len(x) > MOST_POINTS:
+        edges = np.linspace(x[0], x[-1], COLUMNS, endpoint=False).tolist()
+        found = columns(range(len(x)), lambda sample: bisect_right(edges, x.item(sample)))
+        starts = np.union1d([column[0] for column in found], np.flatnonzero(gaps))
+    lasts = np.append(starts[1:], len(x)) - 1
+    middle = (x[starts] + x[lasts]) / 2
+    known = ~np.isnan(values)
+    counts = np.add.reduceat(known, starts, dtype=np.intp)
+    totals = np.add.reduceat(np.where(known, values, 0.0), starts)
+    mean = totals / np.where(counts, counts, np.nan)
+    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    lifts = np.flatnonzero(gaps[starts])
+    lifted = (np.insert(y, lifts, np.nan) for y in (low, mean, high))
+    return Outline(np.insert(middle, lifts, middle[lifts]), *lifted)
+
+
+def _shown_range(values: Floats, levels: Sequence[float]) -> tuple[float, float]:
+    """The lowest and highest reading on the scale. `levels`, which alerts speak of, are always on it."""
+    ordered = np.sort(values[~np.isnan(values)]).clip(-LARGEST, LARGEST)
+    spare = max(1, int(FAR_SHARE * len(ordered))) if len(ordered) > 8 else 0
+    inner = np.clip([ordered[spare], ordered[-1 - spare], *levels], -LARGEST, LARGEST)
+    low, high = inner.min(), inner.max()
+    reach = FAR * (high - low)
+    if not reach:  # a field at rest: its few other readings are all there is to see
+        moves = np.abs(ordered[ordered != low] - low)
+        reach = FAR * np.sort(moves)[(len(moves) - 1) // 2] if len(moves) else 0.0
+    kept = ordered[(ordered >= low - reach) & (ordered <= high + reach)]
+    return float(kept[0]), float(kept[-1])
+
+
 def field_panel(page: Page, story: Story, timeline: Timeline, name: str, height: float) -> None:
     values = story.values(name)
-    moved = [c for c in story.changes if name in c.named]
-    levels = [
-        s.median for c in moved for m in c.moves if c.fields[m.field] == name for s in (m.before, m.after)
-    ]
-    low, high = scale(values, levels)
+    moved = [change for change in story.changes if name in change.named]
+    moves = [move for change in moved for move in change.moves if change.fields[move.field] == name]
+    low, high = _shown_range(values, [level.median for move in moves for level in (move.before, move.after)])
     off = (values < low) | (values > high)
     note = ""
     if off.any():
         furthest = max(values[off].min(), values[off].max(), key=lambda value: abs(value - low))
         note = f"▲▼ {counted(int(off.sum()), 'reading')} off the scale, as far as {furthest:.4g}"
     axes = _panel(page, timeline, height, name, note)
-    margin = 0.08 * (high - low) if high - low > 1e-12 * abs(high) + 1e-200 else 0.05 * abs(high) + 1e-3
-    axes.set_ylim(low - margin, high + margin)
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ticks = [low] if low == high else [t for t in axes.get_yticks() if low - margin <= t <= high + margin]
+    scale = Scale.around(low, high, RESOLUTION)
+    axes.set_ylim(scale.low, scale.high)
+    ticks = [low] if low == high else scale.ticks(MOST_VALUE_STEPS)
     axes.set_yticks(ticks, tick_labels(ticks))
-    _shade_changes(axes, story, timeline, moved or [c for c in story.changes if not c.moves])
-    at = timeline.place([change.at.sample for change in moved])
-    if len(at) <= FEW:
-        axes.vlines(at, low - margin, high + margin, color=CHANGE, linewidth=0.6, zorder=1.5)
+    _shade_changes(axes, story, timeline, moved or [change for change in story.changes if not change.moves])
+    if len(moved) <= FEW:
+        places = timeline.place([change.at.sample for change in moved])
+        axes.vlines(places, scale.low, scale.high, color=CHANGE, linewidth=0.6, zorder=1.5)
+    _draw_usual(axes, timeline, story.usual_range(name))
+    _draw_readings(axes, timeline, np.where(off, np.nan, values))
+    for beyond, edge, marker in ((values > high, scale.high, "^"), (values < low, scale.low, "v")):
+        x = timeline.x[beyond][_one_per_column(timeline, timeline.x[beyond])]
+        if len(x):
+            axes.plot(x, np.full(len(x), edge), marker, color=INK, markersize=4, clip_on=False, zorder=4)
 
-    usual = usual_range(story.times(), values, story.segments[-1].settings.detector.alpha)
-    if not np.isnan(usual).all():
-        turns = np.flatnonzero(np.diff(np.nan_to_num(usual), prepend=np.inf, append=np.inf).any(axis=0))
-        turns = turns.clip(max=len(values) - 1)
-        axes.fill_between(
-            timeline.x[turns],
-            usual[0, turns],
-            usual[1, turns],
-            step="post",
-            color=USUAL,
-            linewidth=0,
-            zorder=0.5,
-        )
-    line = outline(timeline.x, np.where(off, np.nan, values), timeline.gaps)
+
+def _draw_usual(axes: Axes, timeline: Timeline, usual: Floats) -> None:
+    """A band in steps, with corners only where it turns."""
+    if np.isnan(usual).all():
+        return
+    rises = np.diff(np.nan_to_num(usual), prepend=np.inf, append=np.inf)  # (2, samples + 1)
+    turns = np.flatnonzero(rises.any(axis=0)).clip(max=len(timeline.x) - 1)
+    low, high = usual[:, turns]
+    axes.fill_between(timeline.x[turns], low, high, step="post", color=USUAL, linewidth=0, zorder=0.5)
+
+
+def _draw_readings(axes: Axes, timeline: Timeline, values: Floats) -> None:
+    line = outline(timeline.x, values, timeline.gaps)
     if len(values) > MOST_POINTS:
         axes.fill_between(line.x, line.low, line.high, color=BAND, linewidth=0.5, zorder=2)
     axes.plot(line.x, line.mean, color=SIGNAL, linewidth=0.8, zorder=3)
     lifted = np.isnan(np.pad(line.mean, 1, constant_values=np.nan))
     alone = lifted[:-2] & lifted[2:]  # a line would not show these
     axes.plot(line.x[alone], line.mean[alone], ".", color=SIGNAL, markersize=3, zorder=3)
-    for beyond, edge, marker in ((values > high, high + margin, "^"), (values < low, low - margin, "v")):
-        x = timeline.x[beyond][_one_per_column(timeline, timeline.x[beyond])]
-        if len(x):
-            axes.plot(x, np.full(len(x), edge), marker, color=INK, markersize=4, clip_on=False, zorder=4)
 
 
 def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
@@ -107,19 +157,13 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
         axes.set_yticks([])
         return axes
 
-    # An alert carries the score that raised it. Of equal scores, the nearest to the change is that one.
-    places = timeline.place([change.at.sample for change in story.changes])
-    raised = {
-        int(same[np.abs(x[same] - place).argmin()]): place
-        for change, place in zip(story.changes, places, strict=True)
-        if len(same := np.flatnonzero(scores == change.score))
-    }
+    raised = _raising_scores(story, timeline, x, scores)
     if relative:
         scores, thresholds = scores / thresholds, np.where(judged, 1.0, np.nan)
         _scale_ratios(axes, float(np.nanmax(scores)))
     else:
         axes.set_ylim(0, 1.12 * max(scores.max(), np.nanmax(thresholds)) or 1.0)
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(MOST_VALUE_STEPS, steps=[1, 2, 5, 10]))
         page.write(RIGHT - 0.7 * bool(note), page.y - 1.31, "– – threshold", ha="right", color=CHANGE)
     gaps = np.diff(timeline.x[timeline.gaps].searchsorted(x, "right"), prepend=0) > 0
     line, bar = outline(x, scores, gaps), outline(x, thresholds, np.zeros_like(gaps))
@@ -133,6 +177,21 @@ def score_panel(page: Page, story: Story, timeline: Timeline) -> Axes:
     dots = dots[_one_per_column(timeline, x[dots])]
     axes.plot(x[dots], scores[dots], "o", color=CHANGE, markersize=4.5, zorder=5, clip_on=False)
     return axes
+
+
+def _raising_scores(story: Story, timeline: Timeline, x: Floats, scores: Floats) -> dict[int, float]:
+    """By the index of each score that raised an alert, the place of its change.
+
+    An alert carries its score. Of equal scores, the nearest to the change is the one that raised it.
+    """
+    found = {}
+    places = timeline.place([change.at.sample for change in story.changes])
+    for change, place in zip(story.changes, places, strict=True):
+        equal = np.flatnonzero(scores == change.score)
+        if len(equal):
+            nearest = equal[np.abs(x[equal] - place).argmin()]
+            found[int(nearest)] = place
+    return found
 
 
 def label_time(page: Page, axes: Axes, timeline: Timeline) -> None:
@@ -216,5 +275,5 @@ def _shade(axes: Axes, timeline: Timeline, spans: list[tuple[int, int]], colour:
 
 
 def _one_per_column(timeline: Timeline, x: Floats) -> list[int]:
-    columns = np.floor((x - timeline.left) / (timeline.right - timeline.left) * COLUMNS)
-    return list(np.unique(columns, return_index=True)[1])
+    column = np.floor((x - timeline.left) / (timeline.right - timeline.left) * COLUMNS)
+    return list(np.unique(column, return_index=True)[1])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from icid_lite import map_intervals
 from tests.rig.process import run_command
 
 
@@ -81,3 +82,10 @@ def test_without_matplotlib_it_says_what_to_install(tmp_path):
     done = subprocess.run([sys.executable, "-c", program, *flags], capture_output=True, text=True)
     assert done.returncode == 2
     assert "pip install matplotlib" in done.stderr
+
+
+def test_the_map_puts_a_behaviour_that_came_back_beside_its_first_time():
+    samples = np.random.default_rng(0).normal(size=(3000, 2))
+    samples[1000:2000] += 4
+    first, other, again = map_intervals(samples, 50, 16, 0)[1].reshape(3, 20, 2).mean(axis=1)
+    assert np.linalg.norm(first - again) < 0.2 * np.linalg.norm(first - other)
