@@ -4,26 +4,25 @@ The short cuts only ever return what the table of formats would.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
 from agent.formats import (
     bulk_parse,
     columns,
+    instruments,
     json_text,
     logs,
+    meters,
     pairs,
+    telemetry,
     times,
     units,
 )
-from agent.formats.json_text import scan
+from agent.formats.json_text import MultilineJson, scan
 from agent.formats.lines import unframed
-from agent.formats.multiline_json import MultilineJson
-from agent.formats.pattern import parse as parse_pattern
-from agent.formats.recognition import FORMATS as FORMATS
-from agent.formats.recognition import GENERAL, Parse
-from agent.formats.regex_budget import RegexBudget
+from agent.formats.pattern import RegexBudget, parse_pattern
 from agent.formats.selection import ANY, canonical, selected
 from agent.formats.values import (
     COLOUR,
@@ -38,6 +37,58 @@ from agent.formats.values import (
     Unreadable,
     unify,
 )
+
+# The table of formats.
+
+Parse = Callable[[str, Context], list[Reading] | None]
+
+# Tried in order. A format returns None for a text that is not its own.
+FORMATS: dict[str, Parse] = {
+    "plotter": telemetry.parse_plotter,
+    "json": json_text.parse,
+    "nmea": instruments.parse_nmea,
+    "obis": meters.parse_obis,
+    "vedirect": meters.parse_vedirect,
+    "teleinfo": meters.parse_teleinfo,
+    "mysensors": instruments.parse_mysensors,
+    "brackets": pairs.parse_brackets,
+    "influx": telemetry.parse_influx,
+    "pairs": pairs.parse_pairs,
+    "scale": instruments.parse_scale,
+    "labelled": pairs.parse_labelled,
+    "columns": columns.parse,
+}
+GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some kind of instrument
+
+
+def is_instrument(lines: Iterable[bytes]) -> bool:
+    """Whether most of these lines are in a format that only a `Decoder` reads rightly."""
+    context, lead = Context(recording=True), 0.0
+    for line in lines:
+        if text := unframed(line.decode(errors="replace")).strip():
+            name = _format_of(text, context)
+            if name == "columns" and context.trust:
+                lead = min(lead, 0)  # a row under its header: the lines above were the table's details
+            # `temp 21.5` is also how a topic and its payload are saved.
+            spaced = name == "labelled" and not set(text) & set("\t,;|")
+            lead += -1 if name in GENERAL or spaced else 1 if name else -0.5  # an instrument also talks
+    return lead > 0
+
+
+def _format_of(text: str, context: Context) -> str:
+    """Empty for a header, and for a line that no format knows."""
+    name = ""
+    try:
+        text = logs.unwrap(text)
+        for name, parse in FORMATS.items():
+            if (readings := parse(text, context)) is not None:
+                return name if readings or name not in GENERAL else ""
+    except Refused:
+        return name
+    return ""
+
+
+# One stream's decoder.
 
 _ALL = tuple(FORMATS.values())
 _COLUMN = re.compile(r"c[0-9]+")
@@ -158,7 +209,7 @@ class Decoder:
                         total = sum(row.values())
                         if total - total == 0 and row.get("c1", 0.0) < times.EARLIEST:
                             return [row]
-            elif context.labels and (reading := pairs.again(payload.decode(), context.labels)):
+            elif context.labels and (reading := pairs.parse_known_pairs(payload.decode(), context.labels)):
                 return [reading]
         except (ValueError, RecursionError, Refused):
             pass

@@ -1,20 +1,31 @@
-"""Labelled values: `temp:21.5,rh:40`, `aX = -212 | aY = 48`, `Humidity: 41.2%  Temp: 22°C`."""
+"""Values that come with their labels, in the ways that people's own firmware prints them.
+
+A line is read only if all of it fits: a sentence with a number in it is not a sample.
+"""
 
 import re
 
-from agent.formats import logs, times
+from agent.formats import columns, logs, times, units
+from agent.formats.columns import with_point
 from agent.formats.values import (
+    MAX_FIELDS,
+    MISSING,
     NUMBER,
     PLAIN_NAMES,
     SIGN_APART,
+    SWITCH,
     TIME,
     UNIT,
     Context,
     Reading,
     Refused,
+    number,
+    put_mark,
     put_number,
     put_text,
 )
+
+# Pairs: `temp:21.5,rh:40`, `aX = -212 | aY = 48`, `Humidity: 41.2%  Temp: 22°C`.
 
 _MAX_LABELS = 32
 _LABEL = r"[^\W\d][\w.()\[\]/%°-]*+"
@@ -34,7 +45,7 @@ _VECTOR = re.compile(rf"({_LABEL}(?: {_LABEL}){{0,4}}) ?[:=]\s*+({NUMBER}(?:[,\s
 _PREFIX = re.compile(rf"\[?({_STAMP})\]?|\[[^\]]*\]|[0-9]{2}:[0-9:.]++(?= )")
 
 
-def parse(text: str, context: Context) -> list[Reading] | None:
+def parse_pairs(text: str, context: Context) -> list[Reading] | None:
     """One reading, if the whole line is pairs: a sentence with a number in it is not a sample."""
     if ":" not in text and "=" not in text:
         return None
@@ -64,7 +75,7 @@ def parse(text: str, context: Context) -> list[Reading] | None:
         return None
     if reading and all(_is_banner(name, value, context) for name, value in reading.items()):
         raise Refused("a banner")
-    # Only the plainest spelling is worth `again`, and only a few labels are worth keeping.
+    # Only the plainest spelling is worth `parse_known_pairs`, and only a few labels are worth keeping.
     plain = " " not in text and "=" not in text and len(reading) <= _MAX_LABELS
     labels = reading if plain else ()
     context.labels = tuple(name for name in labels if name in PLAIN_NAMES and not logs.is_banner(name, True))
@@ -77,7 +88,7 @@ def _is_banner(name: str, value: float, context: Context) -> bool:
     return name == TIME or logs.is_banner(name, value.is_integer())
 
 
-def again(text: str, labels: tuple[str, ...]) -> Reading | None:
+def parse_known_pairs(text: str, labels: tuple[str, ...]) -> Reading | None:
     """A short cut for `a:1,b:2` with known labels. Raises ValueError if a value is no number."""
     reading = {}
     for pair in text.split(","):
@@ -88,3 +99,152 @@ def again(text: str, labels: tuple[str, ...]) -> Reading | None:
             return None
         reading[name] = value
     return reading
+
+
+# A label and one value on each line, with no colon: `temp,21.5`, `flow 3.5 l/min`.
+# Read as two columns, such lines would put every quantity into one field.
+
+_LABEL_WORD = r"[^\W\d][\w./#()\[\]%°-]*+"
+_LABELLED_LINE = re.compile(
+    rf"(?P<label>{_LABEL_WORD}(?:(?: {_LABEL_WORD}){{1,3}}(?= *+[\t,;|]))?)(?: *+(?P<mark>[\t,;|])\s*+| ++)"
+    rf"(?P<value>(?<=[\t;|])-?[0-9]++,[0-9]++|{NUMBER})(?:(?:(?P=mark)| )? ?(?P<unit>{UNIT}))?[,;]?"
+)
+_STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|auto|manual|idle|running|open|closed|normal|v?[0-9].*")
+
+
+def parse_labelled(text: str, context: Context) -> list[Reading] | None:
+    """One reading, unless a header says what the columns are, or the label is talk about the device."""
+    line = _LABELLED_LINE.fullmatch(text)
+    if line is None:
+        return None
+    label, mark = line["label"], line["mark"]
+    if context.format != "labelled":
+        width = len(text.split(mark))
+        # In a table of numbers, a word is a reading that failed.
+        if (context.names and width == context.width) or _is_headed(width, context):
+            return None
+        if label.lower() not in context.switches and _is_no_name(label, line["value"]):
+            if mark and (context.protocol == "labelled" or len(context.header or ()) == width):
+                forget_header(context)
+                raise Refused("its label tells of the device; name it under `fields` to read it")
+            return None
+        if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`
+            return None
+    if mark:
+        forget_header(context)
+    reading: Reading = {}
+    put_number(reading, label, float(with_point(line["value"])), context, line["unit"])
+    return [reading]
+
+
+def forget_header(context: Context) -> None:
+    """Among labels and values, `mode,auto` was one more of them."""
+    context.protocol = context.protocol or "labelled"
+    if not context.trust:
+        context.header = context.proposed = None
+
+
+def _is_headed(width: int, context: Context) -> bool:
+    header = context.header or ()
+    if len(header) != width or width < 2:
+        return False
+    if context.trust or header[1].lower() in context.switches or header[0] in context.select:
+        return True
+    return context.protocol != "labelled" and not _STATE.fullmatch(header[1])
+
+
+def _is_no_name(label: str, value: str) -> bool:
+    state = label.lower() in MISSING or label.lower() in SWITCH or logs.STATUS.search(label)
+    return bool(state or logs.is_banner(label, "." not in value) or times.from_text(label))
+
+
+# Several numbers packed into one value, such as a JSON string: `"20.4;48.2;1"` or `"T=20.4,H=48"`.
+
+MAY_HOLD_SEVERAL = re.compile(r"\{|[^0-9]*+[0-9][^;|, \t]*+[;|, \t]")
+# One number, with a decimal comma or with its thousands set apart.
+_ONE_NUMBER = re.compile(
+    r"[-+]?(?:(?:[0-9]++(?>(?:\.[0-9]{3})*)),[0-9]++"
+    r"|[1-9][0-9]{0,2}(?>(?:[, ][0-9]{3})+)(?:\.[0-9]++)?)[^0-9,]*+"
+)
+
+
+def unpack(text: str) -> dict[str, str]:
+    """The texts of the numbers, by place or by label. Empty unless there are two or more.
+
+    >>> unpack("180;S;1,5"), unpack("1,234.5"), unpack("21,5")
+    ({'0': '180', '2': '1.5'}, {}, {})
+    """
+    if "=" in text or (":" in text and text[:1].isalpha()):
+        return _unpack_pairs(text)
+    mark = next((mark for mark in ";|\t," if mark in text), None)
+    if mark in (",", None) and _ONE_NUMBER.fullmatch(text):
+        return {}
+    cells = [with_point(cell.strip()) for cell in text.strip("[]()").split(mark, MAX_FIELDS + 1)]
+    found = {str(place): cell for place, cell in enumerate(cells) if number(cell) is not None}
+    # Commas and spaces also part the words of a sentence, and spaces the bytes of a dump.
+    if mark in (",", None) and (len(found) < len(cells) or not (mark or "." in text)):
+        return {}
+    return found if len(found) > 1 else {}
+
+
+def _unpack_pairs(text: str) -> dict[str, str]:
+    context = Context()
+    try:
+        [reading] = parse_pairs(text, context) or [{}]
+    except Refused:
+        return {}
+    unit_of = {name: unit for _, name, _, unit in context.stated}
+    found = {name: f"{value!r} {unit_of.get(name, '')}".strip() for name, value in reading.items()}
+    return found if len(found) > 1 else {}
+
+
+# Values in brackets: `Temp: [ 24.0C] Hum: [ 42%]`, `T(24.0) H(42)`, or a whole line, as `<24.0,42>`.
+
+_INSIDE = r"[^][()<>{}]*+"
+_ENCLOSED = rf"(?:\[({_INSIDE})\]|\(({_INSIDE})\)|<({_INSIDE})>)"
+_BRACKETED_PAIR = re.compile(
+    r"[\s,;|]*+(?P<label>[^\W\d][\w./%°-]*+(?>(?: [^\W\d][\w./%°-]*+){0,3}))(?:(?P<mark>\s*+[:=]\s*+)| ?)"
+    rf"(?:(?P<enclosed>{_ENCLOSED})|(?(mark)(?P<bare>[^][()<>\s,;|]++)(?!,[0-9])|(?!)))"
+    r"(?: ?(?P<unit>°?[A-Za-z%]{1,4}+)(?=$|[,;|]|\s++\w++\s*+[:=]))?"
+)
+# The last two are the frames of Serial Studio and of Serial Port Plotter.
+_BRACKETED_LINE = re.compile(rf"{_ENCLOSED}|/\*([^*]*+)\*/|\$([-+0-9. ]++);")
+# What a radio receiver says of the sender.
+_SENDER = re.compile(r"id|ch|chan|channel|addr|address|rssi|lqi|snr", re.IGNORECASE)
+
+
+def parse_brackets(text: str, context: Context) -> list[Reading] | None:
+    """One reading, if the whole line is in brackets, or is labels with their values in brackets."""
+    if text[:1] in "[(</$":
+        whole = _BRACKETED_LINE.fullmatch(text)
+        inside = "".join(whole.groups("")).strip() if whole else ""
+        if not any(map(str.isdigit, inside)):
+            return None
+        return parse_pairs(inside, context) or columns.parse(inside, context)
+    if "]" not in text and ")" not in text and ">" not in text:
+        return None
+    found, position = [], 0
+    while pair := _BRACKETED_PAIR.match(text, position):
+        found.append(pair)
+        position = pair.end()
+    if not found or text[position:].strip(" \t,;|.") or not (found[0]["mark"] or found[1:]):
+        return None  # `Task (3)` is talk
+    if not any(_holds_numbers(pair["enclosed"][1:-1].strip()) for pair in found if pair["enclosed"]):
+        return None  # `Temp (C),Flow (l)` is a header
+    if all(logs.is_banner(pair["label"], "." not in pair[0]) for pair in found):
+        raise Refused("a banner")
+    reading: Reading = {}
+    for pair in found:
+        label, value = pair["label"], pair["bare"] or pair["enclosed"][1:-1].strip()
+        if _SENDER.fullmatch(label) and label.lower() not in context.switches:
+            put_mark(reading, label, value, context)
+        elif several := unpack(value):
+            for place, part in several.items():
+                put_text(reading, f"{label}.{place}", part, context)
+        else:
+            put_text(reading, label, value + (pair["unit"] or "") * value[-1:].isdigit(), context)
+    return [reading]
+
+
+def _holds_numbers(text: str) -> bool:
+    return number(text) is not None or bool(unpack(text))

@@ -16,8 +16,8 @@ from agent import topics
 from agent.config import MqttSettings, StreamSettings, kinds, load
 from agent.errors import UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable, times
+from agent.formats.decoder import FORMATS
 from agent.formats.json_text import is_unfinished, outline
-from agent.formats.recognition import FORMATS
 from agent.tools import recordings
 from agent.tools.sniff import source
 from tests.rig.recorded import rows_of

@@ -1,10 +1,21 @@
-"""What a saved table adds to a device's cells: quotes that span lines, and numbers as people spell them."""
+"""What a saved table adds to a device's cells: quotes that span lines, and numbers as people spell them.
 
+Plain cells are read by whole columns, which is quicker and gives the same as reading them one by one.
+"""
+
+import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from itertools import repeat
+from operator import sub
 
-from agent.formats import Unreadable, cells, times
+import numpy as np
+
+from agent.blocks import Floats
+from agent.formats import Unreadable, columns, times
 from agent.formats.values import COLOUR, MISSING, SWITCH, UNIT, Refused, number
 from agent.tools.recordings.files import Line, text_of
 
@@ -71,10 +82,10 @@ def split(line: bytes, separator: str) -> list[str]:
         if separator == SINGLE:
             return [text.strip().strip('"')]
         try:
-            return cells.split(text.strip(" "), separator)
+            return columns.split(text.strip(" "), separator)
         except Refused:
             return [text]
-    row = cells.split(text.removeprefix("# ") if separator == " " else text, separator)
+    row = columns.split(text.removeprefix("# ") if separator == " " else text, separator)
     if separator == " " and len(row) > 2 and is_clock(row[1]) and is_date(row[0]):
         row[:2] = [f"{row[0]} {row[1]}"]
     return row
@@ -136,3 +147,64 @@ def kind(cell: str) -> str:
     if cell.lower() in SWITCH:
         return "switch"
     return "date" if is_date(cell) else "clock" if is_clock(cell) else "word"
+
+
+# Whole columns at once. What is not plain is left to be read cell by cell.
+
+Column = Sequence[str]
+
+
+def split_columns(lines: list[Line], separator: str, width: int) -> list[Column]:
+    """The cells of each column. Those of a row of another width are left empty."""
+    texts = [line if isinstance(line, bytes) else b"" for _, line in lines]
+    joined = b"\r".join(texts)
+    if separator != " " and joined.isascii() and b'"' not in joined and b"\x1b" not in joined:
+        # Each line end becomes a cell. If those fall at even steps, every row has the right width.
+        flat = (joined.decode() + "\r").replace("\r", f"{separator}\r{separator}").split(separator)[:-1]
+        if flat[width :: width + 1] == ["\r"] * len(lines):
+            return [flat[index :: width + 1] for index in range(width)]
+    rows = (split(text, separator) for text in texts)
+    return list(zip(*(row if len(row) == width else [""] * width for row in rows), strict=True))
+
+
+def plain_numbers(column: Column, mark: str | None) -> Floats:
+    """NaN for an empty cell, and infinity for one that is not plain."""
+    joined = "\n".join(column)
+    if mark is None and "," in joined:  # that cell may settle the mark for the rows after it
+        return np.full(len(column), math.inf)
+    if (respelled := for_float(joined, mark)) != joined:
+        column = respelled.split("\n")
+    try:
+        return np.fromiter(map(float, [cell or "nan" for cell in column]), float, len(column))
+    except ValueError:
+        known = {cell: _plain_number(cell) for cell in set(column)}
+        return np.array([known[cell] for cell in column])
+
+
+def _plain_number(cell: str) -> float:
+    try:
+        return float(cell or "nan")
+    except ValueError:
+        return math.inf
+
+
+def plain_epochs(column: Column) -> Floats:
+    """As `times.from_epoch`, with NaN for none."""
+    seconds = plain_numbers(column, ".") / np.array(times.PER_SECOND)[:, None]  # (units, rows)
+    plausible = (seconds >= times.EARLIEST) & (seconds < times.LATEST)
+    found: Floats = np.fmax.reduce(np.where(plausible, seconds, np.nan))
+    return found
+
+
+def plain_iso_times(column: Column) -> Floats:
+    """As `iso_time`, with NaN for none."""
+    if {cell[4:5] for cell in column} == {"-"}:
+        with suppress(ValueError, TypeError):  # a cell is no time, or only some have a zone
+            moments = list(map(datetime.fromisoformat, column))
+            since = map(sub, moments, repeat(datetime(1970, 1, 1, tzinfo=moments[0].tzinfo and UTC)))
+            return np.fromiter(map(timedelta.total_seconds, since), float, len(column))
+    return np.array([iso_time(cell.strip()) for cell in column], float)
+
+
+def iso_time(text: str) -> float | None:
+    return times.from_iso(text) if text[4:5] == "-" else None

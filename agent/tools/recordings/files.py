@@ -1,15 +1,23 @@
-"""The numbered lines of a file or of stdin, streamed, with UTF-16 and UTF-32 turned into UTF-8."""
+"""The numbered lines of a file or of stdin, streamed, and what the user is told about that file.
+
+UTF-16, UTF-32 and .xlsx workbooks are turned into lines of UTF-8.
+"""
 
 import codecs
+import io
 import os
 import stat
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from datetime import datetime, timedelta
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
 
 from agent.errors import UserError
 from agent.formats import LineSplitter, Unreadable
-from agent.tools.recordings import spreadsheets
+from agent.logs import log
 
 _BLOCK = 32 * 1024
 _MARKS = {
@@ -96,7 +104,7 @@ class Source:
             if len(first) >= 4 or b"\n" in first or b"\r" in first:
                 break
         if first.startswith(b"PK\x03\x04"):
-            return spreadsheets.as_text(chain([first], blocks), self.place)
+            return _workbook_as_text(chain([first], blocks), self.place)
         for starts, cause in _NOT_TEXT.items():
             if first.startswith(starts):
                 raise UserError(f"{self.place}: {cause}")
@@ -108,3 +116,79 @@ class Source:
         if encoding:
             return (text.encode() for text in codecs.iterdecode(chain([first], blocks), encoding, "replace"))
         return chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
+
+
+# How a recording was understood. Each thing is said once, however often it is read.
+
+
+@lru_cache(maxsize=256)
+def note(place: str, text: str) -> None:
+    log.info("%s: %s", place, text)
+
+
+@lru_cache(maxsize=256)
+def warn(place: str, text: str) -> None:
+    log.warning("%s: %s", place, text)
+
+
+# The fullest sheet of an .xlsx workbook, as lines of cells with tabs between them.
+
+_WORKBOOK_BYTES = 256 << 20  # the most, as a workbook is held in memory whole
+_LOOKED_AT = 500  # rows of each sheet
+
+
+def _workbook_as_text(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
+    data = io.BytesIO()
+    for block in blocks:
+        if data.write(block) and data.tell() > _WORKBOOK_BYTES:
+            raise UserError(
+                f"{place}: is a spreadsheet or an archive over {_WORKBOOK_BYTES >> 20} MB; save it as CSV"
+            )
+    if b"xl/workbook.xml" not in data.getvalue():
+        raise UserError(
+            f"{place}: is an archive, or a spreadsheet but no .xlsx; save it as CSV, or unpack it"
+        )
+    try:
+        import openpyxl
+    except ImportError:
+        raise UserError(
+            f"{place}: reading .xlsx needs openpyxl; pip install 'icid-agent[xlsx]', or save it as CSV"
+        ) from None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which hold no readings
+            sheets = openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
+            sheet = max(sheets, key=_rows_with_numbers)
+        if len(sheets) > 1:
+            note(place, f'reading the sheet "{sheet.title}"; for another, save that one as CSV')
+        rows = _sheet_rows(sheet)
+        width = 0
+        while some := list(islice(rows, _LOOKED_AT)):
+            width = max(width, *map(len, some))  # a sheet leaves out the empty cells that end a row
+            lines = ("\t".join([*map(_cell_text, row), *[""] * (width - len(row))]) + "\n" for row in some)
+            yield "".join(lines).encode(errors="replace")
+    except Exception as error:  # openpyxl lets through whatever zipfile and its XML parser raise
+        raise UserError(f"{place}: the workbook cannot be read ({error}); save it again, or as CSV") from None
+
+
+def _sheet_rows(sheet: Any) -> Iterator[list[Any]]:
+    sheet.reset_dimensions()  # many programs state a wrong size
+    for cells in sheet.iter_rows(values_only=True):
+        row = list(cells)
+        while row and row[-1] is None:
+            row.pop()
+        yield row
+
+
+def _rows_with_numbers(sheet: Any) -> int:
+    """How many of its first rows hold a number, also one that is stored as text."""
+    rows = islice(_sheet_rows(sheet), _LOOKED_AT)
+    return sum(sum(str(cell).lstrip("-")[:1].isdigit() for cell in row) > (len(row) > 1) for row in rows)
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")  # the time of day may have its own column
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if value is None else " ".join(str(value).replace('"', "'").split())

@@ -15,8 +15,7 @@ from agent.tools.recordings import cells
 from agent.tools.recordings.dates import Dates
 from agent.tools.recordings.files import Line, text_of
 from agent.tools.recordings.parts import Part, Skipped
-from agent.tools.recordings.series import Series
-from agent.tools.recordings.series_columns import NO_SERIES
+from agent.tools.recordings.series import NO_SERIES, Series
 
 _HEADER = re.compile(
     rb"(?:^|\n)(?:(?=[^\n]*\bresult\b)(?=[^\n]*\btable\b)(?=[^\n]*\b_time\b)[^\n#{,;\t|]*([,;\t|])"

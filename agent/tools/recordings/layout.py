@@ -1,12 +1,16 @@
-"""Finds a table in the first lines of a recording: its separator, its header and its first row."""
+"""Finds a table in the first lines of a recording: its separator, its header and its first row.
+
+Above the header may stand details, such as a logger's settings, and more of them than the table has rows.
+"""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
+from agent.formats import times
 from agent.formats.values import MAX_FIELDS, MAX_NAME
-from agent.tools.recordings import cells, details
+from agent.tools.recordings import cells
 from agent.tools.recordings.files import Line, text_of
 
 _SEPARATORS = ("\t", ";", "|", ",", cells.SINGLE, " ")  # the comma late: it is a decimal mark too
@@ -19,6 +23,9 @@ _BANNER = re.compile(
 _FAULT = re.compile(r"err(?:or)?|fault|o(?:ff|n)line|timeout|#[A-Z/0]+[!?]?|-+", re.IGNORECASE)
 _SENTENCE = re.compile(rb"[$!][A-Z][A-Z0-9]{3,7},")  # NMEA
 _ONE_NAME = re.compile(r"[\w.]+(?: ?[\[(].*[\])])?")
+
+
+Row = tuple[int, list[str], list[str]]  # its line, its cells and their kinds
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
         and len(row) <= MAX_FIELDS + 1
         and any(trimmed := [cell.strip() for cell in row])
     ]
-    top = details.end(rows)
+    top = _end_of_details(rows)
     data = [
         (at, row, kinds)
         for at, row, kinds in rows
@@ -109,7 +116,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     while (
         len(fitting) > 1
         and fitting[-1][0] == fitting[-2][0] + 1
-        and details.are_units(fitting[-1][1], fitting[-2][1])
+        and _are_units(fitting[-1][1], fitting[-2][1])
     ):
         fitting.pop()
     at, header = max(reversed(fitting), key=lambda item: _filled(item[1])) if fitting else (0, None)
@@ -125,7 +132,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     return Layout(separator, header, at, start, sample, columns + ["missing"] * spare, narrow, lines, units)
 
 
-def _lacks_row_names(header: details.Row, rows: list[list[str]], head: list[Line]) -> bool:
+def _lacks_row_names(header: Row, rows: list[list[str]], head: list[Line]) -> bool:
     """R writes a name before each row, and no heading for it."""
     at, names, _ = header
     firsts = [row[0] for row in rows]
@@ -136,7 +143,7 @@ def _lacks_row_names(header: details.Row, rows: list[list[str]], head: list[Line
     return quoted or counted
 
 
-def _is_labelled(header: list[str], line: int, rows: list[details.Row]) -> bool:
+def _is_labelled(header: list[str], line: int, rows: list[Row]) -> bool:
     """Whether each line is a label and its value, and the header merely one whose value is text."""
     labels = [row[0] for at, row, _ in rows if at > line]
     if len(header) > 3 or len(set(labels)) < 3 or any(a == b for a, b in pairwise(labels)):
@@ -164,3 +171,56 @@ def _may_be_header(row: list[str], kinds: list[str], separator: str) -> bool:
         text = " ".join(row)
         return not _BANNER.search(text) and ": " not in text and "number" not in kinds
     return not any(" " in cell and _BANNER.search(cell) for cell in row[:1])
+
+
+# Where the details above a table end.
+
+_TIME_HEADING = re.compile(r"time|date|datum|zeit|fecha|hora|heure|tijd|\bdata\b|^ts$", re.IGNORECASE)
+
+
+def _end_of_details(rows: list[Row]) -> int:
+    """The line of names below the details, or 0 if nothing shows where that is."""
+    return _time_heading(rows) or _after_labels(rows)
+
+
+def _are_units(row: list[str], names: list[str]) -> bool:
+    """Whether this row gives the units of those names."""
+    units = sum(bool(cells.UNIT_NAME.fullmatch(cell)) and not re.search(r"\w ?[\[(]", cell) for cell in row)
+    return sum(map(bool, names)) >= sum(map(bool, row)) and 2 * units >= sum(map(bool, row))
+
+
+def _after_labels(rows: list[Row]) -> int:
+    """Details begin with a label, as in `Gain,2`. The rows of a table without dates begin with a number."""
+    first = next((index for index, (_, _, kinds) in enumerate(rows) if kinds[0] == "number"), 0)
+    if first < 2 or "number" in rows[first - 1][2] or rows[first - 1][2].count("word") < 2:
+        return 0
+    if (
+        first > 2
+        and "number" not in rows[first - 2][2]
+        and _are_units(rows[first - 1][1], rows[first - 2][1])
+    ):
+        first -= 1
+    labelled = any("number" in kinds for _, _, kinds in rows[: first - 1])
+    return (
+        rows[first - 1][0] if labelled and all(kinds[0] != "word" for _, _, kinds in rows[first + 1 :]) else 0
+    )
+
+
+def _time_heading(rows: list[Row]) -> int:
+    """The line of names that heads the most dates, or 0."""
+    counts: Counter[int] = Counter()
+    top, names, column = 0, list[str](), 0
+    for at, row, kinds in rows:
+        if len(row) > 1 and set(kinds) <= {"word", "missing"} and kinds.count("word") > 1:
+            timed = [index for index, cell in enumerate(row) if _TIME_HEADING.search(cell) and len(cell) < 50]
+            if timed and row != names and not (at == top + 1 and _are_units(row, names)):
+                top, names, column = at, row, timed[0]
+        elif top and column < len(row) and "number" in kinds:
+            cell = row[column]
+            counts[top] += kinds[column] in ("date", "clock") or (
+                cell.isdecimal() and times.from_epoch(float(cell)) is not None
+            )
+    best = max(counts, key=counts.__getitem__, default=0)
+    # A message among the rows, such as `Time set,OK`, heads nothing.
+    earlier = sum("date" in kinds and "number" in kinds for at, _, kinds in rows if at < best)
+    return best if counts[best] and earlier <= sum(at < best for at, _, _ in rows) / 2 else 0

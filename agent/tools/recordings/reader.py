@@ -1,21 +1,24 @@
-"""Decides from its first lines what a recording is: a capture, a table, or what a device printed."""
+"""Decides from its first lines what a recording is: a capture, a table, or what a device printed.
 
+Whichever it is, its rows come out oldest first.
+"""
+
+import pickle
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 from itertools import chain
 
+from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import TIME, Decoder, Unreadable, decoder_for, is_instrument, times
 from agent.tools.progress import bar
 from agent.tools.recordings import aligned, captures, cells, documents, influx_export, layout
-from agent.tools.recordings.dates import YEAR_LAST, Dates
-from agent.tools.recordings.files import Line, Source, in_runs, text_of
-from agent.tools.recordings.local_times import made_even
-from agent.tools.recordings.notes import warn
-from agent.tools.recordings.order import oldest_first
-from agent.tools.recordings.parts import MOST_ROWS, Part, Sample, Skipped, as_blocks, gather
+from agent.tools.recordings.dates import YEAR_LAST, Dates, made_even
+from agent.tools.recordings.files import Line, Source, in_runs, note, text_of, warn
+from agent.tools.recordings.parts import MOST_ROWS, Messages, Part, Sample, Skipped, as_blocks, gather
 from agent.tools.recordings.tables import Table
 
 # Room for a logger's preamble and enough rows to outvote it.
@@ -66,7 +69,7 @@ def _parts(
         return aligned.with_tabs(lines, columns) if columns else lines
 
     def in_order(parts: Iterator[Part], local: bool, zone: tzinfo | None = None) -> Iterator[Part]:
-        parts = oldest_first(parts, source.place, live=source.size is None)
+        parts = _oldest_first(parts, source.place, live=source.size is None)
         return made_even(parts, zone, source.place) if local else parts
 
     local = any(map(_LOCAL_TIME.search, _texts(head)))
@@ -167,3 +170,57 @@ def _printed(
     if empty:
         cause = "is empty" if blank else "has a header but no rows" if decoder.header else "holds no samples"
         raise UserError(f"{place}: the recording {cause}")
+
+
+# A recording that has the newest first is turned round. Its rows wait in a temporary file, not in memory.
+
+_ENOUGH = 200  # rows that show which way times run
+
+
+def _oldest_first(parts: Iterator[Part], place: str, live: bool) -> Iterator[Part]:
+    """A pipe that may be `live` is judged by its first part alone, which must not wait for a second."""
+    head: list[Part] = []
+    rows: list[tuple[str, float]] = []
+    try:
+        for part in parts:
+            head.append(part)
+            if isinstance(part, Block):
+                rows += [("", time) for time in part.walls.tolist()]
+            elif isinstance(part, Messages):
+                rows += zip(part.topics, part.times, strict=True)
+            if max(len(rows), len(head)) >= _ENOUGH or (live and rows):
+                break
+    except UserError:
+        yield from head
+        raise
+    last: dict[str, float] = {}
+    back = forward = 0
+    for topic, time in rows:
+        before, last[topic] = last.get(topic, time), time
+        back, forward = back + (time < before), forward + (time > before)
+    # One step back shows nothing unless it is the whole file.
+    if back > max(3 * forward, len(rows) > 2):
+        note(place, "the newest row is first, so it is played from the end")
+        yield from _reversed(chain(head, parts), place)
+    else:
+        yield from chain(head, parts)
+
+
+def _reversed(parts: Iterator[Part], place: str) -> Iterator[Part]:
+    try:
+        with tempfile.TemporaryFile() as spool:
+            starts = []
+            for part in parts:
+                starts.append(spool.tell())
+                pickle.dump(part, spool)
+            for start in reversed(starts):
+                spool.seek(start)
+                part = pickle.load(spool)
+                if isinstance(part, Messages):
+                    yield Messages(part.topics[::-1], part.payloads[::-1], part.times[::-1])
+                else:
+                    yield part if isinstance(part, Skipped) else part[::-1]
+    except OSError as error:
+        raise UserError(
+            f"{place}: cannot be turned round: {error.strerror}; sort it oldest first, or set TMPDIR"
+        ) from None

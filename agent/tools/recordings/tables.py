@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import compress
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from agent.blocks import Block, Floats
 from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.formats import Unreadable, times
+from agent.formats.columns import column_names
+from agent.formats.selection import mark_for
 from agent.formats.values import EXCERPT, SWITCH, Refused
-from agent.tools.recordings import cells, plain_columns, series_columns, units
-from agent.tools.recordings.column_names import counts_rows, key_of, names_of, respelled
-from agent.tools.recordings.device_columns import DeviceColumns
+from agent.streams.devices import by_mark
+from agent.tools.recordings import cells, units
 from agent.tools.recordings.files import Line, in_runs
 from agent.tools.recordings.layout import Layout
 from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS, Message, Part, Skipped, as_messages, gather
-from agent.tools.recordings.series import Series, Tags
+from agent.tools.recordings.series import VALUE, Series, Tags, find_tag_columns, names_a_quantity
 from agent.tools.recordings.time_column import TimeColumn
 
 _RULE = re.compile(r"[-=+:|]{3,}|(?:[0-9]+[sdn]){3,}")  # or the widths of columns, as in `5s 20d 14n`
@@ -39,19 +40,19 @@ class Table:
         self._layout, self._place, self._ahead = layout, place, ahead
         self._switches = frozenset(settings.fields)
         self._width = len(layout.kinds)
-        self._names = names = names_of(layout, settings)
+        self._names = names = _names_of(layout, settings)
         self.time = TimeColumn(names, layout, place, order, self._rows_ahead)
-        self._keys = keys = [key_of(name) for name in names]
+        self._keys = keys = [_key_of(name) for name in names]
         self._entity = keys.index("entityid") if {"entityid", "state"} <= set(keys) else None
         self._state = keys.index("state") if "state" in keys else 0
         self._select = []
         for name, wanted in settings.select.items():
-            if key_of(name) not in keys:
+            if _key_of(name) not in keys:
                 raise UserError(f"{place}: select: there is no column {name}; there are {', '.join(names)}")
-            self._select.append((keys.index(key_of(name)), wanted))
+            self._select.append((keys.index(_key_of(name)), wanted))
         self._fields = [index for index in range(self._width) if index not in self.time.columns]
-        self._fields = [i for i in self._fields if names[i] in settings.fields or not counts_rows(layout, i)]
-        self._devices = DeviceColumns(settings.split_by, names, layout.separator, place)
+        self._fields = [i for i in self._fields if names[i] in settings.fields or not _counts_rows(layout, i)]
+        self._devices = _DeviceColumns(settings.split_by, names, layout.separator, place)
         self._fields = [index for index in self._fields if index not in self._devices.columns]
         self._unit_of = units.columns(keys, layout.sample)
         self._tags: list[int] = []
@@ -60,10 +61,10 @@ class Table:
             free = [
                 index for index in self._fields if index not in taken and names[index] not in settings.fields
             ]
-            self._tags = series_columns.find(keys, free, self._fields, layout, self.time, self._rows_ahead())
+            self._tags = find_tag_columns(keys, free, self._fields, layout, self.time, self._rows_ahead())
             self._fields = [index for index in self._fields if index not in self._tags]
         if settings.split_by:
-            if series := [names[i] for i in self._tags if series_columns.names_a_quantity(keys[i])]:
+            if series := [names[i] for i in self._tags if names_a_quantity(keys[i])]:
                 raise UserError(f"{place}: {series[0]} tells the series apart too; add it to `split_by`")
             self._tags = []
         self._units: dict[tuple[int, Tags], units.Unit] = {}
@@ -82,13 +83,13 @@ class Table:
                 yield from self._gather(lines, series)
             else:
                 yield from self._samples(lines)
-        yield from series.blocks(lambda name: respelled(name, self._switches))
+        yield from series.blocks(lambda name: _respelled(name, self._switches))
 
     def _gather(self, lines: list[Line], series: Series) -> Iterator[Skipped]:
-        unnamed = {i for i in self._fields if series_columns.VALUE.fullmatch(self._keys[i])}
+        unnamed = {i for i in self._fields if VALUE.fullmatch(self._keys[i])}
         unnamed -= {i for i in unnamed if self._names[i] in self._switches}
         # A name reads `kitchen.temperature`, whichever column comes first.
-        quantities = [i for i in self._tags if unnamed and series_columns.names_a_quantity(self._keys[i])]
+        quantities = [i for i in self._tags if unnamed and names_a_quantity(self._keys[i])]
         quantity = min(quantities, key=lambda index: self._keys[index] == "measurement", default=None)
         for line, text in lines:
             if isinstance(row := self._row(line, text), list):
@@ -140,13 +141,13 @@ class Table:
     def _plain(self, lines: list[Line]) -> tuple[Floats, Floats]:
         """What the cell reader would give for each plain row. The values of every other row are NaN."""
         values = np.full((len(lines), len(self._fields)), math.nan)
-        columns = plain_columns.split(lines, self._layout.separator, self._width)
+        columns = cells.split_columns(lines, self._layout.separator, self._width)
         walls = self.time.read_plain(columns)
         plain = ~np.isnan(walls) if self.time.read else np.full(len(lines), True)
         if self._select or not plain.any():
             return values, walls
         for at, index in enumerate(self._fields):
-            values[:, at] = plain_columns.numbers(columns[index], self._marks[index])
+            values[:, at] = cells.plain_numbers(columns[index], self._marks[index])
         read = {*self._fields, *self._devices.columns, self.time.column if self.time.read else -1}
         for index in set(range(self._width)) - read:
             plain &= [cell[:1].isdigit() for cell in columns[index]]  # not `Total`, nor the header again
@@ -241,3 +242,62 @@ class Table:
 
 def _same(cell: str, wanted: str) -> bool:
     return cell.casefold() == wanted.casefold() or (cells.amounts(cell) or None) == cells.amounts(wanted)
+
+
+# The names of the columns, and the one that only numbers the rows.
+
+_ROW_NUMBER = re.compile(r"#|index|idx|n[or]\.?|row|record|rec\.?|entry_id|unnamed: 0", re.IGNORECASE)
+
+
+def _key_of(name: str) -> str:
+    return re.sub(r"[ _-]", "", name).casefold()
+
+
+def _respelled(name: str, fields: Collection[str]) -> str:
+    """As in the settings, if only case or spacing differ."""
+    return name if name in fields else next((each for each in fields if _key_of(each) == _key_of(name)), name)
+
+
+def _names_of(layout: Layout, settings: StreamSettings) -> tuple[str, ...]:
+    width = len(layout.kinds)
+    given = list(settings.columns or layout.header or (["value"] if width == 1 else [""]))
+    given[0] = given[0].lstrip("# ")
+    wanted = {_key_of(name): name for name in settings.fields if name not in given}
+    header = [" ".join(name.split()) for name in (given + [""] * width)[:width]]
+    return column_names(
+        header, lambda name: name if name in settings.fields else wanted.get(_key_of(name), name)
+    )
+
+
+def _counts_rows(layout: Layout, column: int) -> bool:
+    """Whether this column holds row numbers. A data frame's come first, unnamed, and may skip some."""
+    texts = [row[column] for row in layout.sample]
+    if not layout.header or len(layout.kinds) < 2 or not all(x.isdecimal() and len(x) < 10 for x in texts):
+        return False
+    steps = {int(after) - int(before) for before, after in pairwise(texts)}
+    if layout.name(column) or column:
+        return bool(_ROW_NUMBER.fullmatch(layout.name(column))) and steps in ({1}, {-1}, set())
+    return all(step > 0 for step in steps) or steps == {-1}
+
+
+# `split_by`: the columns that say whose a row is.
+
+
+class _DeviceColumns:
+    def __init__(self, keys: Sequence[str], names: Sequence[str], separator: str, place: str) -> None:
+        places = {name.casefold(): index for index, name in enumerate(names)}
+        self._separator = separator
+        self._keys = {key: places[key.casefold()] for key in keys if key.casefold() in places}
+        if keys and not self._keys:
+            raise UserError(f"{place}: split_by: there is no column {keys[0]}; there are {', '.join(names)}")
+        self.columns = frozenset(self._keys.values())
+
+    def apart(self, block: Block, lines: Iterable[Line]) -> Iterator[Block]:
+        """`lines` are those that the block's samples were read from."""
+        if not self._keys:
+            return iter([block])
+        rows = (cells.split(text, self._separator) if isinstance(text, bytes) else [] for _, text in lines)
+        keys = self._keys.items()
+        return by_mark(
+            block, [mark_for((k, row[at].strip()) for k, at in keys if at < len(row)) for row in rows]
+        )

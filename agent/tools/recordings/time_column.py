@@ -1,7 +1,7 @@
 """Finds the columns of a table that tell the time, and reads a row's time from them."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from agent.blocks import Floats
 from agent.errors import UserError
 from agent.formats import times
-from agent.tools.recordings import cells, date_parts, plain_columns, zones
+from agent.tools.recordings import cells, dates
 from agent.tools.recordings.dates import Dates
+from agent.tools.recordings.files import warn
 from agent.tools.recordings.layout import Layout
-from agent.tools.recordings.notes import warn
 
 _ELAPSED = re.compile(
     r"(?:(?:(?:elapsed|rel(?:ative|\.)?|test)[ _]?)?time|time[ _]elapsed|t(?=[ _(\[/])|elapsed"
@@ -73,7 +73,7 @@ class TimeColumn:
                 self.columns.add(index)
                 ways.append((way[0], not times.names_a_time(names[index]), index, way[1]))
         self.columns.update(clocks)
-        parts = date_parts.columns(names, layout.sample[0])
+        parts = _date_part_columns(names, layout.sample[0])
         if parts and not any(rank < 2 for rank, *_ in ways):
             self.columns.update(parts)
             ways = [(0, False, parts[0], lambda row, line: self._of_parts(row, parts))]
@@ -100,11 +100,11 @@ class TimeColumn:
                 self._start = sum(times.from_text(text, order) or 0.0 for text in stamps)
                 stamps = stamps if self._start else []
             self.local = self.read != self._epoch and bool(stamps) and not any(map(times.has_zone, stamps))
-            zones.warn_if_shared(" ".join(stamps), place)
+            dates.warn_of_shared_zone_names(" ".join(stamps), place)
             if self.local:
                 own = [headings[index] for index in (self.column, self._clock) if index >= 0]
                 own += [layout.sample[0][i] for i in stated if "/" in layout.sample[0][i]]
-                self.zone = zones.find(own, layout.details, place)
+                self.zone = dates.find_zone(own, layout.details, place)
         if self.read is None:
             worded = [
                 i
@@ -131,18 +131,18 @@ class TimeColumn:
         except UserError:
             return None
 
-    def read_plain(self, columns: list[plain_columns.Column]) -> Floats:
+    def read_plain(self, columns: list[cells.Column]) -> Floats:
         """What `read` gives for each row whose time is ISO, epoch or elapsed, and NaN for the others."""
         column = columns[self.column]
         if self.read == self._written and self._zone < 0:
             if self._clock >= 0:
                 pairs = zip(column, columns[self._clock], strict=True)
                 column = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
-            return plain_columns.iso_times(column)
+            return cells.plain_iso_times(column)
         if self.read == self._elapsed:
-            seconds = plain_columns.numbers(column, ".") * self._unit
+            seconds = cells.plain_numbers(column, ".") * self._unit
             return np.where((seconds >= 0) & (seconds < times.EARLIEST), seconds + self._start, np.nan)
-        return plain_columns.epochs(column) if self.read == self._epoch else np.full(len(column), np.nan)
+        return cells.plain_epochs(column) if self.read == self._epoch else np.full(len(column), np.nan)
 
     def _way(self, name: str, kind: str, texts: list[str]) -> tuple[int, Read | None] | None:
         """How a column tells the time, and the rank of that way among others."""
@@ -181,7 +181,7 @@ class TimeColumn:
         return text if self._zone < 0 else f"{text} {row[self._zone].strip()}".strip()
 
     def _of_parts(self, row: list[str], parts: list[int]) -> float | None:
-        time = date_parts.read(row, parts)
+        time = _from_date_parts(row, parts)
         return time if time is None or len(parts) > 3 else time + self._time_of_day(row)
 
     def _time_of_day(self, row: list[str]) -> float:
@@ -189,7 +189,7 @@ class TimeColumn:
 
     def _written(self, row: list[str], line: int) -> float | None:
         text = self.stamp(row)
-        return self._dates.read(text, line) if (time := plain_columns.iso_time(text)) is None else time
+        return self._dates.read(text, line) if (time := cells.iso_time(text)) is None else time
 
     def _epoch(self, row: list[str], line: int) -> float | None:
         return times.from_epoch(_number(row[self.column]) or 0.0)
@@ -229,3 +229,32 @@ def _compact(text: str, offset: float = 0.0) -> float | None:
         return None
     moment = times.from_text(f"{text[:8]}T{text[8:] or '000000'}")
     return None if moment is None else moment + offset
+
+
+# A time that is spread over columns for the year, the month, the day and so on.
+
+_DATE_PARTS = (
+    "year|yy(?:yy)?|yr|jahr|ann[eé]e|a[nñ]o|anno|jaar",
+    "month|mon?|(?-i:MM)|monat|mois|mes|mese|maand",
+    "day|dd|dy|tag|jour|d[ií]a|giorno|dag",
+    "hour|hh|hr|stunde|heure|hora|ora|uur",
+    "minute|min|mi|mn|(?-i:mm)|minuto|minuut",
+    "second|sec|ss|sekunde|seconde|segundo",
+)
+
+
+def _date_part_columns(names: Sequence[str], row: Sequence[str]) -> list[int]:
+    """Those of the year and of as many smaller parts as follow it. None without a day."""
+    found: list[int] = []
+    for part in _DATE_PARTS:
+        own = [i for i, name in enumerate(names) if re.fullmatch(part, name, re.I) and row[i].isdecimal()]
+        # `min` and `mm` are a minimum and rain, unless they stand right after the hour.
+        if not own or (len(found) > 3 and own[0] != found[-1] + 1):
+            break
+        found.append(own[0])
+    return found if len(found) >= 3 and _from_date_parts(row, found) is not None else []
+
+
+def _from_date_parts(row: Sequence[str], places: list[int]) -> float | None:
+    year, month, day, *clock = (row[index].strip().zfill(2) for index in places)
+    return times.from_text(f"{year}-{month}-{day} {':'.join([*clock, '00', '00', '00'][:3])}")

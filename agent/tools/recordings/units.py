@@ -7,8 +7,8 @@ from functools import lru_cache
 from agent.errors import UserError
 from agent.formats.values import UNIT, Refused
 from agent.tools.recordings.cells import UNIT_NAME
-from agent.tools.recordings.notes import note
-from agent.tools.recordings.series_columns import VALUE
+from agent.tools.recordings.files import note
+from agent.tools.recordings.series import VALUE
 
 _COLUMN = re.compile(r"units?|uom|einheit|unitofmeasure(?:ment)?")
 _IN_CELL = re.compile(rf"[0-9.)]\s?({UNIT})$")

@@ -10,7 +10,7 @@ from agent.config import StreamSettings
 from agent.config.settings import settings_of
 from agent.formats import Decoder, decoder_for
 from agent.formats.decoder import FORMATS
-from agent.formats.multiline_json import MAX_LINES
+from agent.formats.json_text import MAX_LINES
 
 TEXT = Path(__file__).with_name("device_cases.txt").read_text(encoding="utf-8")
 CASES = {block.splitlines()[0]: block.splitlines()[1:] for block in TEXT.split("\n## ")[1:]}
