@@ -17,6 +17,9 @@ from agent.formats.times import from_epoch
 from agent.formats.values import PLAIN_NAMES, TIME, Reading, Unreadable
 
 Columns: TypeAlias = "dict[str, array[float]]"
+Cells: TypeAlias = tuple[bytes, ...]  # the numbers at one place, as written
+
+Decode: TypeAlias = Callable[[bytes], list[Reading | Unreadable] | None]
 
 # Fewer messages than this are read sooner one by one.
 LEAST_RUN = 16
@@ -31,39 +34,54 @@ _TOKEN = rb'"(?:[^"\\]|\\.)*+"?|(?<![\w.+-])(' + _FINITE + rb")(?![\w.+-])"
 _END = b"\0"
 
 
-def read(payloads: Sequence[bytes], decode: Callable[[bytes], list[Reading | Unreadable] | None]) -> Columns:
+def read(payloads: Sequence[bytes], decode: Decode) -> Columns:
     """The fields of the leading payloads that are like the first, or none. `decode` must change nothing."""
-    if len(payloads) < LEAST_RUN or max(len(payloads[0]), len(payloads[LEAST_RUN - 1])) > LONGEST:
-        return {}
-    texts = _texts(payloads[0])
-    if not 1 < len(texts) <= MOST_NUMBERS + 1 or texts != _texts(payloads[LEAST_RUN - 1]):
+    texts = _shared_texts(payloads)
+    if not texts:
         return {}
     # Twice, as a number inside a quoted text could pass for one mark.
     places = _places(texts, decode, 0)
     if not places or places != _places(texts, decode, MOST_NUMBERS):
         return {}
-    joined = _END.join(payloads) + _END
-    if joined.count(_END) != len(payloads):
-        return {}
-    small = frozenset(place for name, place in places.items() if name not in PLAIN_NAMES)
-    found = _expression(texts, small).findall(joined)
-    if not found[-1][0]:
-        found.pop()
-    cells = list(zip(*found, strict=True))
-    if not found:
+    cells = _cells(payloads, texts, places)
+    if not cells:
         return {}
     columns = {name: array("d", map(float, cells[place])) for name, place in places.items()}
-    # A mark is no time stamp, so the first message shows which number is one.
     first, *more = decode(payloads[0]) or [{}]
     if more or isinstance(first, Unreadable) or first.keys() - {TIME} - places.keys():
         return {}  # its times decide what its lists are
     if TIME in first:
-        stamps = [cell for cell in cells if cell[0] and from_epoch(float(cell[0])) == first[TIME]]
-        if len(stamps) != 1:
-            return {}
-        columns[TIME] = array("d", (from_epoch(float(text)) or math.nan for text in stamps[0]))
-        return {name: columns[name] for name in first}
+        return _with_times(columns, cells, first)
     return columns if first.keys() == columns.keys() else {}
+
+
+def _shared_texts(payloads: Sequence[bytes]) -> tuple[bytes, ...]:
+    """The texts around the first message's numbers, if a run of such messages seems to follow."""
+    if len(payloads) < LEAST_RUN or max(len(payloads[0]), len(payloads[LEAST_RUN - 1])) > LONGEST:
+        return ()
+    texts = _texts(payloads[0])
+    return texts if 1 < len(texts) <= MOST_NUMBERS + 1 and texts == _texts(payloads[LEAST_RUN - 1]) else ()
+
+
+def _cells(payloads: Sequence[bytes], texts: tuple[bytes, ...], places: dict[str, int]) -> list[Cells]:
+    """For each place, its number in each of the leading payloads that have these texts."""
+    joined = _END.join(payloads) + _END
+    if joined.count(_END) != len(payloads):
+        return []
+    small = frozenset(place for name, place in places.items() if name not in PLAIN_NAMES)
+    found = _expression(texts, small).findall(joined)
+    if not found[-1][0]:
+        found.pop()
+    return list(zip(*found, strict=True))
+
+
+def _with_times(columns: Columns, cells: list[Cells], first: Reading) -> Columns:
+    """A mark is no time stamp, so the first message shows which number is one."""
+    stamps = [column for column in cells if column[0] and from_epoch(float(column[0])) == first[TIME]]
+    if len(stamps) != 1:
+        return {}
+    columns[TIME] = array("d", (from_epoch(float(text)) or math.nan for text in stamps[0]))
+    return {name: columns[name] for name in first}
 
 
 def _texts(payload: bytes) -> tuple[bytes, ...]:
@@ -76,9 +94,7 @@ def _texts(payload: bytes) -> tuple[bytes, ...]:
     return (*texts, payload[position:])
 
 
-def _places(
-    texts: tuple[bytes, ...], decode: Callable[[bytes], list[Reading | Unreadable] | None], first: int
-) -> dict[str, int]:
+def _places(texts: tuple[bytes, ...], decode: Decode, first: int) -> dict[str, int]:
     """Which number each field is, going by marks that count up from `first`."""
     marks = range(first, first + len(texts) - 1)
     readings = decode(b"".join(b"%b%d" % pair for pair in zip(texts, marks, strict=False)) + texts[-1])

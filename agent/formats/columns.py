@@ -82,32 +82,52 @@ def parse(text: str, context: Context) -> list[Reading] | None:
     named = list(zip(_names(len(cells), context), cells, strict=True))
     states = sum(switch(name, cell, context) is not None for name, cell in named)
     numbers = states + sum(number(cell) is not None for cell in cells)
-    if not numbers and context.fixed:
-        repeated = separator != " " and len(cells) == len(context.header or ()) and as_header(cells)
-        return [] if repeated else None
     if not numbers:
-        return [] if _take_header(text, separator, cells, context) else None
+        return [] if _is_header(text, separator, cells, context) else None
     as_row = context.recording or _reads_as_row(text, separator, cells, context.header or ())
-    tabled = as_row and len(cells) > 1 and len(cells) == len(context.header or ())
+    tabled = as_row and 1 < len(cells) == len(context.header or ())
     if not tabled and _is_talk(text, cells, numbers):
         return None
+    fits = _settle_header(separator, len(cells), context)
+    if not (fits and as_row) and _has_too_many_words(named, separator, numbers, states, context):
+        return None
+    _weigh_header(fits, len(cells), context)
+    return [_read_row(separator, cells, context)]
+
+
+def _settle_header(separator: str, width: int, context: Context) -> bool:
+    """Lets a row decide on the header that was proposed. True if the row then fits the header."""
     if context.proposed_with not in ("", separator):  # `MPU6050 Demo` does not name `1,2`
         context.proposed = None
-        if not context.trust and not context.width and len(cells) > 1:
+        if not context.trust and not context.width and width > 1:
             context.header = None
-    if context.proposed and len(context.proposed) == len(cells):
+    if context.proposed and len(context.proposed) == width:
         context.header = context.proposed
-    header = context.header
-    fits = header is not None and len(header) == len(cells)
+    return context.header is not None and len(context.header) == width
+
+
+def _has_too_many_words(
+    named: list[tuple[str, str]], separator: str, numbers: int, states: int, context: Context
+) -> bool:
+    """Between spaces, one word makes a sentence. Between other separators, words must outnumber numbers."""
     words = sum(_is_word(cell) and name not in context.select for name, cell in named) - states
-    if words > 0 and not (fits and as_row) and words > (separator != " ") * numbers:
-        return None
-    context.proposed, context.proposed_with, context.names = None, "", ()
+    return words > (0 if separator == " " else numbers)
+
+
+def _weigh_header(fits: bool, width: int, context: Context) -> None:
+    """A row that fits renews the trust in the header. Any other is refused while that trust lasts."""
+    context.proposed = None
+    context.proposed_with = ""
+    context.names = ()
     if fits:
         context.trust = TRUST
-    elif header and context.trust:
-        context.trust -= not (context.recording or context.fixed)
-        raise Refused(f"{len(cells)} columns where the header has {len(header)}")
+    elif context.header and context.trust:
+        if not (context.recording or context.fixed):
+            context.trust -= 1
+        raise Refused(f"{width} columns where the header has {len(context.header)}")
+
+
+def _read_row(separator: str, cells: list[str], context: Context) -> Reading:
     names = _names(len(cells), context)
     if names == context.unconfirmed_names:
         context.unconfirmed = None
@@ -118,10 +138,11 @@ def parse(text: str, context: Context) -> list[Reading] | None:
             _note_unit(reading, name, following, context)
     if context.recording and len(cells) > 2 and (moment := times.from_text(f"{cells[0]} {cells[1]}")):
         reading[TIME] = moment  # the date and the time of day have a column each
-    context.width, context.separator = len(cells), separator
+    context.width = len(cells)
+    context.separator = separator
     if all(name in PLAIN_NAMES or (name == "c1" and name in reading) for name in names):
-        context.names = names
-    return [reading]
+        context.names = names  # the next such row can take the decoder's short cut
+    return reading
 
 
 def _note_unit(reading: Reading, name: str, unit: str, context: Context) -> None:
@@ -132,17 +153,13 @@ def _note_unit(reading: Reading, name: str, unit: str, context: Context) -> None
 
 def _row(text: str, context: Context) -> tuple[str, list[str]]:
     """The separator and the cells of a line, with decimal commas made points."""
-    unquoted = _QUOTED.sub("", text) if '"' in text else text
-    separator = next((mark for mark in "\t;|," if mark in unquoted), " ")
     width = len(context.header or ())
-    gap = (
-        text[:2] == "- " and 2 in (width, context.width) and len(text.split()) == 2
-    )  # an empty cell, no sign
-    if (number(text) is not None and not gap) or (width == 1 and DECIMAL_COMMA.fullmatch(text)):
+    if _is_one_number(text, width, context):
         return ",", [text.replace(",", ".")]
+    separator = _separator(text)
     cells = [cell.strip() for cell in split(text, separator, MAX_FIELDS + 2)]
-    if separator == " " and len(cells) > 1 and times.DATE.match(cells[0]) and times.CLOCK.match(cells[1]):
-        cells[:2] = [f"{cells[0]} {cells[1]}"] if width != len(cells) else cells[:2]
+    if separator == " " and len(cells) != width and _begin_with_date_and_clock(cells):
+        cells[:2] = [f"{cells[0]} {cells[1]}"]
     while len(cells) > max(width, 1) and not cells[-1]:
         cells.pop()
     if len(cells) > MAX_FIELDS + 1:  # one more may be the time
@@ -150,6 +167,24 @@ def _row(text: str, context: Context) -> tuple[str, list[str]]:
     if "," in text and (separator != "," or '"' in text):
         cells = [with_point(cell) for cell in cells]
     return separator, cells
+
+
+def _is_one_number(text: str, width: int, context: Context) -> bool:
+    if text[:2] == "- " and 2 in (width, context.width) and len(text.split()) == 2:
+        return False  # in two columns, that is an empty cell and no sign
+    return number(text) is not None or (width == 1 and DECIMAL_COMMA.fullmatch(text) is not None)
+
+
+def _separator(text: str) -> str:
+    unquoted = _QUOTED.sub("", text) if '"' in text else text
+    for mark in "\t;|,":
+        if mark in unquoted:
+            return mark
+    return " "
+
+
+def _begin_with_date_and_clock(cells: list[str]) -> bool:
+    return len(cells) > 1 and bool(times.DATE.match(cells[0]) and times.CLOCK.match(cells[1]))
 
 
 def as_header(cells: list[str]) -> tuple[str, ...] | None:
@@ -186,23 +221,30 @@ def _is_talk(text: str, cells: list[str], numbers: int) -> bool:
     return bool(status or _TORN.search(text))
 
 
-def _take_header(text: str, separator: str, cells: list[str], context: Context) -> bool:
+def _is_header(text: str, separator: str, cells: list[str], context: Context) -> bool:
+    """Whether a line without numbers is taken for a header. One that the user gave is never replaced."""
+    if context.fixed:
+        return separator != " " and len(cells) == len(context.header or ()) and bool(as_header(cells))
     while len(cells) > 1 and not cells[-1]:
         cells = cells[:-1]
-    names = as_header(cells[1:] if cells[0] == "#" and separator == " " and cells[1:] else cells)
-    if names is None:
-        return False
+    is_comment = separator == " " and cells[0] == "#" and len(cells) > 1
+    names = as_header(cells[1:] if is_comment else cells)
+    return names is not None and _take_header(text, separator, cells, names, context)
+
+
+def _take_header(
+    text: str, separator: str, cells: list[str], names: tuple[str, ...], context: Context
+) -> bool:
+    """Before any row, these names become the header. Later they are only proposed. False for talk."""
     if names == context.header and context.trust:
         return True
-    if names == context.header or names == ("value",):
+    if names in (context.header, ("value",)):
         _await_row(text, names, context)
         return True
     spaced = separator == " " or ", " in text
     # A single word, such as `BME280` or `IDLE`, renames a stream's only field only if that is asked for.
     wanted = len(cells) == 1 and names[0].lower() in context.switches
-    if not wanted and (len(set(cells)) == 1 or (spaced and STATUS.search(text))):
-        return False
-    if not wanted and separator == " " and text == text.capitalize() and len(cells[0]) > 1:
+    if not wanted and _is_banner(text, separator, cells, spaced):
         return False
     if not context.width and not context.trust:
         context.header = names
@@ -210,9 +252,16 @@ def _take_header(text: str, separator: str, cells: list[str], context: Context) 
         return False
     else:
         context.proposed = names
-    context.proposed_with, context.names = separator, ()
+    context.proposed_with = separator
+    context.names = ()
     _await_row(text, names, context)
     return True
+
+
+def _is_banner(text: str, separator: str, cells: list[str], spaced: bool) -> bool:
+    if len(set(cells)) == 1 or (spaced and STATUS.search(text)):
+        return True
+    return separator == " " and text == text.capitalize() and len(cells[0]) > 1  # written as a sentence
 
 
 def _await_row(text: str, names: tuple[str, ...], context: Context) -> None:

@@ -71,7 +71,10 @@ def is_instrument(lines: Iterable[bytes]) -> bool:
                 lead = min(lead, 0)  # a row under its header: the lines above were the table's details
             # `temp 21.5` is also how a topic and its payload are saved.
             spaced = name == "labelled" and not set(text) & set("\t,;|")
-            lead += -1 if name in GENERAL or spaced else 1 if name else -0.5  # an instrument also talks
+            if name in GENERAL or spaced:
+                lead -= 1
+            else:
+                lead += 1 if name else -0.5  # an instrument also talks
     return lead > 0
 
 
@@ -94,6 +97,7 @@ _ALL = tuple(FORMATS.values())
 _COLUMN = re.compile(r"c[0-9]+")
 
 _ROW_BYTES = b"0123456789+-.eE,;\t "
+_TAB = ord("\t")
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _LINE_END = re.compile(r"[\r\n]+")
 
@@ -151,7 +155,9 @@ class Decoder:
             return
         context.header = tuple(names) if names else None
         context.trust = columns.TRUST if names else 0
-        context.proposed, context.proposed_with, context.names = None, "", ()
+        context.proposed = None
+        context.proposed_with = ""
+        context.names = ()
         context.unconfirmed = None
 
     @property
@@ -184,7 +190,11 @@ class Decoder:
         return {} if self._budget or self._context.recording else bulk_parse.read(payloads, self._short_cut)
 
     def _short_cut(self, payload: bytes) -> list[Reading | Unreadable] | None:
-        """Changes nothing. None if the payload needs the table of formats."""
+        """Flat JSON, a row like the last, or pairs like the last. None if it needs the table of formats.
+
+        Changes nothing. Nearly every message ends here, so this is one function that calls few others.
+        `value - value` is zero only for a finite number.
+        """
         context = self._context
         if context.unconfirmed or context.select or self._multiline.busy:
             return None
@@ -200,11 +210,11 @@ class Decoder:
             elif (names := context.names) and not payload.rstrip(b"\r\n").translate(None, _ROW_BYTES):
                 if len(names) == 1:
                     value = float(payload)
-                    if value - value == 0 and payload[0] != 9:  # a tab: the first cell is empty
+                    if value - value == 0 and payload[0] != _TAB:  # else the first cell is empty
                         return [{names[0]: value}]
                 else:
                     cells = payload.decode().split(context.separator)
-                    if len(cells) == len(names) and (context.separator == "\t" or 9 not in payload):
+                    if len(cells) == len(names) and (context.separator == "\t" or _TAB not in payload):
                         row = dict(zip(names, map(float, cells)))  # noqa: B905 (`strict` is slow)
                         total = sum(row.values())
                         if total - total == 0 and row.get("c1", 0.0) < times.EARLIEST:

@@ -40,34 +40,56 @@ def parse_nmea(text: str, context: Context) -> list[Reading] | None:
         if context.protocol == "nmea" and _TORN_SENTENCE.search(text):
             raise Refused("part of an NMEA sentence")
         return None
-    if match["sum"]:
-        if reduce(xor, map(ord, match["body"])) != int(match["sum"], 16):
+    _check_sum(match, context)
+    reading = _read_sentence([cell.strip() for cell in match["body"].split(",")], context)
+    if not reading:
+        return []
+    stamp = match["time"]
+    if stamp and context.timed and (moment := _logged_time(stamp.strip())):
+        reading[TIME] = moment
+    return [reading]
+
+
+def _check_sum(sentence: re.Match[str], context: Context) -> None:
+    """A checksum may be missing only from a kind of sentence that has never had one."""
+    if sentence["sum"]:
+        if reduce(xor, map(ord, sentence["body"])) != int(sentence["sum"], 16):
             raise Refused("wrong NMEA checksum; check the wiring and `baud`, or read it with a `pattern`")
         context.protocol = "nmea"
         if len(context.summed) < MAX_FIELDS:
-            context.summed.add(match["address"])
-    elif match["address"] in context.summed:
+            context.summed.add(sentence["address"])
+    elif sentence["address"] in context.summed:
         raise Refused("an NMEA sentence that was cut off before its checksum")
-    cells = [cell.strip() for cell in match["body"].split(",")]
-    kind = cells[0] if cells[0][0] == "P" else cells[0][2:]
+
+
+def _logged_time(stamp: str) -> float | None:
+    return times.from_text(stamp) or times.from_epoch(number(stamp) or 0.0)
+
+
+def _read_sentence(cells: list[str], context: Context) -> Reading:
+    address = cells[0]
+    kind = address if address[0] == "P" else address[2:]  # a maker's own sentence names no talker
     reading: Reading = {}
     if kind == "XDR":
         _put_transducers(reading, cells, context)
     elif kind not in _NO_READINGS:
         _put_places(reading, kind, dict(enumerate(cells)), context)
-    stamp = (match["time"] or "").strip() if reading and context.timed else ""
-    if stamp and (moment := times.from_text(stamp) or times.from_epoch(number(stamp) or 0.0)):
-        reading[TIME] = moment
-    return [reading] if reading else []
+    return reading
+
+
+def _subject(kind: str, cells: dict[int, str]) -> tuple[str, tuple[int, ...]]:
+    """The name of what a sentence measures, and the places that this name is taken from."""
+    # A maker's own sentence often names its subject first.
+    named_first = kind == cells[0] and cells[1].isalpha() and len(cells[1]) > 1
+    places = _SUBJECT.get(kind, (1,) if named_first else ())
+    marks = [cells.get(place, "") for place in places]
+    return ".".join([cells[0], *(mark for mark in marks if mark and (kind, mark) != ("MWV", "R"))]), places
 
 
 def _put_places(reading: Reading, kind: str, cells: dict[int, str], context: Context) -> None:
     if kind in _VOID and cells.get(_VOID[kind][0]) == _VOID[kind][1]:
         raise Refused("the device marks this NMEA sentence as not valid")
-    # A maker's own sentence often names its subject first.
-    subject = _SUBJECT.get(kind, (1,) if kind == cells[0] and cells[1].isalpha() and cells[1][1:] else ())
-    marks = [cells.get(place, "") for place in subject]
-    name = ".".join([cells[0], *(mark for mark in marks if mark and (kind, mark) != ("MWV", "R"))])
+    name, subject = _subject(kind, cells)
     for place, cell in cells.items():
         value = None if cell[-1:].isalpha() else number(cell)
         if value is None or place in subject or place in _CLOCKS.get(kind, ()):
@@ -109,27 +131,30 @@ def parse_mysensors(text: str, context: Context) -> list[Reading] | None:
     if ";" not in text:
         return None
     line = _GATEWAY_LINE.fullmatch(text)
-    if context.format != "mysensors":
-        if len(context.header or ()) == 6 or (context.width >= 6 and context.separator == ";"):
-            return None  # six columns that have shown themselves to be a table
-        if line is None or not _is_from_gateway(line):
-            if not context.gateway_lines:
-                return None
-            context.gateway_lines -= 1
-            raise Refused("no MySensors message, unlike the lines before; for a table, set `format: columns`")
-        context.gateway_lines, context.names = min(context.gateway_lines + 1, TRUST), ()
-    if line is None:
+    if not (context.format == "mysensors" or _follow_gateway(line, context)) or line is None:
         return None
     node, child, command, kind, payload = line.groups()
+    quantity = _VALUE_TYPES[int(kind)] if int(kind) < len(_VALUE_TYPES) else kind
     reading: Reading = {}
-    if (
-        command == _SET
-        and (word := _VALUE_TYPES[int(kind)] if int(kind) < len(_VALUE_TYPES) else kind) != "-"
-    ):
-        put_text(reading, f"{node}.{child}.{word}", payload.strip(), context)
+    if command == _SET and quantity != "-":
+        put_text(reading, f"{node}.{child}.{quantity}", payload.strip(), context)
     elif (command, kind) == (_INTERNAL, _BATTERY):
         put_text(reading, f"{node}.battery", payload.strip(), context)
     return [reading] if reading else []
+
+
+def _follow_gateway(line: re.Match[str] | None, context: Context) -> bool:
+    """Whether this is a gateway's line. Soon after such lines, any other is refused as a torn one."""
+    if len(context.header or ()) == 6 or (context.width >= 6 and context.separator == ";"):
+        return False  # six columns that have shown themselves to be a table
+    if line and _is_from_gateway(line):
+        context.gateway_lines = min(context.gateway_lines + 1, TRUST)
+        context.names = ()
+        return True
+    if context.gateway_lines:
+        context.gateway_lines -= 1
+        raise Refused("no MySensors message, unlike the lines before; for a table, set `format: columns`")
+    return False
 
 
 def _is_from_gateway(line: re.Match[str]) -> bool:

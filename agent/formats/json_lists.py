@@ -1,10 +1,12 @@
 """Lists in JSON whose places mean nothing: values keyed by name, and records that each have their time.
 
-Named by place, one field would hold whatever came first in each message.
+Named by place, one field would hold whatever came first in each message. The reader of saved documents
+shares the steps that turn a list into records.
 """
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
@@ -41,6 +43,36 @@ _WRAPPER = re.compile(r"^(?:(?:data|results?|payload|body|response)\.)+")
 _BY_PLACE = re.compile(r"[0-9]+\.")
 
 
+def by_place(items: list[Any]) -> Node:
+    """A list as a row of unnamed columns."""
+    return {f"c{place}": item for place, item in enumerate(items, 1)}
+
+
+def rows_of_columns(node: Node, length: int) -> list[Node]:
+    """A record for each place in those of the object's lists that have this length.
+
+    >>> rows_of_columns({"t": [1, 2], "rh": [40, 41], "limits": [0]}, 2)
+    [{'t': 1, 'rh': 40}, {'t': 2, 'rh': 41}]
+    """
+    columns = {key: value for key, value in node.items() if type(value) is list and len(value) == length}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def channel_labels(document: Node) -> dict[str, str]:
+    """What ThingSpeak's `field1` to `field8` are called, which it says in the channel's details."""
+    channel = document.get("channel")
+    if type(channel) is not dict:
+        return {}
+    return {
+        key: text for key, text in channel.items() if key.startswith("field") and type(text) is str and text
+    }
+
+
+def relabelled(record: Node, labels: dict[str, str], prefix: str = "") -> Node:
+    """A record under the channel's labels, and without its row number."""
+    return {prefix + labels.get(key, key): value for key, value in record.items() if key != "entry_id"}
+
+
 def may_be_unlisted(key: str | int, first: Any) -> bool:
     """A quick look at a list's key and first item. False if it is sure to be read by place."""
     if key in _RECEIVERS:
@@ -52,7 +84,7 @@ def may_be_unlisted(key: str | int, first: Any) -> bool:
 
 @lru_cache(maxsize=256)
 def _identifies(key: str) -> bool:
-    return key.lower() in _NAMES + _PARTS or times.names_a_time(key) or times.may_name_a_time(key)
+    return key.lower() in _NAMES + _PARTS or times.hints_at_a_time(key)
 
 
 class Unlisted:
@@ -64,9 +96,7 @@ class Unlisted:
         self._turns: Counter[tuple[float, str]] = Counter()
         # Beside other readings, a list with times may be a forecast.
         self._filled = [key for key, value in document.items() if type(value) not in (str, bool)]
-        # ThingSpeak gives the names of its fields in the channel's details.
-        details = channel if type(channel := document.get("channel")) is dict else {}
-        self._labels = {k: v for k, v in details.items() if k.startswith("field") and type(v) is str and v}
+        self._labels = channel_labels(document)
         self.wraps_records = False
         self.rest = self._object(document, "", 1)
 
@@ -104,6 +134,7 @@ class Unlisted:
         return sample
 
     def take_keyed(self, items: list[Any], path: str, key: str) -> bool:
+        """Takes out a list whose items each say what they are called. False if this is none."""
         if not all(type(item) is dict for item in items):
             return False
         lowered = [{name.lower(): value for name, value in item.items()} for item in items]
@@ -113,60 +144,106 @@ class Unlisted:
         if not all(names) or (numbered and _are_rows(lowered, moments, key)):
             return False
         valued = any(map(_has_one_value, lowered))
-        # A whole message that is a list is a batch, unless it is plainly one of names and values.
-        if not key and (numbered or not valued or any(name in lowered[0] for name in self._named)):
+        prefix = self._keyed_prefix(path, key, lowered[0], plain=valued and not numbered)
+        if prefix is None:
             return False
-        prefix = path if valued and not numbered and _NAMELESS.fullmatch(key) else f"{path}{key}."
-        repeats = len(set(names)) < len(names) and all(moments)
-        for name, item, low, moment in zip(names, items, lowered, moments, strict=True):
-            if low.get("q", low.get("quality")) in ("bad", "Bad", "BAD") or low.get("q") is False:
-                continue
-            value = _value(low) if valued else {k: v for k, v in item.items() if k.lower() not in _PARTS}
-            sample = self._add(prefix + name, {prefix + name: value}, (moment or 0.0) if repeats else 0.0)
-            if moment:
-                sample.setdefault("time", moment)
+        values = map(_value, lowered) if valued else map(_without_names, items)
+        self._add_keyed([prefix + name for name in names], values, lowered, moments)
         return True
 
+    def _keyed_prefix(self, path: str, key: str, first: Node, plain: bool) -> str | None:
+        """What stands before each item's name. A list is `plain` if it has words for names, and values."""
+        # A whole message that is a list is a batch, unless it is plainly one of names and values.
+        if not key and (not plain or any(name in first for name in self._named)):
+            return None
+        return path if plain and _NAMELESS.fullmatch(key) else f"{path}{key}."
+
+    def _add_keyed(
+        self, names: list[str], values: Iterable[Any], items: list[Node], moments: list[float | None]
+    ) -> None:
+        """The items make one sample, unless names come again at other times."""
+        by_time = len(set(names)) < len(names) and all(moments)
+        for name, value, item, moment in zip(names, values, items, moments, strict=True):
+            if item.get("q", item.get("quality")) in ("bad", "Bad", "BAD") or item.get("q") is False:
+                continue
+            sample = self._add(name, {name: value}, moment if moment and by_time else 0.0)
+            if moment:
+                sample.setdefault("time", moment)
+
     def _take_records(self, items: list[Any], path: str, key: str) -> bool:
-        if all(type(item) is list and len(item) == 2 and _as_time(item[0]) for item in items):
-            items = [{"time": time, "value": value} for time, value in items]
-        if not all(type(item) is dict for item in items):
+        """Takes out a list whose items are each a sample. False if this is none."""
+        records = _as_records(items)
+        if records is None:
             return False
-        moments = [_moment(item) or 0.0 for item in items]
-        timed = all(moments) and (len(items) == 1 or len(set(moments)) > 1)
-        timed = timed or len({_stamp(item) for item in items} - {None}) == len(items)
+        moments = [_moment(record) or 0.0 for record in records]
+        timed = _are_timed(records, moments)
         plain = _PLAIN.fullmatch(key)
-        series = timed and not plain and all(len(item) == 2 and "value" in item for item in items)
-        if not (series or _UNTIMED.fullmatch(key) or (timed and (plain or [path + key] == self._filled))):
+        one_series = timed and not plain and all(map(_is_point, records))
+        is_all_there_is = [path + key] == self._filled
+        if not (one_series or _UNTIMED.fullmatch(key) or (timed and (plain or is_all_there_is))):
             return False
-        self.wraps_records, prefix = True, _WRAPPER.sub("", path)
-        for item, moment in zip(items, moments, strict=True):
-            if series:
-                fields = {prefix + key: item["value"]}
+        if not all(moments):
+            moments = [0.0] * len(moments)
+        self.wraps_records = True
+        prefix = _WRAPPER.sub("", path)
+        for record, moment in zip(records, moments, strict=True):
+            if one_series:
+                self._add(prefix + key, {prefix + key: record["value"]}, moment)
             else:
-                fields = {prefix + self._labels.get(k, k): v for k, v in item.items() if k != "entry_id"}
-            self._add(prefix + key * series, fields, moment if all(moments) else 0.0)
+                self._add(prefix, relabelled(record, self._labels, prefix), moment)
         return True
 
     def _columns(self, node: Node, path: str) -> Node:
         """Takes out a list of times, and the lists of values that go with it."""
-        key = next((key for key in node if key in _TIME_COLUMNS and type(node[key]) is list), None)
-        moments = [_as_time(each) or 0.0 for each in node[key]] if key else []
-        if not moments or not all(moments):
+        time_key, moments = _time_column(node)
+        if not moments:
             return node
-        columns = {k: v for k, v in node.items() if type(v) is list and len(v) == len(moments) and k != key}
-        if any(name.startswith(f"{path}{k}.".lower()) for name in self._named for k in columns):
-            return node
-        self.wraps_records, prefix = True, _WRAPPER.sub("", path)
-        for row, moment in enumerate(moments):
-            self._add(prefix, {prefix + name: column[row] for name, column in columns.items()}, moment)
-        return {k: v for k, v in node.items() if k != key and k not in columns}
+        rows = rows_of_columns(node, len(moments))
+        taken = rows[0].keys()
+        paths = tuple(f"{path}{key}.".lower() for key in taken if key != time_key)
+        if any(name.startswith(paths) for name in self._named):
+            return node  # the settings ask for a value by its place
+        self.wraps_records = True
+        prefix = _WRAPPER.sub("", path)
+        for row, moment in zip(rows, moments, strict=True):
+            self._add(prefix, {prefix + key: value for key, value in row.items() if key != time_key}, moment)
+        return {key: value for key, value in node.items() if key not in taken}
 
 
 def keyed_samples(items: list[Node], context: Context) -> list[Node]:
     """The samples of a message that is itself a list of names and values, else none."""
     unlisted = Unlisted({}, context)
     return unlisted.samples if items and unlisted.take_keyed(items, "", "") else []
+
+
+def _time_column(node: Node) -> tuple[str, list[float]]:
+    """The key and the times of the first list that is named for times, if it holds nothing else."""
+    for key, column in node.items():
+        if key in _TIME_COLUMNS and type(column) is list:
+            moments = [_as_time(each) or 0.0 for each in column]
+            return key, moments if all(moments) else []
+    return "", []
+
+
+def _as_records(items: list[Any]) -> list[Node] | None:
+    if all(type(item) is list and len(item) == 2 and _as_time(item[0]) for item in items):
+        return [{"time": time, "value": value} for time, value in items]
+    return items if all(type(item) is dict for item in items) else None
+
+
+def _are_timed(records: list[Node], moments: list[float]) -> bool:
+    """Whether each has a time and those are not all the same, or each has a stamp that no other has."""
+    if all(moments) and (len(records) == 1 or len(set(moments)) > 1):
+        return True
+    return len({_stamp(record) for record in records} - {None}) == len(records)
+
+
+def _is_point(record: Node) -> bool:
+    return len(record) == 2 and "value" in record
+
+
+def _without_names(item: Node) -> Node:
+    return {key: value for key, value in item.items() if key.lower() not in _PARTS}
 
 
 def _names(items: list[Node]) -> list[str]:
@@ -216,7 +293,7 @@ def with_unit(value: Any, unit: Any) -> Any:
 
 
 def _moment(item: Node) -> float | None:
-    stamps = (v for k, v in item.items() if times.names_a_time(k) or times.may_name_a_time(k))
+    stamps = (value for key, value in item.items() if times.hints_at_a_time(key))
     return next(filter(None, map(_as_time, stamps)), None)
 
 

@@ -12,6 +12,7 @@ from agent.formats.json_lists import (
     UNIT_KEYS,
     VALUE_KEYS,
     Unlisted,
+    by_place,
     keyed_samples,
     may_be_unlisted,
     with_unit,
@@ -106,10 +107,8 @@ def readings(document: Any, context: Context) -> list[Reading]:
     if type(document) is dict:
         batch = [document]
     elif not all(type(item) is dict for item in document):
-        batch = [{f"c{index}": item for index, item in enumerate(document, 1)}]
-    elif all(type(item.get("n", item.get("bn"))) is str for item in document) and any(
-        "v" in item for item in document
-    ):
+        batch = [by_place(document)]
+    elif _is_senml(document):
         batch = _senml(document)
     else:
         batch = keyed_samples(document, context) or document
@@ -117,6 +116,11 @@ def readings(document: Any, context: Context) -> list[Reading]:
     for item in batch:
         result += _samples(item, 1, context)
     return result
+
+
+def _is_senml(items: list[dict[str, Any]]) -> bool:
+    named = all(type(item.get("n", item.get("bn"))) is str for item in items)
+    return named and any("v" in item for item in items)
 
 
 def _senml(pack: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -207,14 +211,27 @@ def _inside(text: str) -> Any:
 def _note_unit(node: dict[str, Any], key: str, prefix: str, reading: Reading, context: Context) -> None:
     """`power_unit` is the unit of `power`. A plain `unit` is that of `value`, or of the only number."""
     if key.lower() in UNIT_KEYS:
-        numbers = [each for each in node if (prefix + each if each else prefix[:-1]) in reading]
-        owners = [each for each in numbers if each.lower() in (*VALUE_KEYS, "state", "")]
-        owners = owners or [n for n in numbers if not (_IDENTIFIER.search(n) or prefix + n in context.select)]
+        owners = _unit_owners(node, prefix, reading, context)
     else:
-        owners = [key[:-4].rstrip("_")] if key[-4:] in ("unit", "Unit") else []
-    name = (prefix + owners[0] if owners[0] else prefix[:-1]) if len(owners) == 1 else TIME
+        owners = [key[:-4].rstrip("_")] if key.endswith(("unit", "Unit")) else []
+    if len(owners) != 1:
+        return
+    name = _field_name(prefix, owners[0])
     if name != TIME and name in reading and name not in context.select:
         context.stated.append((reading, name, reading[name], node[key]))
+
+
+def _unit_owners(node: dict[str, Any], prefix: str, reading: Reading, context: Context) -> list[str]:
+    """The keys that a plain `unit` in this object may be about."""
+    numbers = [key for key in node if _field_name(prefix, key) in reading]
+    if values := [key for key in numbers if key.lower() in (*VALUE_KEYS, "state", "")]:
+        return values
+    return [key for key in numbers if not (_IDENTIFIER.search(key) or prefix + key in context.select)]
+
+
+def _field_name(prefix: str, key: str) -> str:
+    """A value with an empty key goes by the name of its object."""
+    return prefix + key if key else prefix[:-1]
 
 
 def _is_identifier(name: str, text: str) -> bool:

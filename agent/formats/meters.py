@@ -17,7 +17,8 @@ _OBIS_SURE = re.compile(r"[^(]*?(?::|\.\w++\.)|F\.F|.*?[0-9]\*[A-Za-z]")  # `21.
 _OBIS_CELL = re.compile(r"\(([^()]*+)\)")
 # Twelve digits and a W are a time in winter.
 _OBIS_VALUE = re.compile(
-    r"(?![0-9]{12}W) *+([-+]?[0-9]++(\.[0-9]++)?)(?:[* ]([^*0-9][^*]{0,9})|([kM]?(?:Wh?|[VA])|m3))?"
+    r"(?![0-9]{12}W) *+(?P<number>[-+]?[0-9]++(?P<fraction>\.[0-9]++)?)"
+    r"(?:[* ](?P<unit>[^*0-9][^*]{0,9})|(?P<joined_unit>[kM]?(?:Wh?|[VA])|m3))?"
 )
 # Of codes without a unit, these measure: a power factor, say, but no version, address or count of faults.
 _OBIS_MEASURES = re.compile(r"(?:[^:]*+:)?(?:[1-9]|[1-7][0-9]|8[01])\.[4-9]\.")
@@ -30,11 +31,7 @@ def parse_obis(text: str, context: Context) -> list[Reading] | None:
     """One reading for a line that measures something."""
     within = context.protocol == "obis" or context.format == "obis"
     if text[:1] in "/!":
-        return (
-            []
-            if _OBIS_START.fullmatch(text) or (_OBIS_END.fullmatch(text) and (within or text[4:]))
-            else None
-        )
+        return [] if _starts_or_ends_telegram(text, within) else None
     if "(" not in text and ")" not in text:
         return None
     if text[0] == "(" and within:
@@ -47,18 +44,33 @@ def parse_obis(text: str, context: Context) -> list[Reading] | None:
     context.protocol = "obis"
     reading: Reading = {}
     for code, group in _OBIS_ENTRY.findall(text):
-        cells = _OBIS_CELL.findall(group)
-        if _OBIS_GAS.fullmatch(code):
-            context.continued = code if cells[-1] == "m3" else ""
-            cells = [f"{cells[-1]}*m3"] if "." in cells[-1] else []
-        values = [value for cell in cells if (value := _OBIS_VALUE.fullmatch(cell))]
-        found = [value for value in values if value[3] or value[4]]
-        if not found and _OBIS_MEASURES.match(code):
-            found = [value for value in values if value[2] or len(cells) == 1]
-        # Several values make a log, of power cuts or of past peaks.
-        if len(found) == 1 and ":99." not in code and ":98." not in code:
-            put_number(reading, code, float(found[0][1]), context, found[0][3] or found[0][4])
+        _put_obis_entry(reading, code, _OBIS_CELL.findall(group), context)
     return [reading] if reading else []
+
+
+def _starts_or_ends_telegram(text: str, within: bool) -> bool:
+    has_whole_checksum = len(text) > 4
+    return bool(_OBIS_START.fullmatch(text) or (_OBIS_END.fullmatch(text) and (within or has_whole_checksum)))
+
+
+def _put_obis_entry(reading: Reading, code: str, cells: list[str], context: Context) -> None:
+    if _OBIS_GAS.fullmatch(code):
+        context.continued = code if cells[-1] == "m3" else ""
+        cells = [f"{cells[-1]}*m3"] if "." in cells[-1] else []
+    values = _obis_values(code, cells)
+    # Several values make a log, of power cuts or of past peaks.
+    if len(values) == 1 and ":99." not in code and ":98." not in code:
+        [value] = values
+        put_number(reading, code, float(value["number"]), context, value["unit"] or value["joined_unit"])
+
+
+def _obis_values(code: str, cells: list[str]) -> list[re.Match[str]]:
+    """The numbers that have a unit, or else those of a code that is known to measure without one."""
+    values = [value for cell in cells if (value := _OBIS_VALUE.fullmatch(cell))]
+    with_unit = [value for value in values if value["unit"] or value["joined_unit"]]
+    if with_unit or not _OBIS_MEASURES.match(code):
+        return with_unit
+    return [value for value in values if value["fraction"] or len(cells) == 1]
 
 
 # French meters' teleinfo, historic (`PAPP 01090 +`) and standard (with tabs, and perhaps a date).
@@ -87,6 +99,19 @@ def parse_teleinfo(text: str, context: Context) -> list[Reading] | None:
         return []
     if not within and not _TELEINFO_MEASURED.fullmatch(label):
         return None
+    data = _checked_data(label, rest, within, context)
+    if data is None:
+        return None
+    digits = _TELEINFO_DATE.sub("", data)
+    if not (digits.isascii() and digits.isdigit()):
+        return []
+    reading: Reading = {}
+    put_number(reading, label, float(digits), context)
+    return [reading]
+
+
+def _checked_data(label: str, rest: str, within: bool, context: Context) -> str | None:
+    """What stands between the label and a right checksum. Raises Refused for a meter's wrong one."""
     # A checksum that is a space has been trimmed off.
     summed = rest[-2:-1] in (" ", "\t")
     data, checksum = (rest[:-2].strip(), rest[-1]) if summed else (rest, " ")
@@ -97,12 +122,7 @@ def parse_teleinfo(text: str, context: Context) -> list[Reading] | None:
         return None
     if summed:
         context.protocol = "teleinfo"
-    digits = _TELEINFO_DATE.sub("", data)
-    if not (digits.isascii() and digits.isdigit()):
-        return []
-    reading: Reading = {}
-    put_number(reading, label, float(digits), context)
-    return [reading]
+    return data
 
 
 def _checksums(parts: list[str]) -> tuple[str, ...]:

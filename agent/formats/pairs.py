@@ -46,22 +46,36 @@ _PREFIX = re.compile(rf"\[?({_STAMP})\]?|\[[^\]]*\]|[0-9]{2}:[0-9:.]++(?= )")
 
 
 def parse_pairs(text: str, context: Context) -> list[Reading] | None:
-    """One reading, if the whole line is pairs: a sentence with a number in it is not a sample."""
+    """One reading, if the whole line is pairs, or is one label with several numbers."""
     if ":" not in text and "=" not in text:
         return None
     reading: Reading = {}
-    position = 0
+    start = 0
     if prefix := _PREFIX.match(text):
-        position = prefix.end()
+        start = prefix.end()
         if context.timed and (moment := times.from_text(prefix[1] or "")) is not None:
             reading[TIME] = moment
-    start = position
     if vector := _VECTOR.fullmatch(text, start):
-        if logs.is_banner(vector[1], True):
-            raise Refused("a banner")
-        for index, digits in enumerate(vector[2].replace(",", " ").split()):
-            put_number(reading, f"{vector[1]}.{index}", float(digits), context)
+        _put_vector(reading, vector[1], vector[2], context)
         return [reading]
+    end = _put_pairs(reading, text, start, context)
+    if end == start or text[end:].strip(" \t,;|."):
+        return None
+    if reading and all(_is_banner(name, value, context) for name, value in reading.items()):
+        raise Refused("a banner")
+    context.labels = _labels_to_keep(text, reading)
+    return [reading]
+
+
+def _put_vector(reading: Reading, label: str, numbers: str, context: Context) -> None:
+    if logs.is_banner(label, True):
+        raise Refused("a banner")
+    for index, digits in enumerate(numbers.replace(",", " ").split()):
+        put_number(reading, f"{label}.{index}", float(digits), context)
+
+
+def _put_pairs(reading: Reading, text: str, position: int, context: Context) -> int:
+    """Adds the pairs from this position on, and gives the position at which they end."""
     while match := _PAIR.match(text, position):
         name, digits, unit, word = match.groups()
         if name in context.select:
@@ -71,15 +85,14 @@ def parse_pairs(text: str, context: Context) -> list[Reading] | None:
         else:
             put_text(reading, name, word, context)
         position = match.end()
-    if position == start or text[position:].strip(" \t,;|."):
-        return None
-    if reading and all(_is_banner(name, value, context) for name, value in reading.items()):
-        raise Refused("a banner")
-    # Only the plainest spelling is worth `parse_known_pairs`, and only a few labels are worth keeping.
-    plain = " " not in text and "=" not in text and len(reading) <= _MAX_LABELS
-    labels = reading if plain else ()
-    context.labels = tuple(name for name in labels if name in PLAIN_NAMES and not logs.is_banner(name, True))
-    return [reading]
+    return position
+
+
+def _labels_to_keep(text: str, reading: Reading) -> tuple[str, ...]:
+    """For `parse_known_pairs`, which is worth it only for the plainest spelling and a few labels."""
+    if " " in text or "=" in text or len(reading) > _MAX_LABELS:
+        return ()
+    return tuple(name for name in reading if name in PLAIN_NAMES and not logs.is_banner(name, True))
 
 
 def _is_banner(name: str, value: float, context: Context) -> bool:
@@ -115,26 +128,28 @@ _STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|auto|manual|idle|running|o
 def parse_labelled(text: str, context: Context) -> list[Reading] | None:
     """One reading, unless a header says what the columns are, or the label is talk about the device."""
     line = _LABELLED_LINE.fullmatch(text)
-    if line is None:
+    if line is None or not (context.format == "labelled" or _is_labelled(line, context)):
         return None
-    label, mark = line["label"], line["mark"]
-    if context.format != "labelled":
-        width = len(text.split(mark))
-        # In a table of numbers, a word is a reading that failed.
-        if (context.names and width == context.width) or _is_headed(width, context):
-            return None
-        if label.lower() not in context.switches and _is_no_name(label, line["value"]):
-            if mark and (context.protocol == "labelled" or len(context.header or ()) == width):
-                forget_header(context)
-                raise Refused("its label tells of the device; name it under `fields` to read it")
-            return None
-        if not mark and (line["unit"] or "%") not in units.KNOWN:  # `Found 2 sensors`
-            return None
-    if mark:
+    if line["mark"]:
         forget_header(context)
     reading: Reading = {}
-    put_number(reading, label, float(with_point(line["value"])), context, line["unit"])
+    put_number(reading, line["label"], float(with_point(line["value"])), context, line["unit"])
     return [reading]
+
+
+def _is_labelled(line: re.Match[str], context: Context) -> bool:
+    """Whether this cannot as well be a row or a sentence. Raises Refused for talk among such lines."""
+    label, mark = line["label"], line["mark"]
+    width = len(line[0].split(mark))
+    # In a table of numbers, a word is a reading that failed.
+    if (context.names and width == context.width) or _is_headed(width, context):
+        return False
+    if label.lower() not in context.switches and _is_no_name(label, line["value"]):
+        if mark and (context.protocol == "labelled" or len(context.header or ()) == width):
+            forget_header(context)
+            raise Refused("its label tells of the device; name it under `fields` to read it")
+        return False
+    return bool(mark) or not line["unit"] or line["unit"] in units.KNOWN  # not `Found 2 sensors`
 
 
 def forget_header(context: Context) -> None:
@@ -174,17 +189,20 @@ def unpack(text: str) -> dict[str, str]:
     >>> unpack("180;S;1,5"), unpack("1,234.5"), unpack("21,5")
     ({'0': '180', '2': '1.5'}, {}, {})
     """
-    if "=" in text or (":" in text and text[:1].isalpha()):
-        return _unpack_pairs(text)
+    has_labels = "=" in text or (":" in text and text[:1].isalpha())
+    return _unpack_pairs(text) if has_labels else _unpack_cells(text)
+
+
+def _unpack_cells(text: str) -> dict[str, str]:
     mark = next((mark for mark in ";|\t," if mark in text), None)
     if mark in (",", None) and _ONE_NUMBER.fullmatch(text):
         return {}
     cells = [with_point(cell.strip()) for cell in text.strip("[]()").split(mark, MAX_FIELDS + 1)]
     found = {str(place): cell for place, cell in enumerate(cells) if number(cell) is not None}
     # Commas and spaces also part the words of a sentence, and spaces the bytes of a dump.
-    if mark in (",", None) and (len(found) < len(cells) or not (mark or "." in text)):
-        return {}
-    return found if len(found) > 1 else {}
+    is_sentence = mark in (",", None) and len(found) < len(cells)
+    is_dump = mark is None and "." not in text
+    return {} if is_sentence or is_dump or len(found) < 2 else found
 
 
 def _unpack_pairs(text: str) -> dict[str, str]:
@@ -216,34 +234,54 @@ _SENDER = re.compile(r"id|ch|chan|channel|addr|address|rssi|lqi|snr", re.IGNOREC
 def parse_brackets(text: str, context: Context) -> list[Reading] | None:
     """One reading, if the whole line is in brackets, or is labels with their values in brackets."""
     if text[:1] in "[(</$":
-        whole = _BRACKETED_LINE.fullmatch(text)
-        inside = "".join(whole.groups("")).strip() if whole else ""
-        if not any(map(str.isdigit, inside)):
-            return None
-        return parse_pairs(inside, context) or columns.parse(inside, context)
+        return _parse_bracketed_line(text, context)
     if "]" not in text and ")" not in text and ">" not in text:
         return None
-    found, position = [], 0
-    while pair := _BRACKETED_PAIR.match(text, position):
-        found.append(pair)
-        position = pair.end()
-    if not found or text[position:].strip(" \t,;|.") or not (found[0]["mark"] or found[1:]):
-        return None  # `Task (3)` is talk
-    if not any(_holds_numbers(pair["enclosed"][1:-1].strip()) for pair in found if pair["enclosed"]):
-        return None  # `Temp (C),Flow (l)` is a header
+    found = _bracketed_pairs(text)
+    if not found:
+        return None
     if all(logs.is_banner(pair["label"], "." not in pair[0]) for pair in found):
         raise Refused("a banner")
     reading: Reading = {}
     for pair in found:
-        label, value = pair["label"], pair["bare"] or pair["enclosed"][1:-1].strip()
-        if _SENDER.fullmatch(label) and label.lower() not in context.switches:
-            put_mark(reading, label, value, context)
-        elif several := unpack(value):
-            for place, part in several.items():
-                put_text(reading, f"{label}.{place}", part, context)
-        else:
-            put_text(reading, label, value + (pair["unit"] or "") * value[-1:].isdigit(), context)
+        _put_bracketed(reading, pair, context)
     return [reading]
+
+
+def _parse_bracketed_line(text: str, context: Context) -> list[Reading] | None:
+    whole = _BRACKETED_LINE.fullmatch(text)
+    inside = "".join(whole.groups("")).strip() if whole else ""
+    if not any(map(str.isdigit, inside)):
+        return None
+    return parse_pairs(inside, context) or columns.parse(inside, context)
+
+
+def _bracketed_pairs(text: str) -> list[re.Match[str]]:
+    """The pairs that make up the whole line, or none."""
+    found = []
+    position = 0
+    while pair := _BRACKETED_PAIR.match(text, position):
+        found.append(pair)
+        position = pair.end()
+    if text[position:].strip(" \t,;|.") or (len(found) == 1 and not found[0]["mark"]):
+        return []  # `Task (3)` is talk
+    if not any(_holds_numbers(pair["enclosed"][1:-1].strip()) for pair in found if pair["enclosed"]):
+        return []  # `Temp (C),Flow (l)` is a header
+    return found
+
+
+def _put_bracketed(reading: Reading, pair: re.Match[str], context: Context) -> None:
+    label = pair["label"]
+    value = pair["bare"] or pair["enclosed"][1:-1].strip()
+    if _SENDER.fullmatch(label) and label.lower() not in context.switches:
+        put_mark(reading, label, value, context)
+    elif several := unpack(value):
+        for place, part in several.items():
+            put_text(reading, f"{label}.{place}", part, context)
+    elif pair["unit"] and value[-1:].isdigit():
+        put_text(reading, label, value + pair["unit"], context)
+    else:
+        put_text(reading, label, value, context)
 
 
 def _holds_numbers(text: str) -> bool:

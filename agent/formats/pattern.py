@@ -62,12 +62,15 @@ class RegexBudget:
     __slots__ = ("_shortest", "_strikes", "_until")
 
     def __init__(self) -> None:
-        self._strikes, self._shortest, self._until = 0, math.inf, 0.0
+        self._strikes = 0
+        self._shortest = math.inf  # of the messages that overran
+        self._until = 0.0  # when the strikes are forgotten
 
     def spend(self, decode: Callable[[bytes], Results], payload: bytes) -> Results:
         """What `decode` gives, if it does so in time. Only the main thread can be interrupted."""
         if self._strikes and time.monotonic() > self._until:
-            self._strikes, self._shortest = 0, math.inf
+            self._strikes = 0
+            self._shortest = math.inf
         if self._strikes >= STRIKES and len(payload) >= self._shortest:
             return [Unreadable(_REASON, payload[:EXCERPT])]
         if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
@@ -83,7 +86,8 @@ class RegexBudget:
             return results
         except _Overrun:
             self._strikes += 1
-            self._shortest, self._until = min(self._shortest, len(payload)), time.monotonic() + REST
+            self._shortest = min(self._shortest, len(payload))
+            self._until = time.monotonic() + REST
             return [Unreadable(_REASON, payload[:EXCERPT])]
         finally:
             _timer.running = False

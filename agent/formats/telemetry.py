@@ -57,28 +57,40 @@ _MEGUNOLINK = re.compile(
 def parse_plotter(text: str, context: Context) -> list[Reading] | None:
     """One reading for each point."""
     if text[:1] == "{":
-        if not (line := _MEGUNOLINK.fullmatch(text)):
-            return None
-        name = ".".join(filter(None, (line["channel"], line["name"])))
-        return [_plotted({name: line[4].strip()}, times.from_text(line["time"]), None, context)]
+        return _parse_megunolink(text, context)
     if text[:1] != ">" and "§" not in text and "|" not in text[-8:] and context.format != "plotter":
         return None
-    if not (line := _TELEPLOT.fullmatch(text)):
-        return [] if _TELEPLOT_TEXT.fullmatch(text) else None
-    name, planar = line["name"].strip(), "xy" in (line["flags"] or "")
-    points = [point.replace(" ", "").split(":") for point in line["points"].split(";")]
-    timed = any(len(point) > 1 for point in points)
+    if line := _TELEPLOT.fullmatch(text):
+        return _read_teleplot(line, context)
+    return [] if _TELEPLOT_TEXT.fullmatch(text) else None
+
+
+def _parse_megunolink(text: str, context: Context) -> list[Reading] | None:
+    line = _MEGUNOLINK.fullmatch(text)
+    if line is None:
+        return None
+    name = ".".join(filter(None, (line["channel"], line["name"])))
+    return [_plotted({name: line[4].strip()}, times.from_text(line["time"]), None, context)]
+
+
+def _read_teleplot(line: re.Match[str], context: Context) -> list[Reading] | None:
+    """A point is `value` or `time:value`. With the flag `xy`, it is `x:y` or `x:y:time`."""
+    timed = ":" in line["points"]
     if not (timed or line["unit"] is not None or line["flags"] or context.format == "plotter"):
         return None  # plain pairs
-    if any(len(point) not in ((2, 3) if planar else (1 + timed,)) for point in points):
+    planar = "xy" in (line["flags"] or "")
+    lengths = (2, 3) if planar else (2 if timed else 1,)
+    points = [point.replace(" ", "").split(":") for point in line["points"].split(";")]
+    if any(len(point) not in lengths for point in points):
         return None
-    readings = []
-    for point in points:
-        values = {f"{name}.x": point[0], f"{name}.y": point[1]} if planar else {name: point[-1]}
-        stamp = point[2:] if planar else point[:-1]
-        moment = times.from_epoch(number(stamp[0]) or 0.0) if stamp else None
-        readings.append(_plotted(values, moment, line["unit"], context))
-    return readings
+    return [_read_point(line["name"].strip(), point, planar, line["unit"], context) for point in points]
+
+
+def _read_point(name: str, point: list[str], planar: bool, unit: str | None, context: Context) -> Reading:
+    values = {f"{name}.x": point[0], f"{name}.y": point[1]} if planar else {name: point[-1]}
+    stamp = point[2:] if planar else point[:-1]
+    moment = times.from_epoch(number(stamp[0]) or 0.0) if stamp else None
+    return _plotted(values, moment, unit, context)
 
 
 def _plotted(values: dict[str, str], moment: float | None, unit: str | None, context: Context) -> Reading:

@@ -96,9 +96,8 @@ _SPELLED = re.compile(
     r"(?: [a-z]{3,4}| \([^()]+\)|\[[\w/]+\])?)?"
 )
 _FILLER = re.compile(r"(?<=[0-9])er(?= )| del?(?= )| [rг]\.")  # 1er mars, 14 de enero de 2026
-_YEAR_AT_END = re.compile(
-    r"(.* [0-9]{1,2}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})"
-)  # `date`
+# As the `date` command prints it.
+_YEAR_AT_END = re.compile(r"(.* [0-9]{1,2}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})")
 _PARTS = re.compile(rf"([0-9]+)(?:st|nd|rd|th)?|({_WORD}+)")
 
 # The years 2001 to 2100. Narrow, so that the unit follows from the size.
@@ -114,6 +113,11 @@ def names_a_time(name: str) -> bool:
 def may_name_a_time(name: str) -> bool:
     """Whether a value under this name is a time stamp if it has the size of one."""
     return _MAYBE.search(name) is not None
+
+
+def hints_at_a_time(name: str) -> bool:
+    """Whether this name is sure to be that of a time stamp, or may be."""
+    return names_a_time(name) or may_name_a_time(name)
 
 
 def timestamp(time: float | None) -> str | None:
@@ -193,30 +197,36 @@ def _midnight(date: str, order: Order | None) -> float | None:
     if date.isdigit():
         date = f"{date[:4]}-{date[4:6]}-{date[6:]}"
     parts = [digits or word for digits, word in _PARTS.findall(date)]
-    if len(parts) != 3:
-        return None
-    first, second, year = parts
-    if first in MONTHS:
-        month, day = first, second
-    elif len(first) == 4:
-        year, month, day = parts
-    elif second in MONTHS:
-        day, month = first, second
-    elif not (first + second).isdigit() or ("." in date and len(year) == 2 and len(first + second) < 4):
-        return None
-    elif order:
-        day, month = (first, second) if order == "day-first" else (second, first)
-    elif int(first) > 12 or int(first) == int(second) or "." in date:
-        day, month = first, second
-    elif int(second) > 12:
-        month, day = first, second
-    else:
-        return None
-    if len(year) not in (2, 4) or (" " in date and "".join(parts).isdigit() and "." not in date):
+    if " " in date and "." not in date and "".join(parts).isdigit():
         return None  # `12 10 2024` is three readings
+    ordered = _year_month_day(parts, "." in date, order) if len(parts) == 3 else None
+    if ordered is None or len(ordered[0]) not in (2, 4):
+        return None
+    year, month, day = ordered
     try:
-        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        midnight = datetime(century + int(year), MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
-        return midnight.timestamp()
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 2000 if full_year < 70 else 1900
+        return datetime(full_year, MONTHS.get(month) or int(month), int(day), tzinfo=UTC).timestamp()
     except (ValueError, OverflowError):
         return None
+
+
+def _year_month_day(parts: list[str], dotted: bool, order: Order | None) -> tuple[str, str, str] | None:
+    """The three parts of a date in that order, if it can be told."""
+    first, second, third = parts
+    day_first, month_first = (third, second, first), (third, first, second)
+    if first in MONTHS:
+        return month_first
+    if len(first) == 4:
+        return first, second, third
+    if second in MONTHS:
+        return day_first
+    is_version = dotted and len(third) == 2 and len(first + second) < 4  # such as 1.2.13
+    if is_version or not (first + second).isdigit():
+        return None
+    if order:
+        return day_first if order == "day-first" else month_first
+    if int(first) > 12 or int(first) == int(second) or dotted:
+        return day_first
+    return month_first if int(second) > 12 else None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from agent.formats.values import MISSING, UNIT
@@ -28,7 +28,7 @@ class Columns:
     line: int  # of the header
     names: list[str]
     spans: list[tuple[int, int]]
-    cut: re.Pattern[str] = _WIDE
+    cut: re.Pattern[str]  # finds the cells of a row
 
     @property
     def padded(self) -> bool:
@@ -39,24 +39,40 @@ class Columns:
 def find(head: list[Line]) -> Columns | None:
     """The last line of words above the rows, if it names the cells of most of them."""
     lines = [(at, _text(x)) for at, x in head if isinstance(x, bytes) and not _RULE.fullmatch(_text(x))]
-    best, most = None, (0, 0.0, 0)
-    worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
-    for place in [place for place in worded if place + 1 not in worded][-5:]:
-        rows = [text for _, text in lines[place + 1 : place + 1 + _ROWS] if text != lines[place][1]]
-        # Under the names may stand a line of units.
-        for at, text in lines[place - (place - 1 in worded and _is_units(lines[place][1])) :][:1]:
-            text = re.sub("^#(?= ?[A-Za-z])", " ", text)
-            for cut in (_WIDE, _NAME):
-                found = list(cut.finditer(text))
-                names, spans = [name[0].strip('"') for name in found], [name.span() for name in found]
-                ways = [Columns(at, names, spans)]
-                if all(row.split()[0].strip('"').isdigit() for row in rows) and text[0] in ' "':
-                    ways.append(Columns(at, ["", *names], [(0, 1), *spans]))  # a data frame's row numbers
-                ways = [replace(way, cut=each) for way in ways for each in _CUTS]
-                for way in ways if len(names) > 1 and ("  " in text or len(names) > 2) else ():
-                    if (fit := _fit(rows, way)) > most and 2 * fit[0] > len(rows):
-                        best, most = way, fit
+    best: Columns | None = None
+    best_fit = (0, 0.0, 0)
+    for (line, header), rows in _headers(lines):
+        for way in _ways_to_cut(line, header, rows):
+            fit = _fit(rows, way)
+            if fit > best_fit and 2 * fit[0] > len(rows):
+                best, best_fit = way, fit
     return best
+
+
+def _headers(lines: list[tuple[int, str]]) -> Iterator[tuple[tuple[int, str], list[str]]]:
+    """The last few lines of words that have something else below them, each with the rows below."""
+    worded = [place for place, (_, text) in enumerate(lines[:-1]) if _is_words(text)]
+    ends = [place for place in worded if place + 1 not in worded]
+    for place in ends[-5:]:
+        words = lines[place][1]
+        rows = [text for _, text in lines[place + 1 : place + 1 + _ROWS] if text != words]
+        is_under_names = place - 1 in worded and _is_units(words)
+        yield lines[place - 1 if is_under_names else place], rows
+
+
+def _ways_to_cut(line: int, header: str, rows: list[str]) -> Iterator[Columns]:
+    header = re.sub("^#(?= ?[A-Za-z])", " ", header)
+    fewest_names = 2 if "  " in header else 3
+    for name_pattern in (_WIDE, _NAME):
+        found = list(name_pattern.finditer(header))
+        if len(found) < fewest_names:
+            continue
+        names = [name[0].strip('"') for name in found]
+        spans = [name.span() for name in found]
+        yield from (Columns(line, names, spans, cut) for cut in _CUTS)
+        # A data frame's row numbers have no name.
+        if header[0] in ' "' and all(row.split()[0].strip('"').isdigit() for row in rows):
+            yield from (Columns(line, ["", *names], [(0, 1), *spans], cut) for cut in _CUTS)
 
 
 def with_tabs(batches: Iterable[list[Line]], columns: Columns) -> Iterator[list[Line]]:

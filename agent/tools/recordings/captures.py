@@ -86,29 +86,37 @@ def _whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:
 def _message(line: bytes) -> tuple[str, bytes, bytes] | None:
     """The time as written, the topic and the payload."""
     if _AS_JSON.match(line):
-        try:
-            item = json.loads(line)
-            body = item["payload"] if isinstance(item["payload"], str) else json.dumps(item["payload"])
-            stamp = re.sub(r"Z(?=[-+])", "", str(item["tst"]))
-            return stamp, str(item["topic"]).encode(), body.encode()
-        except (ValueError, KeyError, RecursionError):
-            return None
-    leading = _LEADING_TIME.match(line)
-    line = line[leading.end() if leading else 0 :].strip()
-    if start := _JSON.search(line):
-        topic, payload = line[: start.start()], line[start.end() :]
-    else:
-        # Nothing marks where a topic with spaces ends: after its last slash, it takes the plain words.
-        words = line.split(b" ", 32)
-        end = 1
-        for index, word in enumerate(words[:-1]):
-            if b"=" in word or word.endswith(b":"):
-                break
-            if b"/" in word and not cells.is_date(text_of(word)):
-                end = index + 1
-        while end < len(words) - 1 and _WORD.fullmatch(words[end]) and words[end + 1] not in (b"=", b":"):
-            end += 1
-        topic, payload = b" ".join(words[:end]), b" ".join(words[end:])
+        return _json_message(line)
+    stamp = ""
+    if leading := _LEADING_TIME.match(line):
+        stamp, line = leading[1].decode(), line[leading.end() :]
+    topic, payload = _topic_and_payload(line.strip())
     if not payload or _NO_TOPIC.search(topic) or (b"/" not in topic and b":" in topic):
         return None
-    return leading[1].decode() if leading else "", topic, payload
+    return stamp, topic, payload
+
+
+def _json_message(line: bytes) -> tuple[str, bytes, bytes] | None:
+    try:
+        item = json.loads(line)
+        body = item["payload"] if isinstance(item["payload"], str) else json.dumps(item["payload"])
+        stamp = re.sub(r"Z(?=[-+])", "", str(item["tst"]))
+        return stamp, str(item["topic"]).encode(), body.encode()
+    except (ValueError, KeyError, RecursionError):
+        return None
+
+
+def _topic_and_payload(line: bytes) -> tuple[bytes, bytes]:
+    if start := _JSON.search(line):
+        return line[: start.start()], line[start.end() :]
+    # Nothing marks where a topic with spaces ends: after its last slash, it takes the plain words.
+    words = line.split(b" ", 32)
+    end = 1
+    for index, word in enumerate(words[:-1]):
+        if b"=" in word or word.endswith(b":"):
+            break
+        if b"/" in word and not cells.is_date(text_of(word)):
+            end = index + 1
+    while end < len(words) - 1 and _WORD.fullmatch(words[end]) and words[end + 1] not in (b"=", b":"):
+        end += 1
+    return b" ".join(words[:end]), b" ".join(words[end:])

@@ -43,14 +43,12 @@ def whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:
     """A line for each row, under the number of its first. A quoted cell may span lines."""
     held: list[tuple[int, bytes]] = []
     for lines in batches:
-        if not held and 34 not in b"".join([line for _, line in lines if isinstance(line, bytes)]):
+        if not held and not _have_quotes(lines):
             yield lines
             continue
         ready: list[Line] = []
         for at, line in lines:
-            if isinstance(line, Unreadable) or not (
-                held or (line.count(b'"') % 2 and _OPEN_QUOTE.search(line))
-            ):
+            if isinstance(line, Unreadable) or not (held or _opens_quote(line)):
                 ready.append((at, line))
                 continue
             held.append((at, line))
@@ -62,6 +60,14 @@ def whole(batches: Iterable[list[Line]]) -> Iterator[list[Line]]:
                 held = []
         yield ready
     yield _apart(held)
+
+
+def _have_quotes(lines: list[Line]) -> bool:
+    return b'"' in b"".join([line for _, line in lines if isinstance(line, bytes)])
+
+
+def _opens_quote(line: bytes) -> bool:
+    return line.count(b'"') % 2 == 1 and _OPEN_QUOTE.search(line) is not None
 
 
 def _apart(held: list[tuple[int, bytes]]) -> list[Line]:

@@ -4,11 +4,13 @@ import json
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.errors import UserError
 from agent.formats import MAX_DEPTH, MAX_FIELDS, times
+from agent.formats.json_lists import by_place, channel_labels, relabelled, rows_of_columns
 from agent.tools.recordings import cells
+from agent.tools.recordings.files import as_cell
 
 Record = dict[str, Any]
 
@@ -22,47 +24,70 @@ _scan = json.JSONDecoder(strict=False).raw_decode
 
 
 def as_table(blocks: Iterator[bytes], place: str) -> Iterator[bytes]:
-    data, tried = bytearray(), 0
+    """The blocks of a table with tabs if these blocks are such a document, and else the same bytes."""
+    data = bytearray()
+    lines = _table(data, blocks, place)
+    if lines is None:
+        yield bytes(data)
+        yield from blocks
+    else:
+        data.clear()
+        yield from lines
+
+
+def _table(data: bytearray, blocks: Iterator[bytes], place: str) -> Iterator[bytes] | None:
+    """None if this is no document of records. Whatever is taken from `blocks` is kept in `data`."""
+    first = _first_document(data, blocks, place)
+    if first is None:
+        return None
+    document, text, end = first
+    large = end > _MESSAGE_BYTES or text.count("\n", 0, end) > _MESSAGE_LINES
+    details, records = _records_of(document, need_times=not large)
+    # A small document that more text follows is one message of many.
+    if not records or (not large and text[end:].strip(_BELOW)):
+        return None
+    size = len(data)
+    for more in blocks:
+        data += more
+        if len(data) > MOST_BYTES or (not large and more.strip()):
+            break
+    rest = (text[end:] + _text(data[size:])).strip(_BELOW)
+    if rest and not large:
+        return None
+    return _lines(details, records + _further(rest, place), place)
+
+
+def _first_document(data: bytearray, blocks: Iterator[bytes], place: str) -> tuple[Any, str, int] | None:
+    """Adds blocks to `data` until that holds a document. Gives it, the text so far, and its end in that."""
+    tried = 0
     for block in chain(blocks, [None]):
         data += block or b""
+        more_may_come = block is not None
         if not _OPENS.match(data):
-            break
+            return None
         if len(data) > MOST_BYTES:
             raise UserError(
                 f"{place}: a JSON document over {MOST_BYTES >> 20} MB; save it with a record a line"
             )
-        if block is not None and _MESSAGE_BYTES < len(data) < 4 * tried:
+        if more_may_come and _MESSAGE_BYTES < len(data) < 4 * tried:
             continue  # so that all tries together take linear time
-        tried, text = len(data), _text(data)
+        tried = len(data)
+        text = _text(data)
         try:
             document, end = _scan(text, len(re.findall(rf"\A{_ABOVE}", text)[0]))
+            return document, text, end
         except json.JSONDecodeError as error:
-            if block is not None and (len(text) - error.pos < 20 or error.msg.startswith("Unterminated")):
+            if more_may_come and (len(text) - error.pos < 20 or error.msg.startswith("Unterminated")):
                 continue
             if error.pos > _MESSAGE_BYTES:
                 raise UserError(
                     f"{place}:{error.lineno}: the JSON is broken or cut short at column {error.colno}; "
                     "mend it, or export it again"
                 ) from None
-            break
+            return None
         except (ValueError, RecursionError):
-            break
-        large = end > _MESSAGE_BYTES or text.count("\n", 0, end) > _MESSAGE_LINES
-        details, records = _records_of(document, need_times=not large)
-        if records and (large or not text[end:].strip(_BELOW)):
-            size = len(data)
-            for more in blocks:
-                data += more
-                if len(data) > MOST_BYTES or (not large and more.strip()):
-                    break
-            rest = (text[end:] + _text(data[size:])).strip(_BELOW)
-            if not rest or large:
-                del data, text, document
-                yield from _lines(details, records + _further(rest, place), place)
-                return
-        break
-    yield bytes(data)
-    yield from blocks
+            return None
+    return None
 
 
 def _text(data: bytearray) -> str:
@@ -111,7 +136,7 @@ def _flat(node: Any, prefix: str = "", depth: int = 0) -> Iterator[tuple[str, An
 
 def _cell(value: Any) -> str:
     if type(value) is str:
-        return " ".join(value[:200].replace('"', "'").split())
+        return as_cell(value[:200])
     return "" if value is None else str(value)
 
 
@@ -121,51 +146,79 @@ def _cell(value: Any) -> str:
 _SERIES_NAMES = ("target", "name", "label", "entity_id", "id", "metric", "tags")
 
 
+class _List(NamedTuple):
+    """A list of timed records."""
+
+    key: str  # under which it stands
+    name: str  # of its series, if the document gives one
+    records: list[Record]
+
+
 def _records_of(document: Any, need_times: bool) -> tuple[list[str], list[Record]]:
     """What the document says of its time zone, and its records. Those without times must be all of it."""
-    found = _lists(document, "", "", 0)
-    if len(found) > 1:  # lists of other things, such as alerts, are no series
-        longest = max(found, key=lambda each: len(each[2]))
-        found = [each for each in found if len(each[2]) > 1 or each[2][0].keys() == longest[2][0].keys()]
-    records = []
-    for key, name, some in found:
-        label = name or (key if len(found) > 1 or some[0].keys() <= {"ts", "time", "value"} else "")
-        if label and "entity_id" not in some[0] and (len(found) > 1 or label not in ("data", "values")):
-            some = [{"series": label, **record} for record in some]
-        records += some
-    if not found and not need_times:
-        lists = [document] if type(document) is list else [x for x in document.values() if type(x) is list]
-        rows: list[Any] = max(lists, key=len, default=[])
-        rows = [{f"c{i}": x for i, x in enumerate(row, 1)} if type(row) is list else row for row in rows]
-        records = [row for row in rows if type(row) is dict]
-    if type(document) is not dict:
-        return [], records if len(records) > 1 else []
-    if (
-        type(channel := document.get("channel")) is dict and "feeds" in document
-    ):  # ThingSpeak names field1 to field8 there
-        names = {k: v for k, v in channel.items() if re.fullmatch("field[0-9]", k) and type(v) is str and v}
-        names = names if len(set(names.values())) == len(names) else {}
-        records = [{names.get(k, k): v for k, v in each.items() if k != "entry_id"} for each in records]
-        return [], records
-    zone = document.get("timezone")
-    return [f"timezone: {zone}"] if type(zone) is str else [], records if len(records) > 1 else []
+    lists = _lists(document, "", "", 0)
+    records = _joined(lists) if lists or need_times else _untimed_records(document)
+    details = []
+    if type(document) is dict:
+        if type(document.get("channel")) is dict and "feeds" in document:
+            return [], _thingspeak_records(document, records)
+        if type(zone := document.get("timezone")) is str:
+            details = [f"timezone: {zone}"]
+    return details, records if len(records) > 1 else []
 
 
-def _lists(node: Any, key: str, name: str, depth: int) -> list[tuple[str, str, list[Record]]]:
-    """Each list of timed records, with the key that it stands under and the name of its series."""
+def _joined(lists: list[_List]) -> list[Record]:
+    """The records of all series, each with the name of its series if that tells anything."""
+    if len(lists) > 1:  # lists of other things, such as alerts, are no series
+        usual = max(lists, key=lambda each: len(each.records)).records[0].keys()
+        lists = [each for each in lists if len(each.records) > 1 or each.records[0].keys() == usual]
+    joined = []
+    for each in lists:
+        label = _series_label(each, alone=len(lists) == 1)
+        joined += [{"series": label, **record} for record in each.records] if label else each.records
+    return joined
+
+
+def _series_label(series: _List, alone: bool) -> str:
+    keys = series.records[0].keys()
+    if "entity_id" in keys:
+        return ""
+    if not alone:
+        return series.name or series.key
+    label = series.name or (series.key if keys <= {"ts", "time", "value"} else "")
+    return "" if label in ("data", "values") else label
+
+
+def _untimed_records(document: Any) -> list[Record]:
+    """The objects and rows of the longest list at the top."""
+    lists = [document] if type(document) is list else [x for x in document.values() if type(x) is list]
+    rows: list[Any] = max(lists, key=len, default=[])
+    return [by_place(row) if type(row) is list else row for row in rows if type(row) in (list, dict)]
+
+
+def _thingspeak_records(document: Record, records: list[Record]) -> list[Record]:
+    labels = {key: text for key, text in channel_labels(document).items() if re.fullmatch("field[0-9]", key)}
+    if len(set(labels.values())) < len(labels):
+        labels = {}  # two columns would have one name
+    return [relabelled(record, labels) for record in records]
+
+
+def _lists(node: Any, key: str, name: str, depth: int) -> list[_List]:
+    """Each list of timed records in this part of a document."""
     if depth > MAX_DEPTH or type(node) not in (dict, list) or not node:
         return []
     if records := _in_list(node) if type(node) is list else _in_object(node):
-        return [(key, (_name(node) if "columns" in node else "") or name, records)]
+        own_name = _name(node) if "columns" in node else ""
+        return [_List(key, own_name or name, records)]
+    found = []
     if type(node) is list:
-        return [each for item in node for each in _lists(item, key, _name(item) or name, depth + 1)]
-    return [
-        each
-        for inner, item in node.items()
-        for each in _lists(
-            item, key if key and inner in ("data", "values", "list") else inner, name, depth + 1
-        )
-    ]
+        for item in node:
+            found += _lists(item, key, _name(item) or name, depth + 1)
+    else:
+        for inner, item in node.items():
+            says_nothing = key and inner in ("data", "values", "list")
+            found += _lists(item, key if says_nothing else inner, name, depth + 1)
+    return found
 
 
 def _name(node: Any) -> str:
@@ -175,15 +228,10 @@ def _name(node: Any) -> str:
 
 
 def _in_list(items: list[Any]) -> list[Record]:
+    """The records, if these are objects with a time each, or pairs of a time and a value."""
     first = items[0]
     if type(first) is dict and _has_time(first):
-        if any(type(value) is list and len(value) > 1 and _in_list(value) for value in first.values()):
-            return []  # a series, with the time of its last update
-        records = [item for item in items if type(item) is dict]
-        if "entity_id" in first and "state" in first:  # Home Assistant names the entity in the first only
-            kept = "entity_id", "state", "last_changed"
-            return [{key: each.get(key, first.get(key)) for key in kept} for each in records]
-        return records
+        return _timed_objects(items)
     if type(first) is list and len(first) == 2:
         for names in (("time", "value"), ("value", "time")):
             if _is_time("time", first[names.index("time")]):
@@ -191,21 +239,36 @@ def _in_list(items: list[Any]) -> list[Record]:
     return []
 
 
+def _timed_objects(items: list[Any]) -> list[Record]:
+    first = items[0]
+    if any(type(value) is list and len(value) > 1 and _in_list(value) for value in first.values()):
+        return []  # a series, with the time of its last update
+    records = [item for item in items if type(item) is dict]
+    if "entity_id" in first and "state" in first:  # Home Assistant names the entity in the first only
+        kept = "entity_id", "state", "last_changed"
+        return [{key: each.get(key, first.get(key)) for key in kept} for each in records]
+    return records
+
+
 def _in_object(node: dict[str, Any]) -> list[Record]:
+    """The records, if this holds names and rows, or a list for each field, or records under their times."""
     names, rows = node.get("columns"), node.get("values", node.get("data"))
     if type(names) is list and type(rows) is list and all(type(row) is list for row in rows):
-        records = [dict(zip(map(str, names), row, strict=False)) for row in rows]
-        if type(index := node.get("index")) is list and index and _is_time("time", index[0]):
-            return [{"time": time, **each} for time, each in zip(index, records, strict=False)]
-        return records
-    columns = {key: value for key, value in node.items() if type(value) is list and len(value) > 1}
-    for key, column in columns.items():  # a list for each field
-        if _is_time(key, column[0]):
-            own = {key: each for key, each in columns.items() if len(each) == len(column)}
-            return [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
-    if len(node) > 1 and _is_time("time", next(iter(node))):  # records under their times
+        return _named_rows(names, rows, node.get("index"))
+    for key, column in node.items():
+        if type(column) is list and len(column) > 1 and _is_time(key, column[0]):
+            return rows_of_columns(node, len(column))
+    if len(node) > 1 and _is_time("time", next(iter(node))):
         return [{"time": time, **(x if type(x) is dict else {"value": x})} for time, x in node.items()]
     return []
+
+
+def _named_rows(names: list[Any], rows: list[list[Any]], index: Any) -> list[Record]:
+    """A data frame keeps its times apart, as its `index`."""
+    records = [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    if type(index) is list and index and _is_time("time", index[0]):
+        return [{"time": time, **record} for time, record in zip(index, records, strict=False)]
+    return records
 
 
 def _has_time(record: Record) -> bool:
@@ -218,5 +281,5 @@ def _is_time(key: str, value: Any) -> bool:
         return True
     if type(value) is str and re.fullmatch("[0-9]{10,19}", value):
         value = int(value)
-    named = times.names_a_time(key) or times.may_name_a_time(key)
+    named = times.hints_at_a_time(key)
     return named and type(value) in (int, float) and value < 1e20 and times.from_epoch(value) is not None

@@ -43,6 +43,10 @@ def text_of(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
+def texts_of(lines: Iterable[Line]) -> Iterator[str]:
+    return (text_of(line) for _, line in lines if isinstance(line, bytes))
+
+
 def in_runs(batches: Iterable[list[Line]], most: int) -> Iterator[list[Line]]:
     """The same lines, in batches of 1 to `most`."""
     return (lines[first : first + most] for lines in batches for first in range(0, len(lines), most))
@@ -108,14 +112,21 @@ class Source:
         for starts, cause in _NOT_TEXT.items():
             if first.startswith(starts):
                 raise UserError(f"{self.place}: {cause}")
-        encoding = next((name for mark, name in _MARKS.items() if first.startswith(mark)), None)
-        even, odd = first[0:64:2], first[1:64:2]
-        for name, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
-            if not encoding and len(high) > 1 and 0 not in low and high.count(0) > 0.8 * len(high):
-                encoding = name
-        if encoding:
+        if encoding := _wide_encoding(first):
             return (text.encode() for text in codecs.iterdecode(chain([first], blocks), encoding, "replace"))
         return chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the file has its mark, or if nearly every other byte is zero."""
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name
+    even, odd = start[0:64:2], start[1:64:2]
+    for name, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+        if len(high) > 1 and 0 not in low and high.count(0) > 0.8 * len(high):
+            return name
+    return None
 
 
 # How a recording was understood. Each thing is said once, however often it is read.
@@ -191,4 +202,9 @@ def _cell_text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else " ".join(str(value).replace('"', "'").split())
+    return "" if value is None else as_cell(str(value))
+
+
+def as_cell(text: str) -> str:
+    """Without the tabs, line ends and quotes that would break a row."""
+    return " ".join(text.replace('"', "'").split())

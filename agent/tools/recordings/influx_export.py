@@ -5,6 +5,7 @@ Each of its tables may have another header.
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from agent.config import StreamSettings
 from agent.errors import UserError
@@ -26,6 +27,8 @@ _TAG = re.compile(r"((?:\\.|[^,=\\])+)=((?:\\.|[^,\\])*)")
 _NO_DATA = frozenset({"", "table", "_start", "_stop", "_time", "time", "_value", "_field"})
 _LABELS = ("_measurement", "name", "result")  # they lead a series' name
 
+Row = dict[str, str]  # cells by the names of their columns
+
 
 def separator_of(head: list[Line]) -> str | None:
     """None if this is no export of InfluxDB's."""
@@ -42,34 +45,50 @@ def parts(
             yield Skipped(row, line)
             continue
         stamp = row.get("_time") or row.get("time", "")
-        time = times.from_epoch(_number(stamp) or 0.0) if stamp[4:5] != "-" else times.from_iso(stamp)
+        time = times.from_iso(stamp) if stamp[4:5] == "-" else times.from_epoch(_number(stamp) or 0.0)
         if (time := time or dates.read(stamp, line)) is None:
             yield Skipped(Unreadable("no time", stamp[:EXCERPT]), line)
             continue
-        tags = {name: row[name] for name in _LABELS if name in row}
-        tags |= {n.strip(): v.replace("\\", "") for n, v in _TAG.findall(row.pop("tags", ""))}
-        readings = {row.get("_field", ""): row["_value"]} if "_value" in row else {}
-        for name, cell in row.items():
-            if name in _NO_DATA or name in tags or cell.lower() in MISSING:
-                continue
-            if name in grouped or "_value" in row:
-                tags[name] = cell
-            elif _number(cell) is not None or cell.lower() in SWITCH:
-                readings[name] = cell
-            elif not grouped and not NO_SERIES.fullmatch(name.lower()):
-                tags[name] = cell
-        if all((row | tags).get(name, "").casefold() == v.casefold() for name, v in settings.select.items()):
-            for name, cell in readings.items():
-                value = SWITCH.get(cell.lower()) if name in settings.fields else None
-                if (value := _number(cell) if value is None else value) is not None:
-                    # `value` and `mean` say less than the measurement's name, unless they are asked for.
-                    plain = name in ("value", "mean") and name not in settings.fields and len(readings) == 1
-                    series.add(_telling_first(tags), "" if plain else name, time, value)
-        elif unknown := [name for name in settings.select if name not in row | tags]:
-            raise UserError(
-                f"{place}:{line}: select: there is no {unknown[0]}; there are {listed(row | tags)}"
-            )
+        tags, readings = _tags_and_readings(row, grouped)
+        if not settings.select or _is_selected(row | tags, settings.select, f"{place}:{line}"):
+            for quantity, value in _values(readings, settings):
+                series.add(_telling_first(tags), quantity, time, value)
     yield from series.blocks()
+
+
+def _tags_and_readings(row: Row, grouped: set[str]) -> tuple[Row, Row]:
+    """The cells that say which series this is, and those that hold values. `tags` is taken out of the row."""
+    tags = {name: row[name] for name in _LABELS if name in row}
+    tags |= {name.strip(): text.replace("\\", "") for name, text in _TAG.findall(row.pop("tags", ""))}
+    readings = {row.get("_field", ""): row["_value"]} if "_value" in row else {}
+    for name, cell in row.items():
+        if name in _NO_DATA or name in tags or cell.lower() in MISSING:
+            continue
+        if name in grouped or "_value" in row:
+            tags[name] = cell
+        elif _number(cell) is not None or cell.lower() in SWITCH:
+            readings[name] = cell
+        elif not grouped and not NO_SERIES.fullmatch(name.lower()):
+            tags[name] = cell
+    return tags, readings
+
+
+def _is_selected(row: Row, select: dict[str, str], place: str) -> bool:
+    if all(row.get(name, "").casefold() == wanted.casefold() for name, wanted in select.items()):
+        return True
+    if unknown := [name for name in select if name not in row]:
+        raise UserError(f"{place}: select: there is no {unknown[0]}; there are {listed(row)}")
+    return False
+
+
+def _values(readings: Row, settings: StreamSettings) -> Iterator[tuple[str, float]]:
+    """Each value with its quantity, which is empty where the measurement's name says more."""
+    for name, cell in readings.items():
+        wanted = name in settings.fields
+        value = SWITCH[cell.lower()] if wanted and cell.lower() in SWITCH else _number(cell)
+        if value is not None:
+            says_little = name in ("value", "mean") and not wanted and len(readings) == 1
+            yield "" if says_little else name, value
 
 
 def _telling_first(tags: dict[str, str]) -> tuple[tuple[str, str], ...]:
@@ -77,40 +96,56 @@ def _telling_first(tags: dict[str, str]) -> tuple[tuple[str, str], ...]:
     return tuple((({"entity_id": ""} if "entity_id" in tags else {}) | tags).items())
 
 
-def _rows(
-    batches: Iterable[list[Line]], separator: str
-) -> Iterator[tuple[int, dict[str, str] | Unreadable, set[str]]]:
-    """Each row by column, with the columns that its table is grouped by."""
-    header: list[str] = []
-    notes: dict[str, list[str]] = {}
-    above: dict[str, str] = {}  # `name: cpu` and `tags: host=a`
-    defaults: dict[str, str] = {}
-    grouped: set[str] = set()
-    for lines in cells.whole(batches):
-        for line, text in lines:
-            if isinstance(text, Unreadable):
-                yield line, text, grouped
-                continue
-            row = [cell.strip() for cell in cells.split(text, separator)]
-            if not any(cell.strip("-") for cell in row):
-                continue
-            if row[0] in ("#group", "#default", "#datatype"):
-                notes[row[0]] = ["", *row[1:]]
-            elif separator == " " and row[0] in ("name:", "tags:"):
-                above = (above if row[0] == "tags:" else {}) | {row[0][:4]: text_of(text)[6:].strip()}
-            elif {"result", "table"} <= {*row} or (row[0] in ("name", "time") and "time" in row[:3]):
-                header = row
-                grouped = {
-                    n for n, said in zip(row, notes.get("#group", ()), strict=False) if said.lower() == "true"
-                }
-                defaults = above | dict(zip(row, notes.get("#default", ()), strict=False))
-                notes = {}
-            elif header and len(row) >= len(header) and not any(row[len(header) :]):
-                own = {name: cell or defaults.get(name, "") for name, cell in zip(header, row, strict=False)}
-                yield line, defaults | own, grouped
-            elif header:
-                reason = f"{len(row)} columns where the table has {len(header)}"
-                yield line, Unreadable(reason, text[:EXCERPT]), grouped
+def _rows(batches: Iterable[list[Line]], separator: str) -> Iterator[tuple[int, Row | Unreadable, set[str]]]:
+    """Each row with its line, and the columns that its table is grouped by."""
+    header = _Header()
+    for line, text in chain.from_iterable(cells.whole(batches)):
+        if isinstance(text, Unreadable):
+            yield line, text, header.grouped
+            continue
+        row = [cell.strip() for cell in cells.split(text, separator)]
+        is_rule = not any(cell.strip("-") for cell in row)
+        if is_rule or header.take(row, text, separator) or not header.names:
+            continue
+        width = len(header.names)
+        if len(row) >= width and not any(row[width:]):
+            yield line, header.named(row), header.grouped
+        else:
+            reason = f"{len(row)} columns where the table has {width}"
+            yield line, Unreadable(reason, text[:EXCERPT]), header.grouped
+
+
+class _Header:
+    """That of the current table, with what the lines above it say."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.grouped: set[str] = set()
+        self._defaults: Row = {}
+        self._annotations: dict[str, list[str]] = {}  # Flux's, for the next header
+        self._title: Row = {}  # InfluxQL's `name: cpu` and `tags: host=a`
+
+    def take(self, row: list[str], text: bytes, separator: str) -> bool:
+        """False if this line is no part of a header."""
+        if row[0] in ("#group", "#default", "#datatype"):
+            self._annotations[row[0]] = ["", *row[1:]]
+        elif separator == " " and row[0] in ("name:", "tags:"):
+            if row[0] == "name:":
+                self._title = {}
+            self._title[row[0].removesuffix(":")] = text_of(text)[len("name: ") :].strip()
+        elif {"result", "table"} <= {*row} or (row[0] in ("name", "time") and "time" in row[:3]):
+            self.names = row
+            groups = zip(row, self._annotations.get("#group", ()), strict=False)
+            self.grouped = {name for name, said in groups if said.lower() == "true"}
+            self._defaults = self._title | dict(zip(row, self._annotations.get("#default", ()), strict=False))
+            self._annotations = {}
+        else:
+            return False
+        return True
+
+    def named(self, row: list[str]) -> Row:
+        pairs = zip(self.names, row, strict=False)
+        return self._defaults | {name: cell or self._defaults.get(name, "") for name, cell in pairs}
 
 
 def _number(cell: str) -> float | None:

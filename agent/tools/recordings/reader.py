@@ -17,7 +17,7 @@ from agent.formats import TIME, Decoder, Unreadable, decoder_for, is_instrument,
 from agent.tools.progress import bar
 from agent.tools.recordings import aligned, captures, cells, documents, influx_export, layout
 from agent.tools.recordings.dates import YEAR_LAST, Dates, made_even
-from agent.tools.recordings.files import Line, Source, in_runs, note, text_of, warn
+from agent.tools.recordings.files import Line, Source, in_runs, note, text_of, texts_of, warn
 from agent.tools.recordings.parts import MOST_ROWS, Messages, Part, Sample, Skipped, as_blocks, gather
 from agent.tools.recordings.tables import Table
 
@@ -45,60 +45,99 @@ def read(
     """
     source = Source(path, documents.as_table)
     with bar(source.place, source.size if progress else None) as advance:
-        yield from _parts(source, source.batches(advance), settings or StreamSettings(), dates)
+        yield from _Recording(source, source.batches(advance), settings or StreamSettings(), dates).parts()
 
 
-def _parts(
-    source: Source, batches: Iterator[list[Line]], settings: StreamSettings, order: times.Order | None
-) -> Iterator[Part]:
-    seen = _start(source, batches, settings)
-    head = seen[:_HEAD_LINES]
-    batches = in_runs(chain([seen], batches), MOST_ROWS)
+class _Recording:
+    """Looks at the first lines, and hands all lines to the reader that suits them."""
 
-    auto = settings.format == "auto" and not settings.columns
-    instrument = auto and is_instrument(line for _, line in head if isinstance(line, bytes))
-    tabular = not (settings.pattern or instrument) and settings.format in ("auto", "columns")
-    influx = influx_export.separator_of(head)
-    table = layout.find(head) if tabular and not influx else None
-    if columns := _alignment(head, table) if tabular and not influx else None:
-        head, batches = next(aligned.with_tabs([head], columns)), aligned.with_tabs(batches, columns)
-        table = layout.find(head)
+    def __init__(
+        self,
+        source: Source,
+        batches: Iterator[list[Line]],
+        settings: StreamSettings,
+        order: times.Order | None,
+    ) -> None:
+        self._source = source
+        self._settings = settings
+        self._order = order
+        self._seen = _start(source, batches, settings)
+        self._head = self._seen[:_HEAD_LINES]
+        self._batches = in_runs(chain([self._seen], batches), MOST_ROWS)
+        self._aligned: aligned.Columns | None = None
+        self._dates = Dates(source.place, order, lambda: texts_of(chain.from_iterable(self._ahead())))
 
-    def ahead() -> Iterable[list[Line]]:
-        lines = [seen] if source.size is None else source.batches()
-        return aligned.with_tabs(lines, columns) if columns else lines
+    def parts(self) -> Iterator[Part]:
+        settings, place = self._settings, self._source.place
+        if separator := influx_export.separator_of(self._head):
+            return influx_export.parts(self._batches, separator, settings, self._dates, place)
+        instrument = self._is_instrument()
+        table = None if instrument else self._find_table()
+        local = any(map(_LOCAL_TIME.search, texts_of(self._head)))
+        if not instrument and self._is_capture(table):
+            return self._in_order(captures.parts(self._batches, self._dates), local)
+        if table and self._is_table(table):
+            reader = Table(table, settings, place, self._order, self._ahead)
+            return self._in_order(reader.parts(self._batches), reader.time.local, reader.time.zone)
+        _warn_of_unread_times(self._head, place)
+        dates = self._dates if any(map(YEAR_LAST.search, texts_of(self._head))) else None
+        decoder = decoder_for(settings, recording=True)
+        return self._in_order(_printed(self._batches, decoder, dates, place), local)
 
-    def in_order(parts: Iterator[Part], local: bool, zone: tzinfo | None = None) -> Iterator[Part]:
-        parts = _oldest_first(parts, source.place, live=source.size is None)
-        return made_even(parts, zone, source.place) if local else parts
+    def _is_instrument(self) -> bool:
+        if self._settings.format != "auto" or self._settings.columns:
+            return False
+        return is_instrument(line for _, line in self._head if isinstance(line, bytes))
 
-    local = any(map(_LOCAL_TIME.search, _texts(head)))
-    dates = Dates(source.place, order, lambda: _texts(chain.from_iterable(ahead())))
-    if influx:
-        return influx_export.parts(batches, influx, settings, dates, source.place)
-    rows = len(table.sample) if table else 0
-    messages = 0 if instrument or (settings.pattern and not settings.topic) else captures.count(head)
-    outnumber = messages > rows or (messages == rows and not (table and table.header))
-    if messages and outnumber and 2 * messages >= _readings(head, settings):
-        return in_order(captures.parts(batches, dates), local)
-    # Above a header, `Interval: 10` describes the table; JSON never does.
-    start = table.start if table else 1
-    body = [(at, x) for at, x in head if at >= start or (isinstance(x, bytes) and x.startswith(b"{"))]
-    if table and 2 * rows >= _readings(body, settings):
-        if table.too_narrow and not settings.columns:
+    def _find_table(self) -> layout.Layout | None:
+        """If spaces align it, then from here on all lines have tabs between their cells."""
+        if self._settings.pattern or self._settings.format not in ("auto", "columns"):
+            return None
+        table = layout.find(self._head)
+        self._aligned = _alignment(self._head, table)
+        if self._aligned is None:
+            return table
+        self._head = next(aligned.with_tabs([self._head], self._aligned))
+        self._batches = aligned.with_tabs(self._batches, self._aligned)
+        return layout.find(self._head)
+
+    def _is_capture(self, table: layout.Layout | None) -> bool:
+        """Whether more lines are messages than rows, and at least half as many as are readings."""
+        if self._settings.pattern and not self._settings.topic:
+            return False
+        messages = captures.count(self._head)
+        rows = len(table.sample) if table else 0
+        if not messages or messages < rows or (messages == rows and table and table.header):
+            return False
+        return 2 * messages >= _readings(self._head, self._settings)
+
+    def _is_table(self, table: layout.Layout) -> bool:
+        """Whether it is better read as this table than as what a device printed."""
+        # Above a header, `Interval: 10` describes the table; JSON never does.
+        body = [
+            (line, text)
+            for line, text in self._head
+            if line >= table.start or (isinstance(text, bytes) and text.startswith(b"{"))
+        ]
+        if 2 * len(table.sample) < _readings(body, self._settings):
+            return False
+        if table.too_narrow and not self._settings.columns:
             row = ",".join(table.sample[0])
             raise UserError(
-                f'{source.place}:{table.header_line}: the header has fewer names than "{row}" '
+                f'{self._source.place}:{table.header_line}: the header has fewer names than "{row}" '
                 "has cells; if those are decimal commas, save it with semicolons, else name every column"
             )
         # Bare numbers are read as a device's, which may change their width at any line.
-        if _is_headed(table, settings) or {"date", "number"} <= set(table.kinds):
-            reader = Table(table, settings, source.place, order, ahead)
-            return in_order(reader.parts(batches), reader.time.local, reader.time.zone)
-    respell = any(map(YEAR_LAST.search, _texts(head)))
-    _warn_of_unread_times(head, source.place)
-    decoder = decoder_for(settings, recording=True)
-    return in_order(_printed(batches, decoder, dates if respell else None, source.place), local)
+        return _is_headed(table, self._settings) or {"date", "number"} <= set(table.kinds)
+
+    def _ahead(self) -> Iterable[list[Line]]:
+        """The lines from the top once more: all of a file, but only the start of a pipe."""
+        lines = [self._seen] if self._source.size is None else self._source.batches()
+        return aligned.with_tabs(lines, self._aligned) if self._aligned else lines
+
+    def _in_order(self, parts: Iterator[Part], local: bool, zone: tzinfo | None = None) -> Iterator[Part]:
+        parts = _oldest_first(parts, self._source.place, live=self._source.size is None)
+        return made_even(parts, zone, self._source.place) if local else parts
 
 
 def _start(source: Source, batches: Iterator[list[Line]], settings: StreamSettings) -> list[Line]:
@@ -123,7 +162,7 @@ def _alignment(head: list[Line], table: layout.Layout | None) -> aligned.Columns
 
 
 def _warn_of_unread_times(head: list[Line], place: str) -> None:
-    stamps = [found[1] for found in map(_NAMED_TIME.search, _texts(head)) if found]
+    stamps = [found[1] for found in map(_NAMED_TIME.search, texts_of(head)) if found]
     if stamps and not any(cells.is_date(stamp) or stamp.replace(".", "").isdigit() for stamp in stamps):
         warn(place, f'"{stamps[0]}" cannot be read as a time; write times as 2026-01-05 10:00:00')
 
@@ -135,10 +174,6 @@ def _is_headed(table: layout.Layout, settings: StreamSettings) -> bool:
     if settings.fields:
         return "value" not in settings.fields or table.header[0].lower() == "value"
     return not (settings.serial or _CHIP.fullmatch(table.header[0]))
-
-
-def _texts(lines: Iterable[Line]) -> Iterator[str]:
-    return (text_of(line) for _, line in lines if isinstance(line, bytes))
 
 
 def _readings(head: list[Line], settings: StreamSettings) -> int:

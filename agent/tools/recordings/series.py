@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -123,6 +124,28 @@ _SOURCE = re.compile(
 _SHARE = 0.3  # of a column's changes. Two devices that take turns give a half.
 
 
+@dataclass
+class _Changes:
+    """What happens from each row to the next in the columns that may be tags."""
+
+    # By the columns that changed together, and by whether time stood still or ran back then.
+    counts: Counter[tuple[frozenset[int], bool]] = field(default_factory=Counter)
+    steps: int = 0
+    repeats: int = 0  # steps in which neither those columns nor the time stamp changed
+
+    def include(self, columns: list[int]) -> bool:
+        return any(not changed.isdisjoint(columns) for changed, _ in self.counts)
+
+    def stop_time(self, column: int, tags: list[int]) -> bool:
+        """Whether time often stands still when this column changes and the known tags do not."""
+        total = still = 0
+        for (changed, stood_still), count in self.counts.items():
+            if column in changed and changed.isdisjoint(tags):
+                total += count
+                still += count if stood_still else 0
+        return still > _SHARE * total
+
+
 def names_a_quantity(key: str) -> bool:
     return _QUANTITY.fullmatch(key) is not None
 
@@ -136,38 +159,75 @@ def find_tag_columns(
     ahead: Iterable[list[str]],
 ) -> list[int]:
     """One of the `free` fields counts if it changes, and its name says so or time stands still then."""
-    named, others = [], []
     valued = any(VALUE.fullmatch(keys[index]) for index in fields)
+    named, doubtful = _possible_tags(keys, free, layout, valued)
+    possible = named + doubtful
+    if not possible or all(layout.kinds[index] == "word" or index in possible for index in fields):
+        return []  # no tags, or no readings beside them
+    changes = _count_changes(ahead, named, doubtful, time, _direction(layout, time))
+    if tags := _confirmed_tags(named, doubtful, changes):
+        return sorted(tags)
+    # The name of a lone series still says more than `value` does.
+    return [index for index in named if valued and keys[index] in ("series", "field")]
+
+
+def _possible_tags(
+    keys: list[str], free: list[int], layout: Layout, valued: bool
+) -> tuple[list[int], list[int]]:
+    """The columns whose names show them to be tags, and those for which the times must tell."""
+    named: list[int] = []
+    doubtful: list[int] = []
     for index in free:
-        texts, key = [row[index] for row in layout.sample], keys[index]
-        by_name = _QUANTITY.fullmatch(key) or _SOURCE.fullmatch(key) or (valued and key in ("type", "label"))
-        if layout.kinds[index] == "word" and not NO_SERIES.fullmatch(key) and not VALUE.fullmatch(key):
-            if by_name and (len(set(texts)) < len(texts) or (len(texts) < 20 and key != "id")):
-                named.append(index)
-            else:
-                others.append(index)
-        # Under `sensor` or `channel`, a number is as likely a reading: there, time must tell.
-        elif by_name and all(map(str.isdigit, texts)) and len(set(texts)) < len(texts):
-            (named if key.endswith("id") and key != "id" else others).append(index)
-    if not (columns := named + others) or all(layout.kinds[i] == "word" or i in columns for i in fields):
-        return []
-    times = [moment for row in layout.sample if (moment := time.peek(row)) is not None]
-    way = -1 if sum((a > b) - (a < b) for a, b in pairwise(times)) > len(times) / 20 else 1
-    changes: Counter[tuple[frozenset[int], bool]] = Counter()  # which columns, and whether time stood still
-    rows = repeats = 0
-    for before, row in pairwise(ahead):
-        rows += 1
+        key = keys[index]
+        texts = [row[index] for row in layout.sample]
+        repeats = len(set(texts)) < len(texts)
+        if layout.kinds[index] == "word" and not (NO_SERIES.fullmatch(key) or VALUE.fullmatch(key)):
+            too_few_to_repeat = len(texts) < 20 and key != "id"
+            sure = _names_a_tag(key, valued) and (repeats or too_few_to_repeat)
+        elif _names_a_tag(key, valued) and repeats and all(map(str.isdigit, texts)):
+            # Under `sensor` or `channel`, a number is as likely a reading.
+            sure = key.endswith("id") and key != "id"
+        else:
+            continue
+        (named if sure else doubtful).append(index)
+    return named, doubtful
+
+
+def _names_a_tag(key: str, valued: bool) -> bool:
+    return names_a_quantity(key) or bool(_SOURCE.fullmatch(key)) or (valued and key in ("type", "label"))
+
+
+def _direction(layout: Layout, time: TimeColumn) -> int:
+    """-1 if the table has the newest row first, else 1."""
+    moments = [moment for row in layout.sample if (moment := time.peek(row)) is not None]
+    more_steps_back = sum((before > after) - (before < after) for before, after in pairwise(moments))
+    return -1 if more_steps_back > len(moments) / 20 else 1
+
+
+def _count_changes(
+    rows: Iterable[list[str]], named: list[int], doubtful: list[int], time: TimeColumn, direction: int
+) -> _Changes:
+    changes = _Changes()
+    columns = named + doubtful
+    for before, row in pairwise(rows):
+        changes.steps += 1
         if changed := frozenset(index for index in columns if row[index] != before[index]):
             then, now = time.peek(before), time.peek(row)
             if then is not None and now is not None:
-                changes[changed, way * (now - then) <= 0] += 1
-        elif others:
-            repeats += time.stamp(row) == time.stamp(before)
-        if not others and any(changes):
-            break
-    found = named if any(changed & {*named} for changed, _ in changes) else []
-    for index in others if 10 * repeats <= rows else ():  # else the time stamps are too coarse to tell
-        own = [(still, n) for (which, still), n in changes.items() if index in which and not which & {*found}]
-        if sum(n for still, n in own if still) > _SHARE * sum(n for _, n in own):
-            found = [*found, index]
-    return sorted(found or [index for index in named if keys[index] in ("series", "field") and valued])
+                stood_still = direction * (now - then) <= 0
+                changes.counts[changed, stood_still] += 1
+        elif doubtful:
+            changes.repeats += time.stamp(row) == time.stamp(before)
+        if changes.counts and not doubtful:
+            break  # one change settles it for the named columns
+    return changes
+
+
+def _confirmed_tags(named: list[int], doubtful: list[int], changes: _Changes) -> list[int]:
+    tags = list(named) if changes.include(named) else []
+    if 10 * changes.repeats > changes.steps:
+        return tags  # the time stamps are too coarse to tell of the others
+    for column in doubtful:
+        if changes.stop_time(column, tags):
+            tags.append(column)
+    return tags

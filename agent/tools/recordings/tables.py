@@ -37,40 +37,55 @@ class Table:
         order: times.Order | None,
         ahead: Callable[[], Iterable[list[Line]]],
     ) -> None:
-        self._layout, self._place, self._ahead = layout, place, ahead
+        self._layout = layout
+        self._place = place
+        self._ahead = ahead
         self._switches = frozenset(settings.fields)
         self._width = len(layout.kinds)
-        self._names = names = _names_of(layout, settings)
-        self.time = TimeColumn(names, layout, place, order, self._rows_ahead)
-        self._keys = keys = [_key_of(name) for name in names]
+        self._names = _names_of(layout, settings)
+        self._keys = keys = [_key_of(name) for name in self._names]
+        self.time = TimeColumn(self._names, layout, place, order, self._rows_ahead)
+        # The two columns of Home Assistant's history export.
         self._entity = keys.index("entityid") if {"entityid", "state"} <= set(keys) else None
         self._state = keys.index("state") if "state" in keys else 0
-        self._select = []
-        for name, wanted in settings.select.items():
-            if _key_of(name) not in keys:
-                raise UserError(f"{place}: select: there is no column {name}; there are {', '.join(names)}")
-            self._select.append((keys.index(_key_of(name)), wanted))
-        self._fields = [index for index in range(self._width) if index not in self.time.columns]
-        self._fields = [i for i in self._fields if names[i] in settings.fields or not _counts_rows(layout, i)]
-        self._devices = _DeviceColumns(settings.split_by, names, layout.separator, place)
-        self._fields = [index for index in self._fields if index not in self._devices.columns]
+        self._select = [(self._selecting_column(name), wanted) for name, wanted in settings.select.items()]
+        self._devices = _DeviceColumns(settings.split_by, self._names, layout.separator, place)
         self._unit_of = units.columns(keys, layout.sample)
-        self._tags: list[int] = []
-        if self.time.read and layout.header and self._entity is None:
-            taken = {*dict(self._select), *self._unit_of.values()}
-            free = [
-                index for index in self._fields if index not in taken and names[index] not in settings.fields
-            ]
-            self._tags = find_tag_columns(keys, free, self._fields, layout, self.time, self._rows_ahead())
-            self._fields = [index for index in self._fields if index not in self._tags]
-        if settings.split_by:
-            if series := [names[i] for i in self._tags if names_a_quantity(keys[i])]:
-                raise UserError(f"{place}: {series[0]} tells the series apart too; add it to `split_by`")
-            self._tags = []
         self._units: dict[tuple[int, Tags], units.Unit] = {}
-        own = [cells.decimal_mark(row[index] for row in layout.sample) for index in range(self._width)]
-        usual = "," if "," in own else "." if "." in own else None
-        self._marks = [mark or usual for mark in own]
+        self._marks = _decimal_marks(layout)
+
+        candidates = [index for index in range(self._width) if self._may_be_field(index)]
+        tags = self._tag_columns(candidates)
+        self._fields = [index for index in candidates if index not in tags]
+        self._tags = [] if settings.split_by else tags
+        if settings.split_by:
+            self._refuse_quantities(tags)
+
+    def _selecting_column(self, name: str) -> int:
+        if _key_of(name) not in self._keys:
+            there = ", ".join(self._names)
+            raise UserError(f"{self._place}: select: there is no column {name}; there are {there}")
+        return self._keys.index(_key_of(name))
+
+    def _may_be_field(self, index: int) -> bool:
+        if index in self.time.columns or index in self._devices.columns:
+            return False
+        return self._names[index] in self._switches or not _counts_rows(self._layout, index)
+
+    def _tag_columns(self, candidates: list[int]) -> list[int]:
+        """Those that say which series a row belongs to. A column that the settings name is none."""
+        if not (self.time.read and self._layout.header) or self._entity is not None:
+            return []
+        taken = {*dict(self._select), *self._unit_of.values()}
+        free = [at for at in candidates if at not in taken and self._names[at] not in self._switches]
+        return find_tag_columns(self._keys, free, candidates, self._layout, self.time, self._rows_ahead())
+
+    def _refuse_quantities(self, tags: list[int]) -> None:
+        """Under `split_by`, a device's different quantities would all fall into one field."""
+        for index in tags:
+            if names_a_quantity(self._keys[index]):
+                name = self._names[index]
+                raise UserError(f"{self._place}: {name} tells the series apart too; add it to `split_by`")
 
     def parts(self, batches: Iterable[list[Line]]) -> Iterator[Part]:
         """A sample, a message or a skipped line for each row that is not empty."""
@@ -86,26 +101,33 @@ class Table:
         yield from series.blocks(lambda name: _respelled(name, self._switches))
 
     def _gather(self, lines: list[Line], series: Series) -> Iterator[Skipped]:
-        unnamed = {i for i in self._fields if VALUE.fullmatch(self._keys[i])}
-        unnamed -= {i for i in unnamed if self._names[i] in self._switches}
-        # A name reads `kitchen.temperature`, whichever column comes first.
-        quantities = [i for i in self._tags if unnamed and names_a_quantity(self._keys[i])]
-        quantity = min(quantities, key=lambda index: self._keys[index] == "measurement", default=None)
+        """Adds the values of these rows to their series."""
+        unnamed, quantity = self._naming_columns()
         for line, text in lines:
             if isinstance(row := self._row(line, text), list):
                 tags = tuple((self._names[index], row[index]) for index in self._tags)
+                measured = [] if quantity is None else [row[quantity]]
                 try:
                     if (time := self.time.of(row, line)) is None:
                         raise Refused("no time")
                     for index in self._fields:
                         if (value := self._value(row, index, line, tags)) is not None:
-                            own = [] if quantity is None else [row[quantity]]
-                            own += [] if index in unnamed else [self._names[index]]
-                            series.add(tags, ".".join(own), time, value)
+                            name = measured if index in unnamed else [*measured, self._names[index]]
+                            series.add(tags, ".".join(name), time, value)
                 except Refused as refusal:
                     yield self._skipped(str(refusal), row, line)
             elif row:
                 yield row
+
+    def _naming_columns(self) -> tuple[set[int], int | None]:
+        """The fields with a heading such as `value`, and the column that says what those measure.
+
+        So a series is named `kitchen.temperature`, whichever column comes first.
+        """
+        names, keys = self._names, self._keys
+        unnamed = {at for at in self._fields if VALUE.fullmatch(keys[at]) and names[at] not in self._switches}
+        quantities = [at for at in self._tags if unnamed and names_a_quantity(keys[at])]
+        return unnamed, min(quantities, key=lambda at: keys[at] == "measurement", default=None)
 
     def _samples(self, lines: list[Line]) -> Iterator[Part]:
         values, walls = self._plain(lines)
@@ -238,6 +260,13 @@ class Table:
         for line, row in cells.rows(self._ahead(), self._layout.separator):
             if line >= self._layout.start and len(row) >= self._width:
                 yield row
+
+
+def _decimal_marks(layout: Layout) -> list[str | None]:
+    """Each column's. One whose cells do not show it gets that of the others."""
+    own = [cells.decimal_mark(row[index] for row in layout.sample) for index in range(len(layout.kinds))]
+    usual = next((mark for mark in ",." if mark in own), None)
+    return [mark or usual for mark in own]
 
 
 def _same(cell: str, wanted: str) -> bool:

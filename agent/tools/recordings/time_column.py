@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +35,19 @@ _SERIAL_1970 = 25569  # spreadsheets count days from 1899-12-30
 _SERIALS = (32874, 73051)  # 1990 to 2100
 _DAY = 86400
 
+# Ways to tell the time, best first. The first two give a date, and the last gives no time at all.
+_DATE, _SPREADSHEET_DAYS, _SINCE_START, _NO_UNIT = range(4)
+
 Read = Callable[[list[str], int], float | None]
+
+
+class _Way(NamedTuple):
+    """How one column tells the time. The least of these is the best."""
+
+    rank: int
+    vaguely_named: bool
+    column: int
+    read: Read | None
 
 
 class TimeColumn:
@@ -52,69 +65,109 @@ class TimeColumn:
         ahead: Callable[[], Iterable[list[str]]],
     ) -> None:
         self.read: Read | None = None
-        self.columns = {i for i, name in enumerate(names) if times.names_a_time(name)}
-        self._dates = Dates(place, order, lambda: map(self.stamp, ahead()))
-        self.column, self._clock, self._unit, self._start = 0, -1, 1.0, 0.0
-        self._place, self._complained = place, False
-        self._zone = -1  # the column of zones
+        self.column = 0
+        self.columns = {index for index, name in enumerate(names) if times.names_a_time(name)}
         self.local = False
         self.zone: tzinfo | None = None
-        # A unit may stand in a row of its own.
-        units = layout.under_header[0] if layout.under_header else []
-        headings = [
-            f"{name} {unit}".strip() for name, unit in zip(names, units + [""] * len(names), strict=False)
-        ]
-        kinds = layout.kinds[: len(names)]
-        clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
-        ways: list[tuple[int, bool, int, Read | None]] = []
-        for index, kind in enumerate(kinds):
-            texts = [row[index] for row in layout.sample if cells.kind(row[index]) == kind]
-            if way := self._way(headings[index], kind, texts) or self._way(names[index], kind, texts):
-                self.columns.add(index)
-                ways.append((way[0], not times.names_a_time(names[index]), index, way[1]))
-        self.columns.update(clocks)
-        parts = _date_part_columns(names, layout.sample[0])
-        if parts and not any(rank < 2 for rank, *_ in ways):
-            self.columns.update(parts)
-            ways = [(0, False, parts[0], lambda row, line: self._of_parts(row, parts))]
-        if ways:
-            _, _, self.column, self.read = min(ways)
-            if (
-                clocks
-                and self.read != self._stopwatch
-                and not any(":" in row[self.column] for row in layout.sample)
-            ):
-                self._clock = min(clocks, key=lambda index: abs(index - self.column - 0.5))
-            stated = [i for i, name in enumerate(names) if _ZONE_COLUMN.fullmatch(name)]
-            for index in stated if self.read == self._written else ():
-                if times.has_zone(f"{self.stamp(layout.sample[-1])} {layout.sample[-1][index]}"):
-                    self.columns.add(index)
-                    self._zone = index
-            stamps = [self.stamp(row) for row in layout.sample]
-            if self.read in (self._elapsed, self._stopwatch):
-                elapsed = _ELAPSED.fullmatch(headings[self.column]) or _ELAPSED.fullmatch(names[self.column])
-                unit = (elapsed["unit"] or "s").lower() if elapsed else "s"
-                self._unit = next((size for start, size in _UNITS.items() if unit.startswith(start)), 1e-6)
-                found = (_STARTED.fullmatch(text.strip('",;\t ')) for text in layout.details)
-                stamps = [re.sub(r'[",;\t]+ ?', " ", started[1]) for started in found if started][:1]
-                self._start = sum(times.from_text(text, order) or 0.0 for text in stamps)
-                stamps = stamps if self._start else []
-            self.local = self.read != self._epoch and bool(stamps) and not any(map(times.has_zone, stamps))
-            dates.warn_of_shared_zone_names(" ".join(stamps), place)
-            if self.local:
-                own = [headings[index] for index in (self.column, self._clock) if index >= 0]
-                own += [layout.sample[0][i] for i in stated if "/" in layout.sample[0][i]]
-                self.zone = dates.find_zone(own, layout.details, place)
+        self._names = names
+        self._headings = _with_units(names, layout)
+        self._layout = layout
+        self._place = place
+        self._dates = Dates(place, order, lambda: map(self.stamp, ahead()))
+        self._clock_column: int | None = None  # where the time of day is apart from the date
+        self._zone_column: int | None = None
+        self._unit = 1.0  # of an elapsed time, in seconds
+        self._start = 0.0  # when an elapsed time was zero
+        self._complained = False
+
+        if ways := self._find_ways():
+            best = min(ways)
+            self.column, self.read = best.column, best.read
+            self._find_clock_column()
+            self._find_zone_column()
+            if best.rank == _SINCE_START:
+                self._find_unit()
+                self._find_zone(self._find_start(order))
+            else:
+                self._find_zone([self.stamp(row) for row in layout.sample])
         if self.read is None:
-            worded = [
-                i
-                for i, name in enumerate(names)
-                if kinds[i] == "word"
-                and (_ABOUT_TIME.search(name) or times.CLOCK.search(layout.sample[0][i]))
-            ]
-            for index in sorted([*self.columns, *worded])[:1]:
-                cell = layout.sample[0][index][:80]
-                warn(place, f'"{cell}" under {names[index]} is no date, so the rows have no times; {_CURE}')
+            self._warn_of_no_times()
+
+    def _of_kind(self, kind: str) -> list[int]:
+        return [index for index in range(len(self._names)) if self._layout.kinds[index] == kind]
+
+    def _named_for_zones(self) -> list[int]:
+        return [index for index, name in enumerate(self._names) if _ZONE_COLUMN.fullmatch(name)]
+
+    def _find_ways(self) -> list[_Way]:
+        """Every way in which this table tells the time. Their columns are added to `columns`."""
+        ways = []
+        sample = self._layout.sample
+        for index, name in enumerate(self._names):
+            kind = self._layout.kinds[index]
+            texts = [row[index] for row in sample if cells.kind(row[index]) == kind]
+            if found := self._way(self._headings[index], kind, texts) or self._way(name, kind, texts):
+                rank, read = found
+                ways.append(_Way(rank, not times.names_a_time(name), index, read))
+        self.columns.update([way.column for way in ways], self._of_kind("clock"))
+        parts = _date_part_columns(self._names, sample[0])
+        if parts and all(way.rank >= _SINCE_START for way in ways):
+            self.columns.update(parts)
+            return [_Way(_DATE, False, parts[0], lambda row, line: self._of_parts(row, parts))]
+        return ways
+
+    def _find_clock_column(self) -> None:
+        """A date that has no time of day gets the nearest, and sooner the one after it."""
+        has_clock = any(":" in row[self.column] for row in self._layout.sample)
+        if not has_clock and self.read != self._stopwatch:
+            clocks = self._of_kind("clock")
+            self._clock_column = min(clocks, key=lambda index: abs(index - self.column - 0.5), default=None)
+
+    def _find_zone_column(self) -> None:
+        if self.read != self._written:
+            return
+        row = self._layout.sample[-1]
+        for index in self._named_for_zones():
+            if times.has_zone(f"{self.stamp(row)} {row[index]}"):
+                self.columns.add(index)
+                self._zone_column = index
+
+    def _find_unit(self) -> None:
+        heading, name = self._headings[self.column], self._names[self.column]
+        elapsed = _ELAPSED.fullmatch(heading) or _ELAPSED.fullmatch(name)
+        if elapsed and elapsed["unit"]:
+            unit = elapsed["unit"].lower()
+            self._unit = next((size for start, size in _UNITS.items() if unit.startswith(start)), 1e-6)
+
+    def _find_start(self, order: times.Order | None) -> list[str]:
+        """Takes the start of an elapsed time from the details. Gives that time stamp, if there is one."""
+        for text in self._layout.details:
+            if started := _STARTED.fullmatch(text.strip('",;\t ')):
+                stamp = re.sub(r'[",;\t]+ ?', " ", started[1])
+                self._start = times.from_text(stamp, order) or 0.0
+                return [stamp] if self._start else []
+        return []
+
+    def _find_zone(self, stamps: list[str]) -> None:
+        """Time stamps that state no zone may get one from a heading, a cell or the details."""
+        dates.warn_of_shared_zone_names(" ".join(stamps), self._place)
+        self.local = self.read != self._epoch and bool(stamps) and not any(map(times.has_zone, stamps))
+        if self.local:
+            texts = [self._headings[at] for at in (self.column, self._clock_column) if at is not None]
+            first_row = self._layout.sample[0]
+            texts += [first_row[at] for at in self._named_for_zones() if "/" in first_row[at]]
+            self.zone = dates.find_zone(texts, self._layout.details, self._place)
+
+    def _warn_of_no_times(self) -> None:
+        """Names the first column that seems meant to tell the time."""
+        row = self._layout.sample[0]
+        suspects = set(self.columns)
+        for index in self._of_kind("word"):
+            if _ABOUT_TIME.search(self._names[index]) or times.CLOCK.search(row[index]):
+                suspects.add(index)
+        if suspects:
+            cell, name = row[min(suspects)][:80], self._names[min(suspects)]
+            warn(self._place, f'"{cell}" under {name} is no date, so the rows have no times; {_CURE}')
 
     def of(self, row: list[str], line: int) -> float | None:
         """A row's time. The first that cannot be read is warned of."""
@@ -134,9 +187,9 @@ class TimeColumn:
     def read_plain(self, columns: list[cells.Column]) -> Floats:
         """What `read` gives for each row whose time is ISO, epoch or elapsed, and NaN for the others."""
         column = columns[self.column]
-        if self.read == self._written and self._zone < 0:
-            if self._clock >= 0:
-                pairs = zip(column, columns[self._clock], strict=True)
+        if self.read == self._written and self._zone_column is None:
+            if self._clock_column is not None:
+                pairs = zip(column, columns[self._clock_column], strict=True)
                 column = [f"{date.strip()} {clock.strip()}" for date, clock in pairs]
             return cells.plain_iso_times(column)
         if self.read == self._elapsed:
@@ -147,45 +200,42 @@ class TimeColumn:
     def _way(self, name: str, kind: str, texts: list[str]) -> tuple[int, Read | None] | None:
         """How a column tells the time, and the rank of that way among others."""
         if kind == "date":
-            return 0, self._written
+            return _DATE, self._written
         if kind == "clock" and _ELAPSED.fullmatch(name) and all(map(_STOPWATCH.fullmatch, texts)):
-            return 2, self._stopwatch
-        if kind != "number" or not texts:
-            return None
+            return _SINCE_START, self._stopwatch
+        return self._way_of_numbers(name, texts) if kind == "number" and texts else None
+
+    def _way_of_numbers(self, name: str, texts: list[str]) -> tuple[int, Read | None] | None:
         values = [_number(text) or 0.0 for text in texts]
-        dated = _DATED.fullmatch(name) is not None
         elapsed = _ELAPSED.fullmatch(name)
-        if (
-            dated
-            or elapsed
-            or times.names_a_time(name)
-            or times.may_name_a_time(name)
-            or "epoch" in name.lower()
-        ):
-            if all(_compact(text) is not None for text in texts):
-                return 0, lambda row, line: _compact(row[self.column].strip(), self._time_of_day(row))
+        if elapsed or _DATED.fullmatch(name) or times.hints_at_a_time(name) or "epoch" in name.lower():
+            if None not in map(_compact, texts):
+                return _DATE, self._digits
             if 2 * sum(times.from_epoch(value) is not None for value in values) > len(values):
-                return 0, self._epoch
+                return _DATE, self._epoch
         if elapsed and values == sorted(values):
-            return (2, self._elapsed) if elapsed["unit"] else (3, None)
-        # Under `time`, 45000.5 may as well be seconds; but nobody logs those to five places.
-        fine = times.names_a_time(name) and any(re.search(r"[.,][0-9]{5}", text) for text in texts)
-        if (dated or fine) and all(_SERIALS[0] <= value < _SERIALS[1] for value in values):
-            return 1, self._serial
-        return None
+            return (_SINCE_START, self._elapsed) if elapsed["unit"] else (_NO_UNIT, None)
+        return (_SPREADSHEET_DAYS, self._serial) if _are_spreadsheet_days(name, texts, values) else None
 
     def stamp(self, row: list[str]) -> str:
+        """A row's time as it is written, in however many columns."""
         text = row[self.column].strip()
-        if self._clock >= 0:
-            text = f"{text} {row[self._clock].strip()}".strip()
-        return text if self._zone < 0 else f"{text} {row[self._zone].strip()}".strip()
+        for index in (self._clock_column, self._zone_column):
+            if index is not None:
+                text = f"{text} {row[index].strip()}".strip()
+        return text
 
     def _of_parts(self, row: list[str], parts: list[int]) -> float | None:
         time = _from_date_parts(row, parts)
         return time if time is None or len(parts) > 3 else time + self._time_of_day(row)
 
     def _time_of_day(self, row: list[str]) -> float:
-        return (times.from_text(f"1970-01-01 {row[self._clock].strip()}") or 0.0) if self._clock >= 0 else 0.0
+        if self._clock_column is None:
+            return 0.0
+        return times.from_text(f"1970-01-01 {row[self._clock_column].strip()}") or 0.0
+
+    def _digits(self, row: list[str], line: int) -> float | None:
+        return _compact(row[self.column].strip(), self._time_of_day(row))
 
     def _written(self, row: list[str], line: int) -> float | None:
         text = self.stamp(row)
@@ -213,6 +263,19 @@ class TimeColumn:
         # What is within the cell's last digit of a whole second was one.
         blur = _DAY * 0.1 ** len(text.replace(",", ".").partition(".")[2])
         return float(round(seconds)) if abs(seconds - round(seconds)) <= blur else round(seconds, 3)
+
+
+def _with_units(names: tuple[str, ...], layout: Layout) -> list[str]:
+    """Each name, followed by its unit if that stands in a row of its own."""
+    units = (layout.under_header[0] if layout.under_header else []) + [""] * len(names)
+    return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
+
+
+def _are_spreadsheet_days(name: str, texts: list[str], values: list[float]) -> bool:
+    # Under `time`, 45000.5 may as well be seconds; but nobody logs those to five places.
+    fine = times.names_a_time(name) and any(re.search(r"[.,][0-9]{5}", text) for text in texts)
+    in_range = all(_SERIALS[0] <= value < _SERIALS[1] for value in values)
+    return in_range and bool(fine or _DATED.fullmatch(name))
 
 
 def _number(cell: str) -> float | None:
