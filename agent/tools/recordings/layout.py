@@ -110,6 +110,7 @@ def _under(separator: str, head: list[Line]) -> Layout | None:
     above = _possible_headers(rows, top, body, separator)
     if above and _lacks_row_names(above[-1], body, head):
         above = [above[-1]._replace(cells=["", *above[-1].cells])]
+    above = _without_samples(above, body)
     headings = _fitting(above, body, separator)
     if not headings:
         too_narrow = separator == "," and _has_too_few_names(above, body)
@@ -169,12 +170,15 @@ def _possible_headers(rows: list[Row], top: int, body: _Body, separator: str) ->
     return found
 
 
+def _without_samples(above: list[Row], body: _Body) -> list[Row]:
+    """Under a full row of names, `1,ERR,3` is a sample."""
+    worded = [row for row in above if "number" not in row.kinds]
+    has_full_row = any(_filled(row.cells) >= body.width - 1 > 1 for row in worded)
+    return worded if has_full_row else above
+
+
 def _fitting(above: list[Row], body: _Body, separator: str) -> list[Row]:
     """Those that have a cell for each column, or at least for each column of values."""
-    # Under a full row of names, `1,ERR,3` is a sample.
-    worded = [row for row in above if "number" not in row.kinds]
-    if any(_filled(row.cells) >= body.width - 1 > 1 for row in worded):
-        above = worded
 
     def covers_values(names: list[str]) -> bool:
         return separator != " " and len(names) > body.last_valued and ", " not in "".join(names)
