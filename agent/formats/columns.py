@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from agent.formats import times, units
-from agent.formats.logs import STATUS
+from agent.formats.lines import STATUS
 from agent.formats.values import (
     EXCERPT,
     MAX_FIELDS,
@@ -146,8 +146,8 @@ def _read_row(separator: str, cells: list[str], context: Context) -> Reading:
 
 
 def _note_unit(reading: Reading, name: str, unit: str, context: Context) -> None:
-    """A cell such as `A` or `V` is as often a state as a unit, so only a change of prefix counts."""
-    if units.KNOWN[context.units.get(name, unit)][0] == units.KNOWN[unit][0]:
+    """A cell such as `A` or `V` is as often a state as a unit, so it counts only if it can be converted."""
+    if units.are_alike(unit, context.units.get(name, unit)):
         context.stated.append((reading, name, reading[name], unit))
 
 

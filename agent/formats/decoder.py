@@ -13,7 +13,6 @@ from agent.formats import (
     columns,
     instruments,
     json_text,
-    logs,
     meters,
     pairs,
     telemetry,
@@ -21,7 +20,7 @@ from agent.formats import (
     units,
 )
 from agent.formats.json_text import MultilineJson, scan
-from agent.formats.lines import unframed
+from agent.formats.lines import unframed, unwrap
 from agent.formats.pattern import RegexBudget, parse_pattern
 from agent.formats.selection import ANY, canonical, selected
 from agent.formats.values import (
@@ -82,7 +81,7 @@ def _format_of(text: str, context: Context) -> str:
     """Empty for a header, and for a line that no format knows."""
     name = ""
     try:
-        text = logs.unwrap(text)
+        text = unwrap(text)
         for name, parse in FORMATS.items():
             if (readings := parse(text, context)) is not None:
                 return name if readings or name not in GENERAL else ""
@@ -266,7 +265,7 @@ class Decoder:
         text = line.strip()
         waiting = self._context.unconfirmed
         try:
-            if self._context.format != "pattern" and (said := logs.unwrap(text)) != text:
+            if self._context.format != "pattern" and (said := unwrap(text)) != text:
                 if not any(character.isdigit() for character in said) and ":" not in said:
                     raise Refused("a log message")
                 line = text = said

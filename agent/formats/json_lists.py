@@ -48,6 +48,12 @@ def by_place(items: list[Any]) -> Node:
     return {f"c{place}": item for place, item in enumerate(items, 1)}
 
 
+def rows_of_pairs(items: list[Any], time_first: bool = True) -> list[Node]:
+    """A record for each pair of a time and a value."""
+    names = ("time", "value") if time_first else ("value", "time")
+    return [dict(zip(names, item, strict=False)) for item in items if type(item) is list]
+
+
 def rows_of_columns(node: Node, length: int) -> list[Node]:
     """A record for each place in those of the object's lists that have this length.
 
@@ -227,7 +233,7 @@ def _time_column(node: Node) -> tuple[str, list[float]]:
 
 def _as_records(items: list[Any]) -> list[Node] | None:
     if all(type(item) is list and len(item) == 2 and _as_time(item[0]) for item in items):
-        return [{"time": time, "value": value} for time, value in items]
+        return rows_of_pairs(items)
     return items if all(type(item) is dict for item in items) else None
 
 

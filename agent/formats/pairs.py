@@ -5,8 +5,9 @@ A line is read only if all of it fits: a sentence with a number in it is not a s
 
 import re
 
-from agent.formats import columns, logs, times, units
+from agent.formats import columns, times, units
 from agent.formats.columns import with_point
+from agent.formats.lines import STATUS, is_banner
 from agent.formats.values import (
     MAX_FIELDS,
     MISSING,
@@ -68,7 +69,7 @@ def parse_pairs(text: str, context: Context) -> list[Reading] | None:
 
 
 def _put_vector(reading: Reading, label: str, numbers: str, context: Context) -> None:
-    if logs.is_banner(label, True):
+    if is_banner(label, True):
         raise Refused("a banner")
     for index, digits in enumerate(numbers.replace(",", " ").split()):
         put_number(reading, f"{label}.{index}", float(digits), context)
@@ -92,13 +93,13 @@ def _labels_to_keep(text: str, reading: Reading) -> tuple[str, ...]:
     """For `parse_known_pairs`, which is worth it only for the plainest spelling and a few labels."""
     if " " in text or "=" in text or len(reading) > _MAX_LABELS:
         return ()
-    return tuple(name for name in reading if name in PLAIN_NAMES and not logs.is_banner(name, True))
+    return tuple(name for name in reading if name in PLAIN_NAMES and not is_banner(name, True))
 
 
 def _is_banner(name: str, value: float, context: Context) -> bool:
     if name.lower() in context.switches:  # the user asked for it
         return False
-    return name == TIME or logs.is_banner(name, value.is_integer())
+    return name == TIME or is_banner(name, value.is_integer())
 
 
 def parse_known_pairs(text: str, labels: tuple[str, ...]) -> Reading | None:
@@ -169,8 +170,8 @@ def _is_headed(width: int, context: Context) -> bool:
 
 
 def _is_no_name(label: str, value: str) -> bool:
-    state = label.lower() in MISSING or label.lower() in SWITCH or logs.STATUS.search(label)
-    return bool(state or logs.is_banner(label, "." not in value) or times.from_text(label))
+    state = label.lower() in MISSING or label.lower() in SWITCH or STATUS.search(label)
+    return bool(state or is_banner(label, "." not in value) or times.from_text(label))
 
 
 # Several numbers packed into one value, such as a JSON string: `"20.4;48.2;1"` or `"T=20.4,H=48"`.
@@ -240,7 +241,7 @@ def parse_brackets(text: str, context: Context) -> list[Reading] | None:
     found = _bracketed_pairs(text)
     if not found:
         return None
-    if all(logs.is_banner(pair["label"], "." not in pair[0]) for pair in found):
+    if all(is_banner(pair["label"], "." not in pair[0]) for pair in found):
         raise Refused("a banner")
     reading: Reading = {}
     for pair in found:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from agent.errors import UserError
 from agent.formats import MAX_DEPTH, MAX_FIELDS, times
-from agent.formats.json_lists import by_place, channel_labels, relabelled, rows_of_columns
+from agent.formats.json_lists import by_place, channel_labels, relabelled, rows_of_columns, rows_of_pairs
 from agent.tools.recordings import cells
 from agent.tools.recordings.files import as_cell
 
@@ -233,9 +233,9 @@ def _in_list(items: list[Any]) -> list[Record]:
     if type(first) is dict and _has_time(first):
         return _timed_objects(items)
     if type(first) is list and len(first) == 2:
-        for names in (("time", "value"), ("value", "time")):
-            if _is_time("time", first[names.index("time")]):
-                return [dict(zip(names, item, strict=False)) for item in items if type(item) is list]
+        time_first = _is_time("time", first[0])
+        if time_first or _is_time("time", first[1]):
+            return rows_of_pairs(items, time_first)
     return []
 
 
