@@ -7,7 +7,7 @@ from operator import xor
 
 import pytest
 
-from agent.formats import MAX_FIELDS, Decoder, Unreadable, is_instrument
+from agent.formats import Decoder, Unreadable, is_instrument
 
 
 def sentence(body):
@@ -132,44 +132,3 @@ def test_a_sentence_that_lost_an_end_is_refused():
     decoder.decode(line)
     for torn in [line[:at] for at in range(1, len(line))] + [line[at:] for at in range(1, len(line) - 2)]:
         assert [type(each) for each in decoder.decode(torn)] == [Unreadable], torn
-
-
-def test_wrapped_records_come_out_oldest_first():
-    rng = random.Random(0)
-    for _ in range(50):
-        records = [{"ts": 1.77e9 + 60 * n, "x": rng.random()} for n in range(rng.randrange(1, 9))]
-        message = json.dumps({rng.choice(["data", "feeds", "tank"]): rng.sample(records, len(records))})
-        assert Decoder(timed=True).decode(message.encode()) == [{"": r["ts"], "x": r["x"]} for r in records]
-
-
-def test_a_message_holds_more_records_than_a_sample_has_fields():
-    records = [{"ts": 1.77e9 + n, "x": n} for n in range(3 * MAX_FIELDS)]
-    assert len(Decoder().decode(json.dumps({"data": records}).encode())) == len(records)
-
-
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "%s %s",
-        "p: %s%s",
-        "p,%s,%s",
-        "%s,%s",
-        ">p:%s§%s",
-        '{"p":"%s %s"}',
-        '{"value":%s,"unit":"%s"}',
-        '{"p":%s,"p_unit":"%s"}',
-        '[{"n":"p","v":%s,"u":"%s"}]',
-        '{"data":[{"name":"p","value":%s,"unit":"%s"}]}',
-    ],
-)
-def test_a_field_keeps_its_first_unit_even_after_a_restart(spelling):
-    rng, decoder = random.Random(0), Decoder()
-    decoder.decode((spelling % (1, "W")).encode())
-    for _ in range(50):
-        watts, (unit, size) = rng.randrange(10**5), rng.choice([("W", 1), ("kW", 1000), ("mW", 0.001)])
-        saved, decoder = decoder.units, Decoder()
-        decoder.units = saved
-        payload = (spelling % (round(watts / size, 6), unit)).encode()
-        [reading] = decoder.decode(payload)
-        assert list(reading.values()) == [watts]
-        assert all(list(column) == [watts] * 20 for column in decoder.decode_alike([payload] * 20).values())

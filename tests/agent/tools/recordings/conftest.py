@@ -13,3 +13,12 @@ def samples(tmp_path):
         return [(what, time) for what, time, _ in rows_of(read(str(tmp_path / "r"), settings))]
 
     return samples
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, settings=None, encoding="utf-8", **options):
+        (tmp_path / "r").write_bytes(text.encode(encoding))
+        return list(rows_of(read(str(tmp_path / "r"), settings, **options)))
+
+    return load
