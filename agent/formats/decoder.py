@@ -4,26 +4,24 @@ The short cuts only ever return what the table of formats would.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
 from agent.formats import (
     bulk_parse,
     columns,
+    instruments,
     json_text,
-    logs,
+    meters,
     pairs,
+    telemetry,
     times,
     units,
 )
-from agent.formats.json_text import scan
-from agent.formats.lines import unframed
-from agent.formats.multiline_json import MultilineJson
-from agent.formats.pattern import parse as parse_pattern
-from agent.formats.recognition import FORMATS as FORMATS
-from agent.formats.recognition import GENERAL, Parse
-from agent.formats.regex_budget import RegexBudget
+from agent.formats.json_text import MultilineJson, scan
+from agent.formats.lines import unframed, unwrap
+from agent.formats.pattern import RegexBudget, parse_pattern
 from agent.formats.selection import ANY, canonical, selected
 from agent.formats.values import (
     COLOUR,
@@ -39,10 +37,66 @@ from agent.formats.values import (
     unify,
 )
 
+# The table of formats.
+
+Parse = Callable[[str, Context], list[Reading] | None]
+
+# Tried in order. A format returns None for a text that is not its own.
+FORMATS: dict[str, Parse] = {
+    "plotter": telemetry.parse_plotter,
+    "json": json_text.parse,
+    "nmea": instruments.parse_nmea,
+    "obis": meters.parse_obis,
+    "vedirect": meters.parse_vedirect,
+    "teleinfo": meters.parse_teleinfo,
+    "mysensors": instruments.parse_mysensors,
+    "brackets": pairs.parse_brackets,
+    "influx": telemetry.parse_influx,
+    "pairs": pairs.parse_pairs,
+    "scale": instruments.parse_scale,
+    "labelled": pairs.parse_labelled,
+    "columns": columns.parse,
+}
+GENERAL = ("json", "influx", "pairs", "columns")  # the others are those of some kind of instrument
+
+
+def is_instrument(lines: Iterable[bytes]) -> bool:
+    """Whether most of these lines are in a format that only a `Decoder` reads rightly."""
+    context, lead = Context(recording=True), 0.0
+    for line in lines:
+        if text := unframed(line.decode(errors="replace")).strip():
+            name = _format_of(text, context)
+            if name == "columns" and context.trust:
+                lead = min(lead, 0)  # a row under its header: the lines above were the table's details
+            # `temp 21.5` is also how a topic and its payload are saved.
+            spaced = name == "labelled" and not set(text) & set("\t,;|")
+            if name in GENERAL or spaced:
+                lead -= 1
+            else:
+                lead += 1 if name else -0.5  # an instrument also talks
+    return lead > 0
+
+
+def _format_of(text: str, context: Context) -> str:
+    """Empty for a header, and for a line that no format knows."""
+    name = ""
+    try:
+        text = unwrap(text)
+        for name, parse in FORMATS.items():
+            if (readings := parse(text, context)) is not None:
+                return name if readings or name not in GENERAL else ""
+    except Refused:
+        return name
+    return ""
+
+
+# One stream's decoder.
+
 _ALL = tuple(FORMATS.values())
 _COLUMN = re.compile(r"c[0-9]+")
 
 _ROW_BYTES = b"0123456789+-.eE,;\t "
+_TAB = ord("\t")
 _NOISE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 _LINE_END = re.compile(r"[\r\n]+")
 
@@ -100,7 +154,9 @@ class Decoder:
             return
         context.header = tuple(names) if names else None
         context.trust = columns.TRUST if names else 0
-        context.proposed, context.proposed_with, context.names = None, "", ()
+        context.proposed = None
+        context.proposed_with = ""
+        context.names = ()
         context.unconfirmed = None
 
     @property
@@ -133,7 +189,11 @@ class Decoder:
         return {} if self._budget or self._context.recording else bulk_parse.read(payloads, self._short_cut)
 
     def _short_cut(self, payload: bytes) -> list[Reading | Unreadable] | None:
-        """Changes nothing. None if the payload needs the table of formats."""
+        """Flat JSON, a row like the last, or pairs like the last. None if it needs the table of formats.
+
+        Changes nothing. Nearly every message ends here, so this is one function that calls few others.
+        `value - value` is zero only for a finite number.
+        """
         context = self._context
         if context.unconfirmed or context.select or self._multiline.busy:
             return None
@@ -149,16 +209,16 @@ class Decoder:
             elif (names := context.names) and not payload.rstrip(b"\r\n").translate(None, _ROW_BYTES):
                 if len(names) == 1:
                     value = float(payload)
-                    if value - value == 0 and payload[0] != 9:  # a tab: the first cell is empty
+                    if value - value == 0 and payload[0] != _TAB:  # else the first cell is empty
                         return [{names[0]: value}]
                 else:
                     cells = payload.decode().split(context.separator)
-                    if len(cells) == len(names) and (context.separator == "\t" or 9 not in payload):
+                    if len(cells) == len(names) and (context.separator == "\t" or _TAB not in payload):
                         row = dict(zip(names, map(float, cells)))  # noqa: B905 (`strict` is slow)
                         total = sum(row.values())
                         if total - total == 0 and row.get("c1", 0.0) < times.EARLIEST:
                             return [row]
-            elif context.labels and (reading := pairs.again(payload.decode(), context.labels)):
+            elif context.labels and (reading := pairs.parse_known_pairs(payload.decode(), context.labels)):
                 return [reading]
         except (ValueError, RecursionError, Refused):
             pass
@@ -205,7 +265,7 @@ class Decoder:
         text = line.strip()
         waiting = self._context.unconfirmed
         try:
-            if self._context.format != "pattern" and (said := logs.unwrap(text)) != text:
+            if self._context.format != "pattern" and (said := unwrap(text)) != text:
                 if not any(character.isdigit() for character in said) and ":" not in said:
                     raise Refused("a log message")
                 line = text = said

@@ -1,26 +1,32 @@
-"""JSON: nested objects, batches of them, and SenML. A field's name is its dotted path."""
+"""JSON: nested objects, batches of them, and SenML, on one line or printed over several.
+
+A field's name is its dotted path. Lists whose places mean nothing are left to `json_lists`.
+"""
 
 import json
 import re
 from typing import Any
 
-from agent.formats import packed, units
+from agent.formats import pairs, units
 from agent.formats.json_lists import (
     UNIT_KEYS,
     VALUE_KEYS,
     Unlisted,
+    by_place,
     keyed_samples,
     may_be_unlisted,
     with_unit,
 )
-from agent.formats.packed import MAY_HOLD_SEVERAL
+from agent.formats.pairs import MAY_HOLD_SEVERAL
 from agent.formats.values import (
+    EXCERPT,
     MAX_DEPTH,
     MAX_FIELDS,
     TIME,
     Context,
     Reading,
     Refused,
+    Unreadable,
     put_mark,
     put_number,
     put_text,
@@ -101,10 +107,8 @@ def readings(document: Any, context: Context) -> list[Reading]:
     if type(document) is dict:
         batch = [document]
     elif not all(type(item) is dict for item in document):
-        batch = [{f"c{index}": item for index, item in enumerate(document, 1)}]
-    elif all(type(item.get("n", item.get("bn"))) is str for item in document) and any(
-        "v" in item for item in document
-    ):
+        batch = [by_place(document)]
+    elif _is_senml(document):
         batch = _senml(document)
     else:
         batch = keyed_samples(document, context) or document
@@ -112,6 +116,11 @@ def readings(document: Any, context: Context) -> list[Reading]:
     for item in batch:
         result += _samples(item, 1, context)
     return result
+
+
+def _is_senml(items: list[dict[str, Any]]) -> bool:
+    named = all(type(item.get("n", item.get("bn"))) is str for item in items)
+    return named and any("v" in item for item in items)
 
 
 def _senml(pack: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -192,7 +201,7 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
 def _inside(text: str) -> Any:
     """What a string holds: a document of its own, or several numbers."""
     if text[:2] != '{"':
-        return packed.parts(text.strip())
+        return pairs.unpack(text.strip())
     try:
         return scan(text)[0]
     except (ValueError, RecursionError):
@@ -202,16 +211,89 @@ def _inside(text: str) -> Any:
 def _note_unit(node: dict[str, Any], key: str, prefix: str, reading: Reading, context: Context) -> None:
     """`power_unit` is the unit of `power`. A plain `unit` is that of `value`, or of the only number."""
     if key.lower() in UNIT_KEYS:
-        numbers = [each for each in node if (prefix + each if each else prefix[:-1]) in reading]
-        owners = [each for each in numbers if each.lower() in (*VALUE_KEYS, "state", "")]
-        owners = owners or [n for n in numbers if not (_IDENTIFIER.search(n) or prefix + n in context.select)]
+        owners = _unit_owners(node, prefix, reading, context)
     else:
-        owners = [key[:-4].rstrip("_")] if key[-4:] in ("unit", "Unit") else []
-    name = (prefix + owners[0] if owners[0] else prefix[:-1]) if len(owners) == 1 else TIME
+        owners = [key[:-4].rstrip("_")] if key.endswith(("unit", "Unit")) else []
+    if len(owners) != 1:
+        return
+    name = _field_name(prefix, owners[0])
     if name != TIME and name in reading and name not in context.select:
         context.stated.append((reading, name, reading[name], node[key]))
+
+
+def _unit_owners(node: dict[str, Any], prefix: str, reading: Reading, context: Context) -> list[str]:
+    """The keys that a plain `unit` in this object may be about."""
+    numbers = [key for key in node if _field_name(prefix, key) in reading]
+    if values := [key for key in numbers if key.lower() in (*VALUE_KEYS, "state", "")]:
+        return values
+    return [key for key in numbers if not (_IDENTIFIER.search(key) or prefix + key in context.select)]
+
+
+def _field_name(prefix: str, key: str) -> str:
+    """A value with an empty key goes by the name of its object."""
+    return prefix + key if key else prefix[:-1]
 
 
 def _is_identifier(name: str, text: str) -> bool:
     padded = text[0] == "0" and len(text) > 5 and text.isdigit()
     return padded or bool(_IDENTIFIER.search(name) or _HEX_CODE.fullmatch(text))
+
+
+# JSON that a device prints over several lines. Read singly, such lines would pass for samples with other
+# names. So the lines of a document whose start was missed are refused.
+
+MAX_LINES = 500
+MAX_CHARACTERS = 16 * 1024
+
+_INSIDE = re.compile(r'\s*+(?:"[^"]*+"\s*+:\s*+(?:[{\[]|.*,)|[}\]],)\s*+$|\s++(?:"[^"]*+"\s*+:|[{}\]]\s*+$)')
+_ELEMENT = re.compile(r"\s|.*,\s*+$")
+
+
+class MultilineJson:
+    __slots__ = ("_in_array", "_lines", "_lost", "_outline", "_size", "busy")
+
+    def __init__(self) -> None:
+        self.busy = False  # the next line must come here, whatever it looks like
+        self._lines: list[str] = []
+        self._outline = ""  # stands in for the lines, so that they are not scanned again with each new one
+        self._size = 0
+        self._lost = 0  # how many more lines may belong to a document whose start is gone
+        self._in_array = False
+
+    def feed(self, line: str) -> list[str | Unreadable]:
+        """The texts that are ready to be read: the line itself, unless it is part of a document."""
+        results = self._continue(line) if self._lines else self._begin(line)
+        self.busy = bool(self._lines or self._lost)
+        return results
+
+    def _begin(self, line: str) -> list[str | Unreadable]:
+        text = line.strip()
+        orphan = self._lost and (self._in_array or _ELEMENT.match(line)) and line[0] != "{"
+        if orphan or _INSIDE.match(line):
+            self._in_array = text.endswith("[") or (self._in_array and text.endswith(","))
+            self._lost = self._lost - 1 if self._lost else MAX_LINES
+            return [Unreadable("part of a JSON document", text[:EXCERPT])]
+        self._lost, self._in_array = 0, False
+        opens = text in ("[", "[{") or (text[0] == "{" and text[-1] in "{[,")
+        if opens and len(text) < MAX_CHARACTERS and is_unfinished(text):
+            self._lines, self._outline, self._size = [text], text, len(text)
+            return []
+        return [line]
+
+    def _continue(self, line: str) -> list[str | Unreadable]:
+        lines, text = self._lines, line.strip()
+        so_far = f"{self._outline} {text}"
+        self._size += 1 + len(text)
+        # After one line that a reset cut short, the next message must not be taken for its rest.
+        afresh = len(lines) == 1 and lines[0] != "[" and line[0] == "{"
+        state = None if afresh else is_unfinished(so_far)
+        if state and len(lines) < MAX_LINES and self._size <= MAX_CHARACTERS and (short := outline(so_far)):
+            lines.append(text)
+            self._outline = short
+            return []
+        whole = " ".join([*lines, text])
+        self._lines = []
+        if state is False:
+            return [whole]
+        self._lost, self._in_array = MAX_LINES, bool(state)
+        return [Unreadable("broken or unfinished JSON", whole[:EXCERPT]), *self._begin(line)]

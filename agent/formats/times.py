@@ -1,11 +1,75 @@
-"""Recognises time stamps, by name and by value, so that they never become fields."""
+"""Recognises time stamps, by name and by value, so that they never become fields.
+
+Months and weekdays are known in the main European languages.
+"""
 
 import re
+import unicodedata
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Literal
 
-from agent.formats.date_words import MONTHS, WEEKDAYS, ZONES, plain
+# The words in a date.
+
+# A language a line, in the form that a date has, without accents.
+_YEARS = """
+january february march april may june july august september october november december
+januar februar marz april mai juni juli august september oktober november dezember
+janner feber maerz april mai juni juli august september oktober november dezember
+janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre
+enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre
+gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro
+januari februari maart april mei juni juli augustus september oktober november december
+januari februari marts april maj juni juli augusti september oktober november desember
+stycznia lutego marca kwietnia maja czerwca lipca sierpnia wrzesnia pazdziernika listopada grudnia
+styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad grudzien
+ledna unora brezna dubna kvetna cervna cervence srpna zari rijna listopadu prosince
+января февраля марта апреля мая июня июля августа сентября октября ноября декабря
+"""
+_WEEKS = """
+monday tuesday wednesday thursday friday saturday sunday
+montag dienstag mittwoch donnerstag freitag samstag sonntag
+lundi mardi mercredi jeudi vendredi samedi dimanche
+lunes martes miercoles jueves viernes sabado domingo
+lunedi martedi mercoledi giovedi venerdi sabato domenica
+segunda-feira terca-feira quarta-feira quinta-feira sexta-feira
+maandag dinsdag woensdag donderdag vrijdag zaterdag zondag
+mandag tisdag tirsdag onsdag torsdag fredag lordag sondag
+"""
+_ZONES = {
+    -10: "HST", -9: "AKST", -8: "PST AKDT", -7: "MST PDT", -6: "CST MDT", -5: "EST CDT", -4: "EDT AST",
+    -3.5: "NST", -3: "ADT BRT ART", -2.5: "NDT", 0: "Z UT UTC GMT WET WEZ", 1: "CET MEZ MET BST WEST WESZ",
+    2: "CEST MESZ MEST EET OEZ SAST CAT", 3: "EEST OESZ MSK EAT IDT TRT", 5: "PKT", 5.5: "IST", 7: "ICT WIB",
+    8: "AWST HKT SGT PHT", 9: "JST KST", 9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST",
+    13: "NZDT",
+}  # fmt: skip
+
+
+def _without_accents(text: str) -> str:
+    """In lower case, and without accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.lower().replace("ø", "o"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _months() -> dict[str, int]:
+    """Each name, cut to any length from three letters at which no other month has it."""
+    found = {"mrz": 3, "mrt": 3}
+    for year in _YEARS.splitlines():
+        for month, name in enumerate(year.split(), 1):
+            for end in range(3, len(name) + 1):
+                found[name[:end]] = month if found.get(name[:end], month) == month else 0
+    return {name: month for name, month in found.items() if month}
+
+
+MONTHS = _months()
+WEEKDAYS = frozenset(name[:end] for name in _WEEKS.split() for end in (2, 3, 4, len(name)))
+ZONES = {name: int(hours * 3600) for hours, names in _ZONES.items() for name in names.split()}  # east of UTC
+
+
+# Time stamps.
 
 Order = Literal["day-first", "month-first"]
 ORDERS: tuple[Order, ...] = ("day-first", "month-first")
@@ -32,9 +96,8 @@ _SPELLED = re.compile(
     r"(?: [a-z]{3,4}| \([^()]+\)|\[[\w/]+\])?)?"
 )
 _FILLER = re.compile(r"(?<=[0-9])er(?= )| del?(?= )| [rг]\.")  # 1er mars, 14 de enero de 2026
-_YEAR_AT_END = re.compile(
-    r"(.* [0-9]{1,2}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})"
-)  # `date`
+# As the `date` command prints it.
+_YEAR_AT_END = re.compile(r"(.* [0-9]{1,2}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})")
 _PARTS = re.compile(rf"([0-9]+)(?:st|nd|rd|th)?|({_WORD}+)")
 
 # The years 2001 to 2100. Narrow, so that the unit follows from the size.
@@ -50,6 +113,11 @@ def names_a_time(name: str) -> bool:
 def may_name_a_time(name: str) -> bool:
     """Whether a value under this name is a time stamp if it has the size of one."""
     return _MAYBE.search(name) is not None
+
+
+def hints_at_a_time(name: str) -> bool:
+    """Whether this name is sure to be that of a time stamp, or may be."""
+    return names_a_time(name) or may_name_a_time(name)
 
 
 def timestamp(time: float | None) -> str | None:
@@ -113,7 +181,7 @@ def has_zone(text: str) -> bool:
 def _spelled(text: str) -> re.Match[str] | None:
     if not 6 <= len(text) <= 80 or text.isalpha():
         return None
-    text = plain(text)
+    text = _without_accents(text)
     match = _SPELLED.fullmatch(text)
     if match is None and " " in text:
         text = _FILLER.sub("", text)
@@ -129,30 +197,36 @@ def _midnight(date: str, order: Order | None) -> float | None:
     if date.isdigit():
         date = f"{date[:4]}-{date[4:6]}-{date[6:]}"
     parts = [digits or word for digits, word in _PARTS.findall(date)]
-    if len(parts) != 3:
-        return None
-    first, second, year = parts
-    if first in MONTHS:
-        month, day = first, second
-    elif len(first) == 4:
-        year, month, day = parts
-    elif second in MONTHS:
-        day, month = first, second
-    elif not (first + second).isdigit() or ("." in date and len(year) == 2 and len(first + second) < 4):
-        return None
-    elif order:
-        day, month = (first, second) if order == "day-first" else (second, first)
-    elif int(first) > 12 or int(first) == int(second) or "." in date:
-        day, month = first, second
-    elif int(second) > 12:
-        month, day = first, second
-    else:
-        return None
-    if len(year) not in (2, 4) or (" " in date and "".join(parts).isdigit() and "." not in date):
+    if " " in date and "." not in date and "".join(parts).isdigit():
         return None  # `12 10 2024` is three readings
+    ordered = _year_month_day(parts, "." in date, order) if len(parts) == 3 else None
+    if ordered is None or len(ordered[0]) not in (2, 4):
+        return None
+    year, month, day = ordered
     try:
-        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        midnight = datetime(century + int(year), MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
-        return midnight.timestamp()
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 2000 if full_year < 70 else 1900
+        return datetime(full_year, MONTHS.get(month) or int(month), int(day), tzinfo=UTC).timestamp()
     except (ValueError, OverflowError):
         return None
+
+
+def _year_month_day(parts: list[str], dotted: bool, order: Order | None) -> tuple[str, str, str] | None:
+    """The three parts of a date in that order, if it can be told."""
+    first, second, third = parts
+    day_first, month_first = (third, second, first), (third, first, second)
+    if first in MONTHS:
+        return month_first
+    if len(first) == 4:
+        return first, second, third
+    if second in MONTHS:
+        return day_first
+    is_version = dotted and len(third) == 2 and len(first + second) < 4  # such as 1.2.13
+    if is_version or not (first + second).isdigit():
+        return None
+    if order:
+        return day_first if order == "day-first" else month_first
+    if int(first) > 12 or int(first) == int(second) or dotted:
+        return day_first
+    return month_first if int(second) > 12 else None

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from agent.checks.silence import LEAST_PAUSES, PATIENCE
+from agent.checks.silence import LEAST_PAUSES, PAUSE_FACTOR
 from tests.rig import pump, run_command, wait_for
 from tests.rig.faults import WallClock, patched
 from tests.rig.pump import ALERT, HEALTH, TOPIC
@@ -81,9 +81,9 @@ def test_with_no_silent_after_each_sensor_is_held_to_its_own_pace_even_after_a_r
     subscriber.publish("tank", "\n".join(map(json.dumps, backlog(began, longest_pause=1.0))))
 
     subscriber.wait_for(ALERT)
-    assert time.monotonic() - sent > 0.9 * PATIENCE * 0.5
+    assert time.monotonic() - sent > 0.9 * PAUSE_FACTOR * 0.5
     subscriber.wait_for("icid/shed/tank/alert")
-    assert time.monotonic() - sent > 0.9 * PATIENCE * 1.0
+    assert time.monotonic() - sent > 0.9 * PAUSE_FACTOR * 1.0
     terminal.write_lines(steady(1))
     subscriber.wait_for(ALERT, lambda alert: alert["kind"] == "resumed")
 

@@ -3,19 +3,25 @@
 Such a file lists one series after another, so all of it is held, at 16 bytes a value, and merged by time.
 """
 
+import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from agent.blocks import Block, Floats
 from agent.errors import UserError
 from agent.formats import MAX_FIELDS
-from agent.formats.cells import column_names
+from agent.formats.columns import column_names
 from agent.logs import listed
-from agent.tools.recordings.local_times import HOUR, in_night_of_change, is_set_back
-from agent.tools.recordings.notes import note
+from agent.tools.recordings.dates import HOUR, in_night_of_change, is_set_back
+from agent.tools.recordings.files import note
+from agent.tools.recordings.layout import Layout
 from agent.tools.recordings.parts import MOST_CELLS, MOST_ROWS
+from agent.tools.recordings.time_column import TimeColumn
 
 MOST_VALUES = 20_000_000
 
@@ -97,3 +103,131 @@ def _keyed(pairs: Floats) -> Floats:
     place, times, rows = place[order], times[order], np.arange(len(times))
     new = (np.diff(place, prepend=np.nan) != 0) | (np.diff(times, prepend=np.nan) != 0)
     return np.column_stack((place, times, rows - np.maximum.accumulate(rows * new), values[order]))
+
+
+# The columns of a table that say which series a row belongs to.
+
+# Matched against names in lower case, without spaces, hyphens and underscores.
+VALUE = re.compile(
+    r"(?:(?:sensor|mean|measured?|numeric)?value|val|reading|wert|messwert|valeur|valor|waarde)"
+)
+NO_SERIES = re.compile(
+    r".*(?:stat(?:e|us)|quality|flags?|notes?|comments?|remarks?|events?|mode|action|alarms?|str)"
+)
+_QUANTITY = re.compile(
+    r"(?:series|metric|field|measure(?:ment)?|parameter|variable|quantity|item|key|datapoint)(?:name|key|id)?"
+)
+_SOURCE = re.compile(
+    r"(?:sensor|device|dev|node|station|meter|probe|logger|channel|host|entity|statistic|metadata|feed|tag)"
+    r"(?:name|id|no|type)?|tags|topic|name|id|mac|address|room|location|site"
+)
+_SHARE = 0.3  # of a column's changes. Two devices that take turns give a half.
+
+
+@dataclass
+class _Changes:
+    """What happens from each row to the next in the columns that may be tags."""
+
+    # By the columns that changed together, and by whether time stood still or ran back then.
+    counts: Counter[tuple[frozenset[int], bool]] = field(default_factory=Counter)
+    steps: int = 0
+    repeats: int = 0  # steps in which neither those columns nor the time stamp changed
+
+    def include(self, columns: list[int]) -> bool:
+        return any(not changed.isdisjoint(columns) for changed, _ in self.counts)
+
+    def stop_time(self, column: int, tags: list[int]) -> bool:
+        """Whether time often stands still when this column changes and the known tags do not."""
+        total = still = 0
+        for (changed, stood_still), count in self.counts.items():
+            if column in changed and changed.isdisjoint(tags):
+                total += count
+                still += count if stood_still else 0
+        return still > _SHARE * total
+
+
+def names_a_quantity(key: str) -> bool:
+    return _QUANTITY.fullmatch(key) is not None
+
+
+def find_tag_columns(
+    keys: list[str],
+    free: list[int],
+    fields: list[int],
+    layout: Layout,
+    time: TimeColumn,
+    ahead: Iterable[list[str]],
+) -> list[int]:
+    """One of the `free` fields counts if it changes, and its name says so or time stands still then."""
+    valued = any(VALUE.fullmatch(keys[index]) for index in fields)
+    named, doubtful = _possible_tags(keys, free, layout, valued)
+    possible = named + doubtful
+    if not possible or all(layout.kinds[index] == "word" or index in possible for index in fields):
+        return []  # no tags, or no readings beside them
+    changes = _count_changes(ahead, named, doubtful, time, _direction(layout, time))
+    if tags := _confirmed_tags(named, doubtful, changes):
+        return sorted(tags)
+    # The name of a lone series still says more than `value` does.
+    return [index for index in named if valued and keys[index] in ("series", "field")]
+
+
+def _possible_tags(
+    keys: list[str], free: list[int], layout: Layout, valued: bool
+) -> tuple[list[int], list[int]]:
+    """The columns whose names show them to be tags, and those for which the times must tell."""
+    named: list[int] = []
+    doubtful: list[int] = []
+    for index in free:
+        key = keys[index]
+        texts = [row[index] for row in layout.sample]
+        repeats = len(set(texts)) < len(texts)
+        if layout.kinds[index] == "word" and not (NO_SERIES.fullmatch(key) or VALUE.fullmatch(key)):
+            too_few_to_repeat = len(texts) < 20 and key != "id"
+            sure = _names_a_tag(key, valued) and (repeats or too_few_to_repeat)
+        elif _names_a_tag(key, valued) and repeats and all(map(str.isdigit, texts)):
+            # Under `sensor` or `channel`, a number is as likely a reading.
+            sure = key.endswith("id") and key != "id"
+        else:
+            continue
+        (named if sure else doubtful).append(index)
+    return named, doubtful
+
+
+def _names_a_tag(key: str, valued: bool) -> bool:
+    return names_a_quantity(key) or bool(_SOURCE.fullmatch(key)) or (valued and key in ("type", "label"))
+
+
+def _direction(layout: Layout, time: TimeColumn) -> int:
+    """-1 if the table has the newest row first, else 1."""
+    moments = [moment for row in layout.sample if (moment := time.peek(row)) is not None]
+    more_steps_back = sum((before > after) - (before < after) for before, after in pairwise(moments))
+    return -1 if more_steps_back > len(moments) / 20 else 1
+
+
+def _count_changes(
+    rows: Iterable[list[str]], named: list[int], doubtful: list[int], time: TimeColumn, direction: int
+) -> _Changes:
+    changes = _Changes()
+    columns = named + doubtful
+    for before, row in pairwise(rows):
+        changes.steps += 1
+        if changed := frozenset(index for index in columns if row[index] != before[index]):
+            then, now = time.peek(before), time.peek(row)
+            if then is not None and now is not None:
+                stood_still = direction * (now - then) <= 0
+                changes.counts[changed, stood_still] += 1
+        elif doubtful:
+            changes.repeats += time.stamp(row) == time.stamp(before)
+        if changes.counts and not doubtful:
+            break  # one change settles it for the named columns
+    return changes
+
+
+def _confirmed_tags(named: list[int], doubtful: list[int], changes: _Changes) -> list[int]:
+    tags = list(named) if changes.include(named) else []
+    if 10 * changes.repeats > changes.steps:
+        return tags  # the time stamps are too coarse to tell of the others
+    for column in doubtful:
+        if changes.stop_time(column, tags):
+            tags.append(column)
+    return tags
