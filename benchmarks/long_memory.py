@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from agent.blocks import Block
+from agent.blocks import Block, Samples
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.site import Site
@@ -47,7 +47,7 @@ def _kept(fields: int, days: int) -> int:
     block = Block(tuple(map(str, range(fields))), values, times, times)
     tracemalloc.start()
     check = UnusualCheck("s", StreamSettings())
-    list(check.take(block, 0))
+    list(check.take(Samples("s", rows=block), ()))
     gc.collect()
     kept = tracemalloc.get_traced_memory()[0]
     del check

@@ -41,6 +41,11 @@ class ChangeCheck(Check):
         return ascii((source, fields, (*reading, settings.every), detector))
 
     @property
+    def psi(self) -> int | None:
+        """None until it has had a row."""
+        return self.detector.psi if self._fields else None
+
+    @property
     def at_once(self) -> int:
         """The rows that it can take in one short step. 0 if the next has ψ chosen, which is a long one."""
         d = self.settings.detector

@@ -224,11 +224,11 @@ class Stream:
                     if isinstance(answer, Score):
                         outcome.scores.append(answer)
                     else:
+                        answer = replace(answer, psi=self.change.psi)
                         found[:] = [*(each for each in found if not answer.restates(each)), answer]
             except Exception:
                 self.note_fault(1)
-        for finding in found:
-            outcome.findings.append(replace(finding, psi=self.change.detector.psi if self.rows.row else None))
+        outcome.findings += found
 
     def skip(self, what: Unreadable) -> None:
         self._reject(f"{what.reason}: {excerpt(what.text)}", 1)

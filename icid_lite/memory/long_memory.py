@@ -10,13 +10,16 @@ from icid_lite._arrays import LARGEST, Array, Floats, checked_alpha
 from icid_lite._results import Departure, Move
 from icid_lite._state import fitting
 from icid_lite.memory import constants as c
+from icid_lite.memory import stored, summaries
 from icid_lite.memory.field import FieldMemory, Sighting
+from icid_lite.memory.usual import TESTS
 
 _USUAL_ALPHA = 3.0
 _NO_PATTERN_FAULT = "up", "down", "steadier", "unstuck"
 _NEVER = -LARGEST
 # Fields that are remembered though they no longer come, in case they return.
 _SPARE_FIELDS = 8
+_AXES = {"tests": [test.name for test in TESTS], "summaries": summaries.NAMES}
 
 
 class LongMemory:
@@ -188,8 +191,9 @@ class LongMemory:
             memory.learn()
 
     def export(self) -> dict[str, Array]:
-        """All that has been learned, as plain arrays, each named "FIELD/ARRAY" but the first."""
+        """All that has been learned, as plain arrays, of which a field's are named "FIELD/ARRAY"."""
         state = {"stream": np.array([self._reports, self._reported_at, self._routine_at, self._time])}
+        state |= {axis: stored.as_array(names) for axis, names in _AXES.items()}
         for name, memory in self._fields.items():
             own = memory.export() | {"told": self._told.get(name, np.zeros(6)).copy()}
             state |= {f"{name}/{key}": array for key, array in own.items()}
@@ -199,14 +203,14 @@ class LongMemory:
         """Go on from what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
         parts: dict[str, dict[str, Array]] = {}
         for key, array in state.items():
-            if key != "stream":
+            if key != "stream" and key not in _AXES:
                 name, _, own = key.rpartition("/")
                 parts.setdefault(name, {"slots": np.empty(0), "faults": np.empty(0)})[own] = array
-        counts, fields = (
-            fitting(state, "stream", np.zeros(4)),
-            {name: FieldMemory(name, 0.0, 0.0) for name in parts},
-        )
+        counts = fitting(state, "stream", np.zeros(4))
+        fields = {name: FieldMemory(name, 0.0, 0.0) for name in parts}
         for name, memory in fields.items():
+            for axis, names in _AXES.items():
+                stored.rearrange(parts[name], state, axis, names)
             memory.restore(parts[name])
         self._told = {name: fitting(part, "told", np.zeros(6)) for name, part in parts.items()}
         self._fields = fields

@@ -14,7 +14,9 @@ ROUGH_4, ROUGH_24 = range(6, 8)  # the usual step from one reading to the next
 RUNNING, DUTY, BETWEEN = range(8, 11)  # the level while on, the share of time on, the time between off and on
 HIGH, LOW, FINEST, PAUSE, STILL, REST, RUN = range(11, 18)  # of the latest slot alone, as in `slots`
 TOP, BOTTOM = range(18, 20)  # its `levels`
-ROWS = 20
+NAMES = """mean_1 mean_4 mean_24 peak_4 peak_24 base_24 rough_4 rough_24 running duty between high low finest
+    pause still rest run top bottom""".split()  # as they are stored
+ROWS = len(NAMES)
 PACED = [ROUGH_4, ROUGH_24, FINEST, PAUSE, STILL]  # these depend on how often the field is read
 RUNNING_HOURS = 8
 MEANS = (MEAN_1, 1), (MEAN_4, 4), (MEAN_24, 24)

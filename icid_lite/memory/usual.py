@@ -22,6 +22,11 @@ class Test(NamedTuple):
     hours: int  # that the summary covers; 0 for a spell
     side: int
 
+    @property
+    def name(self) -> str:
+        """As it is stored."""
+        return f"{self.aspect}{'+' if self.side == UP else '-'}{self.hours}"
+
 
 # Where several are passed at once, the first gives the words.
 TESTS = (

@@ -121,8 +121,8 @@ def test_a_restarted_agent_does_not_take_itself_for_another(broker, subscriber, 
 def test_an_exception_in_one_stream_stops_no_other(broker, subscriber, start_agent, tmp_path):
     bug = """
         from agent.streams.stream import Stream
-        real = Stream.take
-        Stream.take = lambda self, *rest: 1 / 0 if self.name == "broken" else real(self, *rest)
+        real = Stream._take
+        Stream._take = lambda self, *rest: 1 / 0 if self.name == "broken" else real(self, *rest)
     """
     streams = {"broken": pump.stream(), "pump": pump.stream()}
     agent = start_agent(broker, env=patched(tmp_path / "patch", bug), streams=streams)

@@ -14,7 +14,7 @@ import pytest
 from agent.alerts.alert import Alert, forms
 from agent.checks.findings import Position
 from agent.daemon import status_socket
-from agent.mqtt import birth
+from agent.mqtt.link import AFTER_BIRTH, AFTER_BROKER_START, AFTER_WILL, BirthWait
 from agent.store.state import State
 from icid_lite import Level, Move
 from tests.rig import pump, run_command, wait_for
@@ -106,16 +106,16 @@ def test_the_wait_has_a_limit_and_an_agent_restart_brings_none(make_broker, subs
 
 
 def test_the_wait_without_an_uptime_follows_the_session_and_the_last_will():
-    wait = birth.BirthWait(settled=0)
+    wait = BirthWait(settled=0)
     wait.topic = BIRTH
     wait.connected(session_lost=False, now=10)
     assert not wait.holds(10, 10, 1)
     wait.hear_status(b"offline", 20)
-    assert wait.left(20) == birth.AFTER_WILL
+    assert wait.left(20) == AFTER_WILL
     wait.hear_status(b"online", 30)
-    assert wait.left(30) == birth.AFTER_BIRTH
+    assert wait.left(30) == AFTER_BIRTH
     wait.connected(session_lost=True, now=50)
-    assert wait.left(50) == birth.AFTER_BROKER_START
+    assert wait.left(50) == AFTER_BROKER_START
 
 
 def test_a_lone_surrogate_is_spelled_out(mosquitto, subscribe, start_agent):

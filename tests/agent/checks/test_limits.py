@@ -4,8 +4,9 @@ import jsonschema
 import numpy as np
 import pytest
 
-from agent.alerts.alert import from_message, to_message
+from agent.alerts.alert import from_message, make_alert, to_message
 from agent.blocks import Block
+from agent.checks.findings import Finding
 from agent.config import load
 from agent.events import Unsaved
 from agent.store.checkpoints import ALLOWANCE
@@ -26,7 +27,8 @@ def test_a_defrost_passes_and_a_thaw_gives_one_alert_and_one_recovery(live):
         "s: t is back at -18 °C, after 2 h. It had gone above -15 °C, as far as -9 °C.",
     ]
     schema = json.loads((ROOT / "schemas/alert.schema.json").read_text())
-    for message in map(to_message, [*live.alerts, live.stream.alerts.test(0, live.wall)]):
+    test = make_alert("shed", "s", live.stream.settings, Finding.at_moment("test", 0, live.wall))
+    for message in map(to_message, [*live.alerts, test]):
         jsonschema.validate(message, schema)
         assert to_message(from_message(message)) == message
 
@@ -79,7 +81,7 @@ def test_a_retained_message_ends_a_spell(live):
 def test_a_raised_limit_ends_a_spell(live):
     live.start(**FREEZER).send(60, t=[-12] * 5)
     live.path.write_text(live.path.read_text().replace("-15", "-10"))
-    live.stream.retune("shed", load(live.path).streams["s"])
+    live.stream.retune(load(live.path).streams["s"])
     assert not live.wait(3600).alerts
 
 

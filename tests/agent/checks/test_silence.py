@@ -1,6 +1,6 @@
 import pytest
 
-from agent.blocks import Block
+from agent.blocks import Block, Samples
 from agent.checks.silence import SilenceCheck
 from agent.config import StreamSettings
 
@@ -10,6 +10,6 @@ def test_the_rate_is_right_however_readings_bunch_and_falls_when_they_stop(burst
     silence = SilenceCheck("s", StreamSettings())
     for number in range(100):
         times = [number * pause] * burst
-        silence.take(Block.of_columns({"value": times}, times, times), 0)
+        silence.take(Samples("s", heard=Block.of_columns({"value": times}, times, times)), ())
     assert silence.rate(99.5 * pause) == pytest.approx(burst / pause, rel=0.1)
     assert silence.rate(5000 * pause) < burst / pause / 10

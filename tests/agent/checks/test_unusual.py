@@ -120,7 +120,7 @@ def test_a_wrong_clock_after_a_restart_raises_nothing_and_a_missed_day_is_still_
     x = np.where(times < 13 * DAY, shop(times, rng), rng.normal(20, 2, len(times)))
     before, after = times < 9 * DAY, times >= 9 * DAY + 9 * HOUR
     sensor.start().send(times[before], x=x[before])
-    sensor.alerts.clear()
+    sensor.events.clear()
     age = times[after] - times[after][0]
     first, *_ = sensor.start().send(age, CLOCKS[clock](EPOCH + times[after], age), x=x[after]).alerts
     assert 13 * DAY + 8 * HOUR < times[after][0] + first.now < 14 * DAY
