@@ -1,12 +1,12 @@
 """What the site reports to outputs and observers, beside samples, scores and alerts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from agent.alerts.alert import Alert
 
 
-@dataclass(frozen=True, slots=True)
-class Health:
+class Health(NamedTuple):
     state: str
     progress: float
     samples: int
@@ -15,9 +15,6 @@ class Health:
     fields: tuple[str, ...]
     broken: tuple[str, ...] = ()  # the fields that are beyond a limit, for as long as `for` asks
     muted_until: str | None = None
-
-    def to_message(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self.__slots__}
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,7 +42,8 @@ class MemoryClock:
             self._offset = self.time + downtime - block.nows[0]
             self._settle_at = self.time + downtime + SETTLE
         times: Floats = block.nows + self._offset
-        times[0] = max(times[0], self.time)
+        if times[0] < self.time:
+            times[0] = self.time
         if len(times) > 1:  # joined topics in a recording each have their own clock
             np.maximum.accumulate(times, out=times)
         self.time, self._wall = float(times[-1]), float(block.walls[-1])

@@ -55,7 +55,7 @@ def report(parts: Parts, now: float) -> dict[str, object]:
 
 def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
     stream, gate = site.streams[name], site.gates[name]
-    return site.health(name).to_message() | {
+    return site.health(name)._asdict() | {
         "rate": stream.silence.rate(now),
         "last_alert": gate.last_alert,
         "days": stream.unusual.memory.days,

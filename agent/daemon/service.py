@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 TICK = 1.0  # seconds between looks at the clock, health and the threads
 STALL = 4.0  # so long between two ticks means that the machine was suspended or swamped
 SLICE = 0.1  # the longest that input is worked on before anything else gets a turn
-NAP = 0.005  # lets input gather: a thread switch per message would cost more than the message
 HEAD_START = 0.25  # for the connection, which would otherwise share the interpreter with NumPy's import
 LAST_INPUT = 0.7  # seconds allowed on the way out for the input that waits: under 2 with the outputs
 
@@ -89,7 +88,8 @@ class Service:
                 selector.register(self._inbox.wakeup, selectors.EVENT_READ)
                 selector.register(self._socket, selectors.EVENT_READ)
                 while not self._stop_asked:
-                    idle = 0 if self._scheduler.backlog else self._next_tick - time.monotonic()
+                    due = min(self._next_tick, self._inbox.gathers_until)
+                    idle = 0 if self._scheduler.backlog else due - time.monotonic()
                     selector.select(self._control.longest_sleep(idle))
                     self._turn()
         finally:
@@ -97,9 +97,8 @@ class Service:
 
     def _turn(self) -> None:
         self._inbox.wakeup.clear()
-        began = time.monotonic()
-        if worked := self._scheduler.fetch(self._broker.link.alive_at if self._broker else 0.0):
-            self._handle(self._scheduler.work(began + SLICE))
+        if self._scheduler.fetch(self._broker.link.alive_at if self._broker else 0.0):
+            self._handle(self._scheduler.work(time.monotonic() + SLICE))
         now = time.monotonic()
         if now >= self._next_tick:
             self._tick(now)
@@ -112,8 +111,6 @@ class Service:
             self._systemd.reloading()
             self._reload()
             self._systemd.reloaded(self._refused)
-        if worked and not self._scheduler.backlog and now - began < NAP:
-            time.sleep(NAP)
 
     def _handle(self, events: Iterable["Event | Availability"]) -> None:
         for event in events:

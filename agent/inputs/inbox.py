@@ -1,5 +1,6 @@
 """The bounded queue through which I/O threads hand work to the thread that owns the detectors."""
 
+import math
 import threading
 import time
 from typing import NamedTuple, TypeAlias
@@ -19,6 +20,9 @@ SERIAL_SHARE = 64 << 10
 PAUSE_PER_MESSAGE, LONGEST_PAUSE = 200e-6, 0.25
 # Quiet topics wait behind a burst, so this is less than the shortest learned silence. A lull ends a burst.
 LONGEST_BURST, LULL = 10.0, 2.0
+# Waking the loop costs more than a message does. So once it has been woken for input QUICK_TURNS times in
+# quick succession, input gathers for GATHER seconds, or until it weighs ENOUGH.
+QUICK_TURNS, GATHER, ENOUGH = 20, 0.5, SERIAL_SHARE * 3 // 4
 MAX_DROP_COUNTERS = 4096
 MAX_DROP_CHARACTERS = 1 << 20  # of those counters' topics together
 
@@ -57,6 +61,9 @@ class Inbox:
         self._dropped: dict[str, int] = {}
         self._dropped_characters = 0
         self._closed = False
+        self._until_wakeup = 0  # the weight that is yet to come before the loop is woken
+        self._quick_turns, self._taken_at = float(QUICK_TURNS), 0.0
+        self.gathers_until = math.inf  # when the loop must come, as what waits may not have woken it
         self._burst_began = self._crowded_at = float("-inf")
 
     def put_message(self, topic: str, payload: bytes, retained: bool) -> bool:
@@ -70,7 +77,7 @@ class Inbox:
             if self._weight < CAPACITY // 2 or (self._weight < CAPACITY and share < FAIR_SHARE):
                 self._shares[topic] = share + weight
                 self._weight += weight
-                self._append((topic, payload, retained, time.monotonic(), time.time()))
+                self._append((topic, payload, retained, time.monotonic(), time.time()), weight)
             elif topic in self._dropped:
                 self._dropped[topic] += 1
             elif len(self._dropped) < MAX_DROP_COUNTERS and self._dropped_characters < MAX_DROP_CHARACTERS:
@@ -97,17 +104,18 @@ class Inbox:
         with self._room:
             self._room.wait_for(lambda: self._closed or self._shares.get(port, 0) < SERIAL_SHARE)
             self._shares[port] = self._shares.get(port, 0) + len(data) + OVERHEAD
-            self._append(block)
+            self._append(block, len(data) + OVERHEAD)
 
     def put_availability(self, port: str | None, up: bool) -> None:
         """Always queued. Back-off bounds how fast these come."""
         with self._lock:
-            self._append(Availability(port, up, time.monotonic()))
+            self._append(Availability(port, up, time.monotonic()), ENOUGH)
 
-    def _append(self, item: Item) -> None:
+    def _append(self, item: Item, weight: int) -> None:
         self._items.append(item)
-        if len(self._items) == 1:
+        if 0 <= self._until_wakeup < weight:
             self.wakeup.set()
+        self._until_wakeup -= weight
 
     def take(self) -> tuple[list[Item], dict[str, int]]:
         """All that waits, in order, and the messages dropped per topic since the last call."""
@@ -116,7 +124,16 @@ class Inbox:
             self._items, self._dropped, self._shares, self._weight = [], {}, {}, 0
             self._dropped_characters = 0
             self._room.notify_all()
+            gathers = bool(taken[0]) and not self._may_hurry(now := time.monotonic())
+            self._until_wakeup = ENOUGH - 1 if gathers else 0
+            self.gathers_until = now + GATHER if gathers else math.inf
         return taken
+
+    def _may_hurry(self, now: float) -> bool:
+        earned = (now - self._taken_at) / GATHER
+        self._quick_turns = max(0.0, min(self._quick_turns + earned, QUICK_TURNS) - 1)
+        self._taken_at = now
+        return self._quick_turns >= 1
 
     def close(self) -> None:
         with self._room:

@@ -52,6 +52,7 @@ class Session:
         self._to_acknowledge: list[int] = []
         self._probed_at: float | None = None  # while a probe is unanswered
         self._stalled = False
+        self._has_news = False  # a message has come that may give the session something to send
         self._complaints = Throttle()
 
     def run(self, stopping: Event) -> None:
@@ -105,7 +106,8 @@ class Session:
         if (socket := client.socket()) is None or self._ended:
             raise Outage(self._ended or "the connection was lost")
         selector.modify(socket, selectors.EVENT_READ | (selectors.EVENT_WRITE if client.want_write() else 0))
-        selector.select(0 if client.has_input else timeout)
+        if not client.has_input:
+            self._wait(selector, time.monotonic() + timeout)
         self._link.wakeup.clear()
         received = self._received
         while (before := self._received) < received + READ_BURST:
@@ -113,12 +115,33 @@ class Session:
                 break
             for message in client.read_messages():
                 self._take(*message)
-        client.write_packets(packets.acknowledgements(self._to_acknowledge))
-        self._to_acknowledge.clear()
+        self._acknowledge()
         self._judge_life(heard=self._received != received)
         client.loop_write()
         client.loop_misc()
         self._link.inbox.give_way(self._received - received)
+
+    def _wait(self, selector: selectors.BaseSelector, until: float) -> None:
+        """Until there is more to do than to pass on a sensor's message, which paho need not see."""
+        client, link, now = self._client, self._link, time.monotonic()
+        self._has_news = False
+        while now < until and not self._has_news and not client.has_input:
+            ready = selector.select(until - now)
+            if len(ready) != 1 or ready[0][0].fileobj is link.wakeup or ready[0][1] != selectors.EVENT_READ:
+                return
+            if not (messages := client.read_messages()):
+                return
+            for message in messages:
+                self._take(*message)
+            self._acknowledge()
+            link.alive_at = now = time.monotonic()
+            link.inbox.give_way(len(messages))
+
+    def _acknowledge(self) -> None:
+        if self._to_acknowledge:
+            self._client.write_packets(packets.acknowledgements(self._to_acknowledge))
+            self._to_acknowledge.clear()
+            self._has_news |= self._client.want_write()
 
     def _judge_life(self, heard: bool) -> None:
         """A broker that is slow to answer a probe is as good as away, until it does."""
@@ -233,11 +256,13 @@ class Session:
             topic = ""  # which no filter names
         try:
             if topic in (link.info_topic, link.status_topic, link.birth.topic, UPTIME_TOPIC):
+                self._has_news = True
                 self._take_news(topic, payload, retained, may_have_waited=packet_id is not None)
             if len(link.heard) < MAX_HEARD:
                 link.heard.add(topic[:MAX_HEARD_LENGTH])
             copy = subscriptions.may_overlap and not retained and subscriptions.is_copy(topic, payload)
             if link.command_filter and not copy and topic.endswith("/command"):
+                self._has_news = True
                 self._commands.hear(topic, payload, retained, may_have_waited=packet_id is not None)
             taken = copy or link.inbox.put_message(topic, payload, retained)
         except Exception:

@@ -163,7 +163,7 @@ class MqttOutput:
         period = EAGER_PERIOD if now - first_at < EAGER_FOR else PERIOD
         self._sent[name] = _Sent(health, now + period, first_at)
         self._unsent.pop(name, None)
-        self._retain(Message(topics.own(self._agent, name, "health"), encode(health.to_message())))
+        self._retain(Message(topics.own(self._agent, name, "health"), encode(health._asdict())))
 
     def _retain(self, message: Message) -> None:
         self.link.send(message, retain=True)

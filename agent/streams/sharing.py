@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations, groupby
 
 from agent.blocks import Block
@@ -144,5 +145,6 @@ class Sharing:
         return any(len(senders.get(name, ())) > 1 for name in watched)
 
 
+@lru_cache(4096)
 def _rank(name: str) -> int | None:
     return next((rank for rank, key in enumerate(_KEYS) if key.fullmatch(name)), None)

@@ -64,19 +64,26 @@ class Tap:
             return
         for alert, lacking in list(self._followed.items()):
             self._keep(batch, alert, rows[:lacking], lacking - len(rows))
-        minutes = np.floor(rows[:, 0] / MINUTE)
-        starts = [0, *(np.flatnonzero(minutes[1:] != minutes[:-1]) + 1).tolist()]
-        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-            if not 0 <= rows[start, 0] < LAST_TIME:
-                continue
-            for column, name in enumerate(self._fields, 1):
-                times, values = rows[start:stop, 0], rows[start:stop, column]
-                if (absent := np.isnan(values)).any():
-                    times, values = times[~absent], values[~absent]
-                if len(values):
-                    summary = float(values.min()), float(values.sum()), float(values.max())
-                    batch.add_minute((self.stream, name, int(minutes[start])), len(values), *summary)
-                    batch.latest[self.stream, name] = float(times[-1]), float(values[-1])
+        rows = rows[(rows[:, 0] >= 0) & (rows[:, 0] < LAST_TIME)]
+        minutes, values = rows[:, 0] // MINUTE, rows[:, 1:]
+        if not values.size:
+            return
+        starts = np.concatenate(([0], np.flatnonzero(minutes[1:] != minutes[:-1]) + 1))
+        present = values == values
+        summaries = (  # each (minutes, fields)
+            np.add.reduceat(present, starts, dtype=np.intp),
+            np.fmin.reduceat(values, starts),
+            np.add.reduceat(np.where(present, values, 0.0), starts),
+            np.fmax.reduceat(values, starts),
+        )
+        for minute, *by_field in zip(minutes[starts].tolist(), *(s.tolist() for s in summaries), strict=True):
+            for name, count, *summary in zip(self._fields, *by_field, strict=True):
+                if count:
+                    batch.add_minute((self.stream, name, int(minute)), count, *summary)
+        for column, back in enumerate(present[::-1].argmax(axis=0).tolist()):
+            if present[-1 - back, column]:
+                latest = float(rows[-1 - back, 0]), float(values[-1 - back, column])
+                batch.latest[self.stream, self._fields[column]] = latest
 
     def keep_around(self, batch: Batch, alert: str, time: float) -> None:
         self.summarise(batch)

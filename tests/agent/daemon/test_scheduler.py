@@ -2,6 +2,7 @@
 
 import math
 import random
+import select
 import time
 
 import pytest
@@ -14,7 +15,7 @@ from agent.config import load
 from agent.daemon.scheduler import InputScheduler
 from agent.events import StateChange
 from agent.formats import Decoder, LineSplitter
-from agent.inputs.inbox import Availability, Chunk, Inbox
+from agent.inputs.inbox import ENOUGH, GATHER, QUICK_TURNS, Availability, Chunk, Inbox
 from tests.rig.feeding import FedSite, Snapshot
 
 SHAPES = [
@@ -250,3 +251,22 @@ def test_what_waits_across_a_reload_goes_to_the_streams_that_are_left(held_up):
     held_up.work([])
     assert held_up.router.streams["b"].rows.samples == 499
     assert {event.stream for event in held_up.events} == {"b"}
+
+
+def test_input_gathers_only_in_a_steady_trickle_and_never_for_long_or_in_bulk(monkeypatch):
+    inbox, clock = Inbox(), [1000.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+
+    def wakes(payload=b"1"):
+        inbox.wakeup.clear()
+        inbox.put_message("t", payload, False)
+        return bool(select.select([inbox.wakeup], [], [], 0)[0])
+
+    woken = [(wakes(), inbox.take())[0] for _ in range(QUICK_TURNS + 5)]
+    assert woken == [True] * QUICK_TURNS + [False] * 5
+    assert inbox.gathers_until == 1000 + GATHER
+    assert wakes(b"1" * ENOUGH)
+    inbox.take()
+    inbox.take()  # nothing came, so the loop sleeps until it is woken
+    assert inbox.gathers_until == math.inf and wakes()
+    inbox.wakeup.close()

@@ -14,7 +14,7 @@ READINGS = room(TIMES, np.random.default_rng(0))[:, None]
 def learned_with_an_answer():
     """The state after a warm spell that was called fine."""
     memory, rows = LongMemory(), TIMES < 14 * DAY
-    [(_, [departure])] = memory.feed(TIMES[rows], ["x"], warm(11 * DAY, 8)[rows])
+    [(_, [departure])] = memory.feed(TIMES[rows], ["x"], warm(11 * DAY, 9)[rows])
     memory.accept("x", memory.fault("x"), departure)
     return memory.export()
 
@@ -46,7 +46,8 @@ def of_another_release(state, axis, keys, lacking):
 def test_learning_and_answers_are_found_by_name(axis, keys, lacking):
     state = learned_with_an_answer()
     other = of_another_release(state, axis, keys, lacking)
-    assert later_reports(other, by=7) == []
+    assert later_reports(other, by=5) == []
+    assert later_reports(state | {"x/accepted": state["x/accepted"] * np.nan}, by=5) != []
     assert later_reports(other, by=20) == later_reports(state, by=20) != []
 
 
