@@ -17,6 +17,8 @@ COMMANDS = {
     "sniff": "show what a port, topic or file sends, and propose a config",
     "tune": "recommend a window, ψ and α from a recording",
     "status": "show what the running agent is doing",
+    "problems": "list what is wrong now",
+    "ack": "say that you know of a problem, which ends its reminders",
     "test": "send a test alert through every output",
     "mute": "hold back a stream's alerts for a while",
     "unmute": "end a stream's mute",
@@ -31,7 +33,7 @@ COMMANDS = {
 }
 # The modules that hold several commands. Any other command has a module of its own name.
 _SHARED_MODULES = {
-    "control": ("status", "test", "mute", "unmute", "fine", "learn"),
+    "control": ("status", "problems", "ack", "test", "mute", "unmute", "fine", "learn"),
     "history": ("alerts", "export"),
 }
 

@@ -4,18 +4,22 @@ Each step returns events, for the caller to send, store or print. It is given th
 `run` and `replay` share it.
 """
 
+import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol, TypeAlias
 
 from agent.alerts.alert import Alert
 from agent.blocks import Block, Samples
-from agent.checks.findings import Score
+from agent.checks.findings import Finding, Score
+from agent.checks.missing import MissingFields
 from agent.config import StreamSettings
 from agent.events import Health, Held, StateChange, Unsaved
 from agent.formats import Unreadable
 from agent.logs import Throttle, excerpt, listed, log
+from agent.problems import messages
 from agent.problems.gate import Gate, Mute
+from agent.problems.problems import Problems
 from agent.streams.decoding import LONGEST_RUN, Batch, apart, decode, mark_of, unmarked
 from agent.streams.router import Route, Router
 from agent.streams.saved import Found
@@ -27,6 +31,8 @@ Event: TypeAlias = Samples | Score | Alert | Held | StateChange | Unsaved
 class Store(Protocol):
     def found_streams(self) -> Iterable[Found]: ...
 
+    def recall_problems(self, problems: Problems) -> None: ...
+
     def recall(self, stream: Stream, gate: Gate, now: float) -> None: ...
 
 
@@ -36,52 +42,78 @@ class Site:
     ) -> None:
         self._store = store
         self.router = Router(make_stream)
-        self.gates: dict[str, Gate] = {}
+        self.problems = Problems()
         self.settings: dict[str, StreamSettings] = {}  # by stream
-        self._agent = ""
+        self.agent = ""
         self.in_doubt = False  # a sensor is overdue, and only news from the broker can settle it
+        self._missing: dict[str, MissingFields] = {}  # by the config's names
+        self._is_reconfigured = False
         self._announced: dict[str, tuple[str, tuple[str, ...], Mute | None]] = {}
         self._changes: dict[str, int] = {}  # each stream's count when it last asked to be saved
         self._stirred: set[str] = set()
         self._complaints = Throttle()
+        if store:
+            store.recall_problems(self.problems)
 
     @property
     def streams(self) -> dict[str, Stream]:
         return self.router.streams
 
+    @property
+    def gates(self) -> dict[str, Gate]:
+        return self.problems.gates
+
     def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
-        self._agent = agent
+        self.agent = agent
+        self._is_reconfigured = True
+        old, self._missing = self._missing, {}
+        for name, settings in streams.items():
+            is_same = name in old and old[name].settings == settings
+            self._missing[name] = old[name] if is_same else MissingFields(name, settings)
         self.router.configure(agent, streams, now)
         self._admit_new(now)
         self.settings = {name: stream.settings for name, stream in self.streams.items()}
-        self.gates = {name: self.gates[name] for name in self.streams}
         self._announced = {name: self._announced[name] for name in self.streams}
         self._changes = {name: self._changes[name] for name in self.streams}
-        for name, gate in self.gates.items():
-            gate.agent, gate.settings = agent, self.settings[name]
+        for name, stream in self.streams.items():
+            self.gates[name].agent, self.gates[name].settings = agent, stream.settings
+            self._missing[stream.parent].have_come([*stream.rows.row, *stream.limits.fields])
 
     def revive(self, now: float) -> None:
-        """Start the streams that wildcards and `split_by` had found in an earlier run."""
+        """Start the streams that wildcards and `split_by` had found in an earlier run.
+
+        A silent one gives up its place, unless its silence is a problem that nobody has acknowledged.
+        """
+        missed = {name for each in self.problems.open if not each.acknowledged for name in each.streams}
         for found in self._store.found_streams() if self._store else ():
-            self.router.revive(found, now)
+            if not found.is_silent or found.name in missed:
+                self.router.revive(found, now)
         self._admit_new(now)
 
     def add(self, stream: Stream, now: float) -> None:
         """A stream that no topic or port feeds."""
+        self._missing[stream.name] = MissingFields(stream.name, stream.settings)
         self.streams[stream.name] = stream
         self.router.new.append(stream)
         self._admit_new(now)
 
     def _admit_new(self, now: float) -> None:
         for stream in self.router.new:
-            gate = self.gates[stream.name] = Gate(self._agent, stream.name, stream.settings)
+            name = stream.name
+            gate = self.gates[name] = Gate(self.agent, name, stream.settings)
             if self._store:
                 self._store.recall(stream, gate, now)
+            if gate.knows_problems:
+                stream.hold(self.problems.findings_of(name), now)
+            gate.recall_unsaved(self.problems.unsaved_alerts(name), stream.rows.samples)
+            if until := max(self.problems.mutes.get(group, 0.0) for group in ("", stream.parent)):
+                gate.mute = gate.mute or Mute(until, math.inf)
             if gate.mute:
                 stream.pause_learning()
-            self.settings[stream.name] = stream.settings
-            self._announced[stream.name] = "", (), None
-            self._changes[stream.name] = stream.changes
+            self._missing[stream.parent].have_come([*stream.rows.row, *stream.limits.fields])
+            self.settings[name] = stream.settings
+            self._announced[name] = "", (), None
+            self._changes[name] = stream.changes
         self.router.new.clear()
 
     def decode(self, route: Route, batches: Iterable[Batch], enough: Callable[[], bool]) -> list[Block]:
@@ -97,6 +129,8 @@ class Site:
     def _start(self, route: Route, block: Block) -> Block | None:
         if (rest := self.router.start(route, block)) is not None:
             self._admit_new(float(rest.nows[0]))
+        elif (missing := self._missing[route.parent]).missing:
+            missing.note(block)
         return rest
 
     def skip(self, route: Route, what: Unreadable) -> None:
@@ -122,7 +156,12 @@ class Site:
         return route.stream, block
 
     def take(self, stream: Stream, block: Block, retained: bool = False) -> list[Event]:
-        events = self._end_mute(stream, block.nows[0], block.walls[0]) if self.gates[stream.name].mute else []
+        gate = self.gates[stream.name]
+        events: list[Event] = []
+        if gate.mute or not gate.knows_problems:
+            events = self._catch_up(stream, float(block.nows[0]), float(block.walls[0]))
+        if (missing := self._missing[stream.parent]).missing:
+            missing.note(block)
         events += self._events(stream, stream.take(block, retained))
         # A first health message that waits for the next tick may name the fields.
         if stream.rows.row or not all(isinstance(event, Samples) for event in events):
@@ -141,22 +180,53 @@ class Site:
                 waiting.popleft()
 
     def advance(self, now: float, wall: float, broker_alive: float) -> list[Event]:
-        """Let time pass for every stream. The broker was last heard at `broker_alive`."""
+        """Let time pass for every stream and problem. The broker was last heard at `broker_alive`."""
         events: list[Event] = []
         self.in_doubt = False
+        gates = self.gates
         for name, stream in self.streams.items():
-            if now >= stream.due or self.gates[name].mute:
+            if now >= stream.due or gates[name].mute:
                 events += self.advance_one(stream, now, wall, now if stream.settings.serial else broker_alive)
                 self.in_doubt |= stream.due < now and stream.is_overdue(now)
+        if self._is_reconfigured:
+            self._end_unwatched(now, wall)
+        self._look_for_missing(now, wall)
+        self.problems.advance(wall, self._silences(now, wall))
         return events
 
     def advance_one(self, stream: Stream, now: float, wall: float, proven: float) -> list[Event]:
         self._stirred.add(stream.name)
         events = self._events(stream, stream.advance(now, wall, proven))
-        return events + self._end_mute(stream, now, wall) + self.news(stream, now)
+        return events + self._catch_up(stream, now, wall) + self.news(stream, now)
 
-    def finish(self, stream: Stream) -> list[Event]:
-        return self._events(stream, stream.finish())
+    def _end_unwatched(self, now: float, wall: float) -> None:
+        self._is_reconfigured = False
+        self.problems.keep_only(self.streams.keys(), wall)
+        wrong = {name: stream.wrong(now, wall) for name, stream in self.streams.items()}
+        self.problems.end_others(wrong, wall, say_so=False)
+
+    def _look_for_missing(self, now: float, wall: float) -> None:
+        for name, missing in self._missing.items():
+            for field, sentence in missing.unwatched_limits(now).items() if missing.missing else ():
+                self.problems.set_trouble((name, field, "missing"), sentence, wall)
+        for _, condition in self.problems.conditions():
+            if condition.what == "missing" and condition.is_open:
+                own, field = self._missing.get(condition.stream), condition.field
+                is_limited = bool(own and field in own.settings.limits)
+                if not (own and is_limited and field in own.missing):
+                    ending = f"{field} has appeared, so its limit is watched." * is_limited
+                    self.problems.set_trouble(condition.key, None, wall, ending)
+
+    def _silences(self, now: float, wall: float) -> Iterator[tuple[float, float]]:
+        for silence in (stream.silence for stream in self.streams.values()):
+            if silence.since is not None and silence.deadline < math.inf:
+                yield wall + (silence.since - now), wall + (silence.deadline - now)
+
+    def finish(self) -> list[Event]:
+        """No more will come."""
+        for missing in self._missing.values():
+            missing.warn()
+        return [event for stream in self.streams.values() for event in self._events(stream, stream.finish())]
 
     def skip_stall(self, now: float) -> None:
         """The agent itself stood still, so the pause up to `now` is no sensor's fault."""
@@ -164,7 +234,10 @@ class Site:
             stream.skip_stall(now)
 
     def _events(self, stream: Stream, outcome: Outcome) -> list[Event]:
-        return [*outcome.samples, *outcome.scores, *map(self.gates[stream.name].judge, outcome.findings)]
+        return [*outcome.samples, *outcome.scores, *self._verdicts(stream, outcome.findings)]
+
+    def _verdicts(self, stream: Stream, findings: Iterable[Finding]) -> Iterable[Alert | Held]:
+        return filter(None, [self.problems.take(stream.name, finding) for finding in findings])
 
     def news(self, stream: Stream, now: float) -> list[Event]:
         """Any change in the stream's state, limits or mute since it was last asked for."""
@@ -183,6 +256,7 @@ class Site:
     def mute(self, stream: Stream, seconds: float, now: float, wall: float) -> None:
         """Meanwhile alerts are held back, and nothing is learned."""
         self.gates[stream.name].mute = Mute(wall + seconds, now + seconds)
+        self.problems.revision += 1
         stream.pause_learning()
 
     def unmute(self, stream: Stream, now: float) -> None:
@@ -190,18 +264,52 @@ class Site:
         if (gate := self.gates[stream.name]).mute:
             gate.mute = Mute(None, now)
 
-    def _end_mute(self, stream: Stream, now: float, wall: float) -> list[Event]:
+    def _catch_up(self, stream: Stream, now: float, wall: float) -> list[Event]:
+        """Take in what an earlier release left wrong, and end a mute that is over."""
         gate = self.gates[stream.name]
+        if not gate.knows_problems:
+            gate.knows_problems = True
+            self.problems.adopt(stream.name, stream.wrong(now, wall), wall, is_told=not gate.mute)
         if not (gate.mute and gate.mute.is_over(now, wall)):
             return []
         gate.mute = None
-        return [Unsaved(stream.name), *self._events(stream, stream.resume_learning(float(now), float(wall)))]
+        self.problems.revision += 1
+        stream.resume_learning(now)
+        wrong = stream.wrong(now, wall)
+        self.problems.end_others({stream.name: wrong}, wall, say_so=True)
+        return [Unsaved(stream.name), *self._verdicts(stream, wrong)]
 
     def call_fine(self, alert: Alert, wall: float) -> str:
         """Returns what has changed, for the owner. Raises UserError if nothing can."""
-        gate = self.gates[alert.stream]
-        gate.require_answerable(alert)
-        return gate.call_fine(alert, self.streams[alert.stream].accept(alert, wall))
+        said = self.gates[alert.stream].call_fine(self.streams[alert.stream], alert, wall)
+        self.problems.note_fine(alert, wall)
+        return said
+
+    def undo_fine(self, alert: Alert, now: float, wall: float) -> str:
+        stream = self.streams[alert.stream]
+        said = self.gates[stream.name].undo_fine(stream, alert, wall)
+        self.problems.undo_fine(alert)
+        stream.unusual.hold(self.problems.findings_of(stream.name), now)
+        return said
+
+    def next_message(
+        self, output: str, passing: Sequence[Alert], now: float, wall: float
+    ) -> messages.Message | None:
+        """What a phone is to be told now, if anything. `passing` are the alerts that wait for it."""
+        if self.problems.is_gathering(wall) or not (passing or self.problems.due(output)):
+            return None
+        self._refresh(now, wall)
+        return messages.next_message(self.agent, self.problems, output, passing, wall)
+
+    def open_problems(self, now: float, wall: float) -> list[dict[str, object]]:
+        self._refresh(now, wall)
+        return messages.listing(self.problems, wall)
+
+    def _refresh(self, now: float, wall: float) -> None:
+        troubled = {condition.stream for _, condition in self.problems.conditions()}
+        for name in troubled & self.streams.keys():
+            stream = self.streams[name]
+            self.problems.refresh(name, stream.wrong(now, wall), stream.latest)
 
     def health(self, name: str) -> Health:
         stream = self.streams[name]
@@ -221,7 +329,3 @@ class Site:
         names = self.streams if everything else self._stirred & self.streams.keys()
         self._stirred = set()
         return {name: self.health(name) for name in names}
-
-    def is_silence_near(self, now: float, within: float) -> bool:
-        """Whether a stream has stopped, and will be called silent within so many seconds."""
-        return any(stream.silence.is_near(now, within) for stream in self.streams.values())

@@ -109,7 +109,7 @@ def disk(folder, args):
     def on_event(event):
         if isinstance(event, Alert):
             state.outbox.add(event, ["mqtt"])
-        if isinstance(event, Alert) or (isinstance(event, StateChange) and event.learned):
+        if isinstance(event, StateChange) and event.learned:
             checkpoints.soon(event.stream)
 
     state.folder.write, checkpoints = counted, Checkpoints(state.folder)
@@ -123,8 +123,10 @@ def disk(folder, args):
             on_event(site.events.pop(0))
         publisher.refresh(site.settings, site.healths(everything=False), now, at_once=False)
         state.tend(publisher.on_broker(), now, last=now == DAY - 1)
-        (checkpoints.write_all if now == DAY - 1 else checkpoints.write_due)(site, now)
+        checkpoints.write_due(site, now)
+        checkpoints.write_problems(site.problems, now, now)
         checkpoints.write_urgent(site, now)
+    checkpoints.write_all(site, DAY, DAY)
     assert [stream.rows.samples for stream in site.streams.values()] == [DAY] * QUIET_STREAMS
     assert state.folder.error is None, state.folder.error
     print(

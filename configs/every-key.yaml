@@ -48,8 +48,9 @@ detector:                         # for every stream
   reselect: 0                     # intervals until that choice is made again; 0 for never
 
 history: true                     # keep past alerts and readings
-commands: false                   # take mute, unmute, fine and test from the broker
+commands: false                   # take ack, mute, unmute, fine and test from the broker
 alert_on: unusual                 # or new, or all, which is the default
+remind: auto                      # how often an urgent problem is told again; or a duration, or never
 
 streams:
   pump:                           # needs one source: topic, topics or serial
@@ -80,6 +81,9 @@ streams:
         # above: 6                # a plain limit
         # below: 1
         for: 0s                   # how long it must stay beyond a limit
+        # priority: urgent        # of this field's problems
     # detector: {window: 30}      # overrides for this stream, key by key
     cooldown: 0s                  # how long after an alert further changes are not sent
     # alert_on: all               # for this stream alone
+    # remind: 12h                 # the same
+    # priority: low               # or normal or urgent, for all its problems

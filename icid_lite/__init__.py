@@ -7,7 +7,7 @@ daemon can start before NumPy has loaded, and never carries the offline part.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from icid_lite._results import Aspect, Change, Departure, How, Interval, Level, Move
+from icid_lite._results import Aspect, Change, Departure, How, Interval, Level, Move, Turn
 
 _HOMES = {
     "_calibration": ["SPACING"],
@@ -18,7 +18,7 @@ _HOMES = {
 }
 __all__ = [
     "KERNELS", "MEASURES", "SPACING", "Aspect", "Change", "Departure", "Detection", "Detector", "How",
-    "Interval", "Level", "LongMemory", "Move", "cost", "detect", "detect_points", "map_intervals",
+    "Interval", "Level", "LongMemory", "Move", "Turn", "cost", "detect", "detect_points", "map_intervals",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

@@ -90,3 +90,13 @@ class Departure:
     before: Level
     after: Level
     counter: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Turn:
+    """A field's fault is "over", has come "again" before a calm day, or has "settled" as usual."""
+
+    time: float
+    field: str
+    course: Literal["over", "again", "settled"]
+    departure: Departure | None = None  # with "again"

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import starmap, zip_longest
 from typing import Any
@@ -11,11 +11,14 @@ from typing import Any
 from agent.alerts.numbers import unit_of
 from agent.alerts.words import summarise
 from agent.checks.findings import Finding, Limit, Position
-from agent.config import StreamSettings
+from agent.config import FieldSettings, StreamSettings
+from agent.config.settings import PRIORITIES
 from agent.formats.times import from_text, timestamp
 from icid_lite import Departure, Level, Move
 
 SCHEMA = 1
+SHORT_ID = 8  # characters. A problem's id is the start of its first alert's.
+GOOD_NEWS = "resumed", "recovered"
 _USUAL = "aspect", "seconds", "value", "low", "high", "excess", "counter"
 
 _ENCODER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
@@ -39,6 +42,26 @@ class Alert(Finding):
     units: tuple[str, ...]  # one for each move; empty where it is not known
     window: int
     alpha: float
+    priority: str = "normal"
+    problem: str = ""  # its id
+
+    @property
+    def is_passing(self) -> bool:
+        """It tells of no lasting condition: a test, or a routine change that `alert_on` asks for."""
+        return self.kind == "test" or (self.kind == "change" and not self.unusual)
+
+    @property
+    def sentence(self) -> str:
+        return self.summary.removeprefix(f"{self.stream}: ")
+
+
+def priority_of(kind: str, settings: StreamSettings, fields: Iterable[str]) -> str:
+    """Good news is always low. Otherwise a field's own setting counts, then its stream's, then the kind."""
+    if kind in GOOD_NEWS:
+        return "low"
+    usual = settings.priority or ("urgent" if kind == "limit" else "normal")
+    own = [settings.fields.get(name, FieldSettings()).priority or usual for name in fields]
+    return max(own, key=PRIORITIES.index, default=usual)
 
 
 def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Finding) -> Alert:
@@ -50,9 +73,12 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
     guess = bool(finding.departures or finding.limit) or settings.alert_on == "unusual"
     units = tuple(unit_of(name if guess else "", settings.fields.get(name)) for name in names)
     rates = [name for name, field in settings.fields.items() if field.rate]
+    own_id = hashlib.sha256("/".join(map(str, unique)).encode(errors="replace")).hexdigest()[:24]
     return Alert(
         **vars(finding),
-        id=hashlib.sha256("/".join(map(str, unique)).encode()).hexdigest()[:24],
+        id=own_id,
+        problem=own_id[:SHORT_ID],
+        priority=priority_of(finding.kind, settings, finding.named or finding.fields),
         agent=agent,
         stream=stream,
         summary=summarise(stream, finding, units, rates),
@@ -87,6 +113,8 @@ def to_message(alert: Alert) -> dict[str, Any]:
         "fields": list(starmap(field, zip_longest(alert.moves, alert.units, alert.departures))),
         "seen_before": alert.seen_before,
         "unusual": alert.unusual,
+        "priority": alert.priority,
+        "problem": alert.problem,
         "summary": alert.summary,
     }
 
@@ -122,12 +150,15 @@ def from_message(message: dict[str, Any]) -> Alert:
         ),
         limit=next((Limit(**field["limit"]) for field in message["fields"] if "limit" in field), None),
         unusual=message.get("unusual", message["kind"] == "silent"),
+        priority=message.get("priority") or priority_of(message["kind"], StreamSettings(), ()),
+        problem=message.get("problem") or message["id"][:SHORT_ID],
     )
 
 
 DIGITS = 6
 SUMMARY_LENGTH = 60
 _FIELD_KEYS = "name", "before", "after", "how", "partner"
+_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem"
 _LAST_KEYS = "schema", "id", "kind", "agent", "stream", "time", "summary", "shortened"
 
 
@@ -146,7 +177,7 @@ def forms(alert: Alert) -> Iterator[str]:
     yield _compact(message)
     if len(summary) > SUMMARY_LENGTH:
         message["summary"] = summary[: SUMMARY_LENGTH - 3] + "..."
-    yield _compact({key: value for key, value in message.items() if key not in ("unusual", "shortened")})
+    yield _compact({key: value for key, value in message.items() if key not in _OPTIONAL_KEYS})
     yield _compact({key: message[key] for key in _LAST_KEYS})
     yield _compact({key: message[key] for key in ("id", "kind", "summary")})
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from agent.blocks import Block, Floats, Samples
-from agent.checks.check import Arrays, Check, Moment, Saved, origin
+from agent.checks.check import Arrays, Check, Saved, origin
 from agent.checks.findings import Finding, Position, Score, known
 from agent.config import StreamSettings
 from icid_lite import Detector, Interval
@@ -97,9 +97,9 @@ class ChangeCheck(Check):
         if before_wrap < len(latest):
             self._times[: len(latest) - before_wrap] = latest[before_wrap:]
 
-    def resume_learning(self, moment: Moment) -> Iterable[Finding]:
+    def resume_learning(self, now: float) -> None:
+        super().resume_learning(now)
         self._forget_pause()
-        return super().resume_learning(moment)
 
     def _forget_pause(self) -> None:
         kept, self._kept = self._kept, {}

@@ -82,14 +82,26 @@ class Check(ABC):
     def pause_learning(self) -> None:
         self.learning = False
 
-    def resume_learning(self, moment: Moment) -> Iterable[Finding]:
-        """Returns what is still wrong."""
+    def resume_learning(self, now: float) -> None:
         self.learning = True
+
+    def wrong(self, moment: Moment) -> Iterable[Finding]:
+        """The conditions that it can tell of afresh, as they stand now."""
         return ()
+
+    def hold(self, wrong: Sequence[Finding], now: float) -> None:  # noqa: B027
+        """After a restart: just these conditions are open, whatever its checkpoint says."""
 
     def accept(self, finding: Finding, wall: float) -> dict[str, float]:
         """Take what was found as usual. For a silence: the seconds now allowed, by field or under ""."""
         return {}
+
+    def accepted(self) -> dict[str, Any]:
+        """All that `accept` has changed, as JSON values by field or under ""."""
+        return {}
+
+    def set_accepted(self, accepted: dict[str, Any]) -> None:  # noqa: B027
+        """Go back to what `accepted` gave."""
 
     def export(self, now: float) -> Saved:
         return Saved()

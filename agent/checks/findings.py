@@ -30,7 +30,11 @@ class Limit:
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """Something happened between `start` and `stop`, most likely `at`, and became known at `time`."""
+    """Something happened between `start` and `stop`, most likely `at`, and became known at `time`.
+
+    A condition begins with "limit", "silent" or "change". The first two end with "recovered" and "resumed".
+    A change is "over", may come "again", or has "settled" as the new usual. Those three are never alerts.
+    """
 
     kind: str
     time: float | None
@@ -52,8 +56,17 @@ class Finding:
     @classmethod
     def at_moment(cls, kind: str, now: float, wall: float) -> "Finding":
         """One that no samples stand behind."""
-        here = Position(0, wall)
-        return cls(kind=kind, time=wall, now=now, start=here, stop=here, at=here)
+        here = Position(0, known(wall))
+        return cls(kind=kind, time=here.time, now=now, start=here, stop=here, at=here)
+
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        """Each that it begins or ends: the field, or "" for the whole stream, and what is wrong with it."""
+        if self.limit:
+            return [(self.fields[0], self.limit.side)]
+        if self.kind in ("silent", "resumed"):
+            return [(name, "silent") for name in self.fields or ("",)]
+        return [(name, "change") for name in dict.fromkeys(self.named or self.fields)]
 
     def restates(self, other: "Finding") -> bool:
         """Whether it is the same finding, whatever each says of its being unusual."""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,12 +61,6 @@ class SilenceCheck(Check):
     @property
     def deadline(self) -> float:
         return math.inf if self.since is None or self.silent else max(self.since, self._late_at) + self.limit
-
-    def is_near(self, now: float, within: float) -> bool:
-        """Whether readings have stopped, and the deadline is less than so many seconds away."""
-        if self.since is None or self.deadline - now >= within:
-            return False
-        return now - self.since > 2 * (self.mean_pause or self.limit / 4) + 1
 
     def in_time(self, nows: Floats) -> int:
         """How many of these readings, from the first, are sure to pass no deadline after the first."""
@@ -140,11 +135,22 @@ class SilenceCheck(Check):
             self.silent = True
             yield self._finding("silent", due, moment.wall - (moment.now - due), moment.sample, self.limit)
 
-    def resume_learning(self, moment: Moment) -> list[Finding]:
-        self.learning = True
+    def hold(self, wrong: Sequence[Finding], now: float) -> None:
+        silence = next((each for each in wrong if ("", "silent") in each.conditions), None)
+        self.silent = silence is not None
+        if silence:
+            self.last_wall = silence.start.time
+
+    def accepted(self) -> dict[str, Any]:
+        return {"": self._accepted}
+
+    def set_accepted(self, accepted: dict[str, Any]) -> None:
+        self._accepted = float(accepted.get("", 0.0))
+
+    def wrong(self, moment: Moment) -> list[Finding]:
         if not self.silent:
             return []
-        lasted = self.limit if self.last_wall is None else max(self.limit, moment.wall - self.last_wall)
+        lasted = self.limit if self.last_wall is None else max(0.0, moment.wall - self.last_wall)
         return [self._finding("silent", moment.now, moment.wall, moment.sample, lasted)]
 
     def accept(self, silence: Finding, wall: float) -> dict[str, float]:
@@ -265,7 +271,10 @@ class FieldSilenceCheck(Check):
             now, wall = next_now, next_wall
             for kind, fields in (("resumed", back), ("silent", stopped)):
                 if fields:
-                    yield self._finding(kind, fields, now, wall, first + row)
+                    finding = self._finding(kind, fields, now, wall, first + row)
+                    began = finding.start.time or wall
+                    self._told.extend((began, name, wall - began) for name in fields)
+                    yield finding
         is_whole = len(values[-1]) == len(good.fields) and not any(p.misses for p in self._probes.values())
         self._whole = good.fields if is_whole else None
 
@@ -328,7 +337,6 @@ class FieldSilenceCheck(Check):
 
     def _finding(self, kind: str, fields: list[str], now: float, wall: float, sample: int) -> Finding:
         began = self._probes[fields[0]].began or wall
-        self._told.extend((began, name, wall - began) for name in fields)
         start, stop = Position(sample, began), Position(sample, known(wall))
         return Finding(
             kind=kind,
@@ -342,11 +350,26 @@ class FieldSilenceCheck(Check):
             unusual=kind == "silent",
         )
 
-    def resume_learning(self, moment: Moment) -> Iterable[Finding]:
-        """A field that is still away is found again with the next message."""
+    def wrong(self, moment: Moment) -> Iterable[Finding]:
+        stopped = self.stopped
+        return [self._finding("silent", stopped, moment.now, moment.wall, moment.sample)] if stopped else []
+
+    def hold(self, wrong: Sequence[Finding], now: float) -> None:
         for probe in self._probes.values():
             probe.told = False
-        return super().resume_learning(moment)
+        for silence in (each for each in wrong if each.kind == "silent"):
+            for name in silence.fields:
+                probe = self._probes.setdefault(name, _Probe(reports=STEADY_REPORTS))
+                probe.told = True
+                probe.began = silence.start.time
+                probe.misses = max(probe.misses, 1)
+
+    def accepted(self) -> dict[str, Any]:
+        return {name: probe.accepted for name, probe in self._probes.items() if probe.accepted}
+
+    def set_accepted(self, accepted: dict[str, Any]) -> None:
+        for name, probe in self._probes.items():
+            probe.accepted = float(accepted.get(name, 0.0))
 
     @property
     def stopped(self) -> list[str]:

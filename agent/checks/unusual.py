@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from agent.checks.check import Check, Saved
 from agent.checks.findings import Finding, Position, known
 from agent.config import StreamSettings
 from agent.formats.times import EARLIEST
-from icid_lite import Departure, How, LongMemory, Move
+from icid_lite import Departure, How, LongMemory, Move, Turn
 
 # Seconds after a restart by which the wall clock has been set, if it ever is.
 SETTLE = 3600.0
@@ -85,6 +86,9 @@ REPORTS = 16  # kept, so that an answer finds the fault that it is about
 SAME_PACE, LONG_PAUSE = 2.0, 900.0
 # The memory keeps a field's rate apart from its readings, under a name that no field can have.
 _RATE_SUFFIX = "\n"
+# A change that only iCID has seen is the new usual after so many seconds, unless it is undone before.
+SETTLED_AFTER = 86_400.0
+_OPPOSITES = [{"noisier", "steadier"}, {"stuck", "unstuck"}, {"faster", "slower"}, {"coupled", "uncoupled"}]
 _HOW: dict[str, How] = {"roughness": "noisier", "still": "stuck", "rest": "down"}
 
 
@@ -99,6 +103,7 @@ class UnusualCheck(Check):
         # The latest reports: when each was made, and the number of the fault that each field then had.
         self._reports: deque[tuple[float, dict[str, int]]] = deque(maxlen=REPORTS)
         self._watch((), 0, 0.0)
+        self._changed: dict[str, tuple[Move, float]] = {}  # by field: iCID's unusual move, and its `now`
 
     def _key(self, field: str) -> str:
         """The memory's name for a field."""
@@ -122,9 +127,31 @@ class UnusualCheck(Check):
         for change in (each for each in earlier if each.kind == "change"):
             upto = max(done, int(rows.nows.searchsorted(change.now, "right")))
             yield from self._remember(rows[done:upto], samples.first_row + done)
-            yield replace(change, unusual=self._is_unusual(change))
+            yield from self._judge(change)
             done = upto
         yield from self._remember(rows[done:] if done else rows, samples.first_row + done)
+        for name, (_, since) in list(self._changed.items()) if len(rows) else ():
+            if rows.nows[-1] >= since + SETTLED_AFTER:
+                del self._changed[name]
+                row = int(rows.nows.searchsorted(since + SETTLED_AFTER))
+                if not self.memory.is_wrong(self._key(name)):
+                    yield _turned("settled", name, float(rows.nows[row]), float(rows.walls[row]))
+
+    def _judge(self, change: Finding) -> Iterator[Finding]:
+        """The change with its verdict, after the end of each earlier one that it undoes."""
+        is_unusual = self._is_unusual(change)
+        yield replace(change, unusual=is_unusual)
+        for move in change.moves:
+            name = change.fields[move.field]
+            if name in self._changed and _undoes(move, self._changed[name][0]):
+                del self._changed[name]
+                yield _turned("over", name, change.now, math.nan if change.time is None else change.time)
+            elif is_unusual:
+                self._changed.setdefault(name, (move, change.now))
+
+    def hold(self, wrong: Sequence[Finding], now: float) -> None:
+        for change in (each for each in wrong if each.kind == "change"):
+            self._changed |= {change.fields[move.field]: (move, now) for move in change.moves}
 
     def _remember(self, block: Block, first: int) -> Iterator[Finding]:
         if not len(block):
@@ -146,6 +173,17 @@ class UnusualCheck(Check):
             row = int(times.searchsorted(time))
             if not math.isnan(block.walls[row]):  # or its hours and days would be made up
                 yield self._noted(self._finding(departures, first + row, time, block[row : row + 1]))
+        for turn in self.memory.turns:
+            row = min(int(times.searchsorted(turn.time)), len(block) - 1)
+            if not math.isnan(block.walls[row]):
+                yield self._finding_of_turn(turn, first + row, block[row : row + 1])
+
+    def _finding_of_turn(self, turn: Turn, sample: int, row: Block) -> Finding:
+        if turn.departure:
+            return replace(self._finding((turn.departure,), sample, turn.time, row), kind="again")
+        name = self._fields[self._keys.index(turn.field)]
+        self._changed.pop(name, None)
+        return _turned(turn.course, name, float(row.nows[0]), float(row.walls[0]))
 
     def _noted(self, finding: Finding) -> Finding:
         faults = {name: self.memory.fault(self._key(name)) for name in finding.named}
@@ -218,6 +256,12 @@ class UnusualCheck(Check):
             self.memory.accept(self._key(name), fault, departure or move)
         return {}
 
+    def accepted(self) -> dict[str, Any]:
+        return self.memory.accepted
+
+    def set_accepted(self, accepted: dict[str, Any]) -> None:
+        self.memory.accepted = accepted
+
     def learn_from(self, lesson: Saved, pause: float | None) -> None:
         """Take in what another check exported. `pause` is this stream's mean. Raises as `restore` does."""
         teacher = UnusualCheck(self.stream, self.settings)
@@ -256,3 +300,14 @@ class UnusualCheck(Check):
         self._reports.extend(reports)
         self.memory.interrupt()
         self._clock = clock
+
+
+def _turned(kind: str, field: str, now: float, wall: float) -> Finding:
+    return replace(Finding.at_moment(kind, now, wall), fields=(field,))
+
+
+def _undoes(move: Move, earlier: Move) -> bool:
+    if earlier.how in ("up", "down"):
+        level = move.after.median
+        return abs(level - earlier.before.median) < abs(earlier.after.median - earlier.before.median) / 3
+    return {move.how, earlier.how} in _OPPOSITES

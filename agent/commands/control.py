@@ -11,8 +11,10 @@ from agent.config import load
 from agent.daemon import status_socket
 from agent.errors import Failure, UserError
 from agent.formats.times import ORDERS
-from agent.logs import listed, printable, with_reasons
+from agent.logs import listed, log, printable, with_reasons
 from agent.suggestions import duration
+
+_STREAMS = "a stream as `status` names it, a wildcard's own name, or all"
 
 
 def add_test_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +32,7 @@ def test(args: argparse.Namespace) -> int:
 
 
 def add_mute_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", metavar="STREAM", help="the stream, as `status` names it")
+    parser.add_argument("stream", metavar="STREAM", help=_STREAMS)
     parser.add_argument("duration", metavar="DURATION", help="for how long, such as 30m, 2h or 1d")
     _agent.add_config(parser)
 
@@ -42,7 +44,7 @@ def mute(args: argparse.Namespace) -> int:
 
 
 def add_unmute_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stream", metavar="STREAM", help="the stream, as `status` names it")
+    parser.add_argument("stream", metavar="STREAM", help=_STREAMS)
     _agent.add_config(parser)
 
 
@@ -51,12 +53,45 @@ def unmute(args: argparse.Namespace) -> int:
 
 
 def add_fine_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("id", metavar="ALERT_ID", help="the id of the alert, or its first characters")
+    parser.add_argument("id", metavar="ALERT_ID", help="the id of an alert or a problem, or its start")
+    parser.add_argument("--undo", action="store_true", help="take that answer back")
     _agent.add_config(parser)
 
 
 def fine(args: argparse.Namespace) -> int:
-    return _agent.show(_agent.carry_out(args.config, {"command": "fine", "id": args.id}))
+    return _agent.show(
+        _agent.carry_out(args.config, {"command": "undo" if args.undo else "fine", "id": args.id})
+    )
+
+
+def add_ack_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("id", metavar="ID", help="the id of the problem, or its start")
+    _agent.add_config(parser)
+
+
+def ack(args: argparse.Namespace) -> int:
+    return _agent.show(_agent.carry_out(args.config, {"command": "ack", "id": args.id}))
+
+
+def add_problems_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    _agent.add_config(parser)
+
+
+def problems(args: argparse.Namespace) -> int:
+    reply = _agent.carry_out(args.config, {"command": "problems"})
+    if "config" in reply:
+        log.warning("the agent is not running, so this is what was wrong when it stopped")
+    for problem in reply["problems"]:
+        print(json.dumps(problem) if args.json else printable(_problem_line(problem)))
+    if not reply["problems"] and not args.json:
+        print("Nothing is wrong.")
+    return 0
+
+
+def _problem_line(problem: dict[str, Any]) -> str:
+    notes = "".join(f" ({key})" for key in ("acknowledged", "muted") if problem[key])
+    return f"{problem['id']}  {problem['priority']:<6}  since {problem['since']}  {problem['summary']}{notes}"
 
 
 def add_learn_arguments(parser: argparse.ArgumentParser) -> None:
@@ -112,6 +147,7 @@ def _ask(folders: list[Path]) -> Any:
 def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"agent   {report['name']}, version {report['version']}"
     yield from _deliveries(report)
+    yield from (f"problem {_problem_line(each)}" for each in report.get("problems", ()))
     yield from _troubles(report)
     yield from _left_out(report)
     if report["disk_error"]:

@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator
 from functools import partial
 from pathlib import Path
 
+from agent.alerts.alert import SHORT_ID
 from agent.commands._agent import SERVICE_STATE_DIR
 from agent.commands._flags import flag_type
 from agent.config import Config, load
@@ -23,7 +24,6 @@ from agent.store.history.layout import DAY, HOUR, MINUTE
 from agent.suggestions import duration, nearest
 
 LONGEST_SINCE = 36_500 * DAY
-SHORT_ID = 8
 LATEST_ROUTINE = 10  # are listed; the rest are only counted
 STEPS = {"1m": MINUTE, "1h": HOUR, "1d": DAY}
 

@@ -14,12 +14,15 @@ from agent.config import StreamSettings
 from agent.config.settings import ALERT_ON
 from agent.errors import UserError
 from agent.events import Health
+from agent.formats.times import timestamp
 from agent.logs import log
+from agent.outputs.phone.output import LONGEST, fitted
 from agent.site import Event
 from agent.tools import offline
 from agent.tools.learning.entities import joined_from_entities
+from agent.tools.playback.phone import Received
 from agent.tools.playback.play import OtherTopics, Playback
-from agent.tools.playback.stream import PlayedStream, undated, unscored
+from agent.tools.playback.stream import LONGEST_ELAPSED, PlayedStream, undated, unscored
 from agent.tools.row_recorder import RowRecorder, Segment
 from icid_lite import KERNELS, MEASURES
 
@@ -31,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--alert-on", choices=ALERT_ON.spellings, help="which changes to print (default: all)"
     )
     add = parser.add_argument_group("more output").add_argument
+    add("--phone", action="store_true", help="print what a phone would have got, in place of the alerts")
     add("--plot", metavar="OUT", help="draw fields, changes and scores in a .png or .svg file")
     add("--map", action="store_true", help="add a map of the intervals to the plot")
     add("--scores", metavar="OUT", help="write every score to a CSV file")
@@ -61,7 +65,10 @@ def main(args: argparse.Namespace) -> int:
         for event in replay.events(settings):
             if isinstance(event, Alert):
                 counts[event.stream] += 1
-                print(encode(to_message(event)), flush=True)
+                if not args.phone:
+                    print(encode(to_message(event)), flush=True)
+            elif isinstance(event, Received):
+                print(encode(_on_phone(event)), flush=True)
             elif isinstance(event, Score):
                 write_score(event)
             if isinstance(event, Score | Alert) and (
@@ -77,13 +84,20 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
+def _on_phone(received: Received) -> dict[str, object]:
+    message = received.message
+    body = fitted(message.lines, LONGEST)
+    time = timestamp(received.time if received.time >= LONGEST_ELAPSED else None)
+    return {"time": time, "title": message.title, "body": body, "priority": message.priority}
+
+
 class _Replay:
     def __init__(self, args: argparse.Namespace, agent: str, method: offline.Method | None) -> None:
         self._args, self._agent, self._method = args, agent, method
         self.rows = RowRecorder()
         self.healths: dict[str, Health] = {}
 
-    def events(self, settings: dict[str, StreamSettings]) -> Iterator[Event]:
+    def events(self, settings: dict[str, StreamSettings]) -> Iterator[Event | Received]:
         args = self._args
         try:
             yield from self._play(settings)
@@ -95,11 +109,10 @@ class _Replay:
         if self._method:
             yield from map(undated, self._score_offline(self._method))
 
-    def _play(self, settings: dict[str, StreamSettings]) -> Iterator[Event]:
+    def _play(self, settings: dict[str, StreamSettings]) -> Iterator[Event | Received]:
         args = self._args
-        playback = Playback(
-            args.file, args.dates, self._agent, settings, unscored if self._method else PlayedStream
-        )
+        make_stream = unscored if self._method else PlayedStream
+        playback = Playback(args.file, args.dates, self._agent, settings, make_stream, args.phone)
         for event in playback:
             if not isinstance(event, Samples):
                 yield event
@@ -136,6 +149,7 @@ def _check(args: argparse.Namespace) -> None:
         ),
         (whole and args.rule == "calibrated", "the offline methods use the paper's rule; leave out --rule"),
         (whole and args.alert_on == "unusual", "the offline methods have no long memory; use --alert-on new"),
+        (whole and args.phone, "the offline methods judge in hindsight; leave out --phone"),
         (whole and args.reselect, "the offline methods choose ψ once; leave out --reselect"),
     ):
         if wrong:

@@ -96,7 +96,7 @@ class Duration(Scalar):
         return seconds
 
 
-class SilenceLimit(Duration):
+class AutoDuration(Duration):
     """A duration, `auto` (None) or `never` (infinite)."""
 
     WORDS: ClassVar = {"auto": None, "never": math.inf}

@@ -86,7 +86,7 @@ def _scalar(kind: kinds.Scalar) -> Schema:
     if isinstance(kind, kinds.Duration | kinds.Window):
         units = "|".join(kinds.UNITS)
         options.append({"type": "string", "pattern": f"^({_AMOUNT} *({units})s? *)+$"})
-    if isinstance(kind, kinds.SilenceLimit):
+    if isinstance(kind, kinds.AutoDuration):
         options.append({"enum": list(kind.WORDS)})
     if isinstance(kind, kinds.Integer) and kind.word:
         options.append({"enum": [kind.word]})

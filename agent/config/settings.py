@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from agent.config.kinds import (
+    AutoDuration,
     Choice,
     Credential,
     Duration,
@@ -30,7 +31,6 @@ from agent.config.kinds import (
     Secret,
     Section,
     Several,
-    SilenceLimit,
     Switch,
     Text,
     Topic,
@@ -38,6 +38,7 @@ from agent.config.kinds import (
     Window,
 )
 from agent.formats.decoder import FORMATS
+from agent.topics import is_wildcard
 
 MAX_STREAMS = 2000
 WINDOW = Window(2, 100_000)
@@ -139,6 +140,8 @@ class SerialSettings:
     keep_dtr: bool = _setting(False, _YES_NO, "Leave DTR raised, so that reopening resets no Arduino.")
 
 
+PRIORITIES = "low", "normal", "urgent"
+_PRIORITY = Choice({name: name for name in PRIORITIES})
 _LIMIT = Number(-1e100, 1e100)
 _READINGS = Several(Number(-math.inf, math.inf))
 
@@ -155,6 +158,7 @@ class FieldSettings:
     above: float | None = _setting(None, _LIMIT, "Alert when it is above this.")
     below: float | None = _setting(None, _LIMIT, "Alert when it is below this.")
     for_: float = _setting(0.0, Duration(), "How long it must stay beyond that limit.")
+    priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of the stream's.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
@@ -178,13 +182,15 @@ class StreamSettings:
     columns: tuple[str, ...] = _setting((), Several(Text()), "Names for the columns of each row.")
     pattern: str | None = _setting(None, Pattern(), "A regular expression whose named groups are fields.")
     every: float | None = _setting(None, Duration(0.01), "The step of a regular clock for the samples.")
-    silent_after: float | None = _setting(None, SilenceLimit(0.01), "How long a silence must last to alert.")
+    silent_after: float | None = _setting(None, AutoDuration(0.01), "How long a silence must last to alert.")
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
     cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")
     alert_on: str = _setting(
         NotSet("all"), ALERT_ON, "Which changes are sent: all, new ones, or unusual ones."
     )
+    priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of what their kind gives.")
+    remind: float | None = _setting(None, AutoDuration(1), "How often an urgent problem is told again.")
 
     @property
     def port(self) -> str | None:
@@ -196,6 +202,11 @@ class StreamSettings:
         if self.serial:
             return []
         return [self.topic] if self.topic else list(self.topics.values())
+
+    @property
+    def is_many(self) -> bool:
+        """Whether it gives a stream for each device."""
+        return bool(self.split_by) or is_wildcard(self.topic or "")
 
     @property
     def named_fields(self) -> tuple[str, ...]:
@@ -228,11 +239,12 @@ class Config:
     notify_file: Path | None = _setting(None, FilePath(), "A file of such URLs, one a line.")
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
-    commands: bool = _setting(False, _YES_NO, "Take mute, unmute, fine and test from the broker.")
+    commands: bool = _setting(False, _YES_NO, "Take ack, mute, unmute, fine and test from the broker.")
     web: WebSettings = _setting(WebSettings, Section(WebSettings), "For `icid-agent web`.")
     # Keys are read in this order, and streams inherit from what was read before them.
     detector: DetectorSettings = _setting(DetectorSettings, Section(DetectorSettings), "For every stream.")
     alert_on: str = _setting(
         NotSet("all"), ALERT_ON, "For every stream: all changes, new ones, or unusual ones."
     )
+    remind: float | None = _setting(None, AutoDuration(1), "For every stream: how often to tell again.")
     streams: dict[str, StreamSettings] = _setting(dict, _STREAMS, "What to watch, by name.")

@@ -6,15 +6,19 @@ Each is on disk before it is confirmed.
 import contextlib
 import importlib
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from agent.alerts.alert import SHORT_ID, Alert
 from agent.config import Config
 from agent.config.kinds import spell_duration
 from agent.errors import Failure, UserError
+from agent.formats.times import timestamp
 from agent.logs import excerpt, listed
+from agent.problems.problem import Problem
 from agent.site import Site
 from agent.store import record
 from agent.store.checkpoints import Checkpoints
@@ -48,19 +52,33 @@ class Answers:
 
     def carry_out(self, request: Mapping[str, Any], body: bytes = b"") -> dict[str, Any]:
         """The last reply. Raises UserError, with nothing changed, or Failure if it could not be saved."""
-        command, now = text_of(request, "command"), time.monotonic()
-        if command == "fine":
-            stream, said = self._fine(request)
-        elif command in ("mute", "unmute", "learn", "describe"):
-            stream = self.stream(text_of(request, "stream"))
-            if command == "describe":
-                return self._describe(stream)
-            said = _learn(stream, body) if command == "learn" else self._set_mute(stream, request, now)
+        command, now, wall = text_of(request, "command"), time.monotonic(), time.time()
+        streams: list[str] = []  # those that are changed
+        if command == "problems":
+            return {"ok": True, "problems": self._site.open_problems(now, wall)}
+        if command == "describe":
+            return self._describe(self.stream(text_of(request, "stream")))
+        if command == "ack":
+            lines = self._acknowledge(request)
+        elif command == "fine":
+            alerts = self._alerts_to_answer(request)
+            streams, lines = [each.stream for each in alerts], [self._site.call_fine(a, wall) for a in alerts]
+        elif command == "undo":
+            alerts = self._answered(request)
+            streams, lines = (
+                [each.stream for each in alerts],
+                [self._site.undo_fine(a, now, wall) for a in alerts],
+            )
+        elif command in ("mute", "unmute"):
+            streams, lines = self._set_mute(request, now, wall)
+        elif command == "learn":
+            streams = [text_of(request, "stream")]
+            lines = [_learn(self.stream(streams[0]), body)]
         else:
             raise UserError(f"{excerpt(command)} is not a command")
-        if problem := self._checkpoints.write_now(stream.name, self._site, now):
+        if problem := self._checkpoints.write_now(streams, self._site, now, wall):
             raise Failure(f"the answer could not be saved, so it is lost when the agent stops: {problem}")
-        return {"ok": True, "lines": [said]}
+        return {"ok": True, "lines": list(dict.fromkeys(lines))}
 
     def _describe(self, stream: Stream) -> dict[str, Any]:
         routes = self._site.router.routes.values()
@@ -72,27 +90,108 @@ class Answers:
             "mark": stream.mark,
         }
 
-    def _fine(self, request: Mapping[str, Any]) -> tuple[Stream, str]:
-        named = self.stream(text_of(request, "stream")) if "stream" in request else None
-        if named and "id" not in request:
-            alert = self._recent.latest(named.name)
+    def _acknowledge(self, request: Mapping[str, Any]) -> list[str]:
+        """Without an id, all of the stream's problems."""
+        problems = self._site.problems
+        if "id" in request:
+            found = [self._open_problem(_id_of(request))]
         else:
-            alert = self._recent.find(text_of(request, "id"))
-        if named and alert.stream != named.name:
-            raise UserError(f"that alert is of {alert.stream}, not of {named.name}")
-        if (stream := self._site.streams.get(alert.stream)) is None:
-            raise UserError(f"that alert is of {alert.stream}, which is no longer watched")
-        return stream, self._site.call_fine(alert, time.time())
+            name = text_of(request, "stream")
+            if not (found := [problem for problem in problems.open if name in problem.streams]):
+                raise UserError(f"{self.stream(name).name} has no open problem")
+        for problem in found:
+            problems.acknowledge(problem)
+        said = "no more reminders, unless it gets worse"
+        return [
+            f"{listed(problem.streams)}: problem {problem.id} is acknowledged; {said}" for problem in found
+        ]
 
-    def _set_mute(self, stream: Stream, request: Mapping[str, Any], now: float) -> str:
-        gate = self._site.gates[stream.name]
-        if request["command"] == "mute":
-            seconds = duration(text_of(request, "duration"))
-            self._site.mute(stream, seconds, now, time.time())
-            return f"{stream.name}: muted for {spell_duration(seconds)}, until {gate.muted_until}"
-        was_muted = gate.muted_until
-        self._site.unmute(stream, now)
-        return f"{stream.name}: {'no longer muted' if was_muted else 'was not muted'}"
+    def _open_problem(self, typed: str) -> Problem:
+        problems, cure = self._site.problems, "`icid-agent problems` lists those that are open"
+        found = problems.find(typed)
+        if not found:  # it may be an earlier alert of a problem
+            with contextlib.suppress(UserError, Failure):
+                found = problems.find(self._recent.find(typed).problem)
+        if len(still_open := [problem for problem in found if problem.lead]) > 1:
+            raise UserError(f"several problems start with {excerpt(typed)}; give more of the id")
+        if not still_open:
+            raise UserError(
+                f"{'that problem is over' if found else f'there is no problem {excerpt(typed)}'}; {cure}"
+            )
+        return still_open[0]
+
+    def _alerts_to_answer(self, request: Mapping[str, Any]) -> list[Alert]:
+        """A problem's id stands for each of its alerts that can be called fine."""
+        named = self.stream(text_of(request, "stream")).name if "stream" in request else None
+        if named and "id" not in request:
+            alerts = [self._recent.latest(named)]
+        else:
+            typed = _id_of(request)
+            problems = self._site.problems.find(typed) if len(typed) <= SHORT_ID else []
+            conditions = problems[0].open if len(problems) == 1 else []
+            if conditions and not any(each.alert for each in conditions):
+                raise UserError(
+                    "that problem is the agent's own, so it cannot be usual; mend it, or `ack` it"
+                )
+            own = {each.alert.id: each.alert for each in conditions if each.alert}
+            is_limit = any(each.is_limit for each in conditions)
+            alerts = [each for each in own.values() if bool(each.limit) == is_limit] or [
+                self._recent.find(typed)
+            ]
+        if named and all(alert.stream != named for alert in alerts):
+            raise UserError(f"that alert is of {alerts[0].stream}, not of {named}")
+        return self._watched(alerts)
+
+    def _answered(self, request: Mapping[str, Any]) -> list[Alert]:
+        typed = _id_of(request)
+        alerts = [alert for gate in self._site.gates.values() for alert in gate.answered(typed)]
+        if len({alert.problem for alert in alerts}) > 1:
+            raise UserError(f"several answers start with {excerpt(typed)}; give more of the id")
+        return self._watched(alerts or [self._recent.find(typed)])
+
+    def _watched(self, alerts: list[Alert]) -> list[Alert]:
+        for alert in alerts:
+            if alert.stream not in self._site.streams:
+                raise UserError(f"that alert is of {alert.stream}, which is no longer watched")
+        return alerts
+
+    def _set_mute(self, request: Mapping[str, Any], now: float, wall: float) -> tuple[list[str], list[str]]:
+        """A wildcard's own name, or `all`, also stands for the streams that are yet to be found."""
+        site, name = self._site, text_of(request, "stream")
+        is_group = name not in site.streams and (name == "all" or site.router.is_configured(name))
+        group = name if site.router.is_configured(name) else ""
+        if is_group:
+            streams = [stream for stream in site.streams.values() if group in ("", stream.parent)]
+        else:
+            streams = [self.stream(name)]
+        names = [stream.name for stream in streams]
+        if request["command"] == "unmute":
+            was_muted = any(site.gates[each].muted_until for each in names)
+            for stream in streams:
+                site.unmute(stream, now)
+            if is_group:
+                was_muted |= site.problems.mute_group(group, None, wall)
+            return names, [f"{name}: {'no longer muted' if was_muted else 'was not muted'}"]
+        seconds = _mute_seconds(text_of(request, "duration"))
+        for stream in streams:
+            site.mute(stream, seconds, now, wall)
+        if is_group:
+            site.problems.mute_group(group, wall + seconds, wall)
+        return names, [f"{name}: muted for {spell_duration(seconds)}, until {timestamp(wall + seconds)}"]
+
+
+def _id_of(request: Mapping[str, Any]) -> str:
+    if not (typed := text_of(request, "id").strip().lower()):
+        raise UserError("the id is empty; give one from `icid-agent problems` or `icid-agent alerts`")
+    return typed
+
+
+def _mute_seconds(text: str) -> float:
+    if re.fullmatch(r"[0-9.]{1,12}", number := text.strip()):
+        raise UserError(
+            f'{number} has no unit; did you mean "{number}m" for minutes or "{number}h" for hours?'
+        )
+    return duration(text)
 
 
 def _learn(stream: Stream, body: bytes) -> str:

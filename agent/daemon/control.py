@@ -29,7 +29,7 @@ TEST_POLL = 0.05  # seconds between looks at the outbox while a test is under wa
 MAX_UNSENT = 2 << 20  # bytes of a recording
 RECORDING_BEAT = 1.0  # seconds; tells a quiet sensor from an agent that hangs
 # The commands that the broker may bring, with the name of what may follow each.
-_FROM_BROKER = {"mute": "duration", "unmute": None, "fine": "id", "test": None}
+_FROM_BROKER = {"ack": "id", "mute": "duration", "unmute": None, "fine": "id", "test": None}
 
 Tell: TypeAlias = Callable[[dict[str, object]], None]  # gives a caller its last reply
 
@@ -41,6 +41,10 @@ class Control:
         self._recordings: list[_Recording] = []
         self._events: list[Event] = []  # of this turn
         self._complaints = Throttle()
+
+    @property
+    def is_testing(self) -> bool:
+        return bool(self._tests.running)
 
     def longest_sleep(self, most: float) -> float:
         if (mqtt := self._parts.outputs.mqtt) and mqtt.link.commands:
@@ -66,6 +70,8 @@ class Control:
         command = request.get("command")
         if command == "status":
             caller.finish(report(self._parts, time.monotonic()))
+        elif command == "problems":
+            caller.finish(self._answers.carry_out(request))
         elif command == "describe":
             caller.finish(self._answers.carry_out(request) | {"config": str(self._parts.config_file)})
         elif command == "record":
@@ -186,6 +192,8 @@ def _parsed(payload: bytes) -> dict[str, str]:
         raise UserError('mute needs a duration, as in "mute 2h"')
     if not rest:
         return {"command": command}
+    if command == "fine" and (undone := rest.removeprefix("--undo")) != rest:
+        return {"command": "undo", "id": undone.strip()}
     if (key := _FROM_BROKER[command]) is None:
         raise UserError(f"nothing may follow {command}")
     return {"command": command, key: rest}

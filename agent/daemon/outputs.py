@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from agent.alerts.alert import Alert, make_alert
+from agent.alerts.alert import Alert
 from agent.alerts.words import spoken
-from agent.checks.findings import Finding
-from agent.config import Config, StreamSettings
+from agent.config import Config
+from agent.inputs.worker import Wakeup
 from agent.logs import log
 from agent.mqtt.link import BrokerLink
 from agent.outputs.mqtt import MqttOutput
@@ -15,17 +15,20 @@ from agent.store.state import BrokerState, State
 
 if TYPE_CHECKING:
     from agent.outputs.phone.phones import Phones
+    from agent.problems.problems import Problems
     from agent.site import Site
 
 BROKER_GRACE = 900.0  # seconds; a reboot or an upgrade of the broker's machine takes less
+BROKER = "MQTT broker", "", "away"
 
 
 class Outputs:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, state: State, loop: Wakeup, now: float) -> None:
+        self._state, self._loop = state, loop
         self.mqtt: MqttOutput | None = None
         self.phones: Phones | None = None
-        self._broker_watch = BrokerWatch()
+        self._broker_seen_at = now
+        self._listed: int | None = None  # the revision of the problems that the broker has
 
     @property
     def all(self) -> list[Output]:
@@ -33,6 +36,7 @@ class Outputs:
 
     def set_link(self, agent: str, link: BrokerLink | None) -> None:
         self.mqtt = MqttOutput(agent, link, self._state) if link else None
+        self._listed = None
 
     def configure(self, config: Config, urls: tuple[str, ...]) -> None:
         if self.mqtt:
@@ -40,7 +44,7 @@ class Outputs:
         if urls and not self.phones:
             from agent.outputs.phone.phones import Phones
 
-            self.phones = Phones(self._state)
+            self.phones = Phones(self._state, self._loop)
         if self.phones:
             self.phones.configure(urls)
         self._state.set_outputs({output.name for output in self.all})
@@ -48,30 +52,37 @@ class Outputs:
             output.wake()
 
     def send(self, alert: Alert) -> None:
-        if self.phones:
-            self.phones.keep_trace(alert)
-        self._queue(alert, self.all)
-
-    def _queue(self, alert: Alert, outputs: list[Output]) -> None:
-        self._state.outbox.add(alert, [output.name for output in outputs])
+        """Phones learn of a lasting condition from the problems, and not from a queue."""
+        queued = self.all if alert.is_passing else [self.mqtt] if self.mqtt else []
+        self._state.outbox.add(alert, [output.name for output in queued])
         log.info("alert: %s", alert.summary)
-        for output in outputs:
+        for output in self.all:
             output.wake()
 
     def refresh(self, site: "Site", now: float, everything: bool = False) -> None:
         if self.mqtt:
             self.mqtt.refresh(site.settings, site.healths(everything), now, at_once=everything)
+            self._listed = None if everything else self._listed
 
-    def tick(self, config: Config, site: "Site", now: float, wall: float) -> None:
-        self.refresh(site, now)
-        if self.phones and (phones := self.phones.outputs):
-            from agent.outputs.phone.output import LONGEST_SILENCE_GATHER
+    def tell(self, site: "Site", now: float, wall: float) -> None:
+        """Bring phones and the broker's list up to date with the problems."""
+        if self.phones:
+            self.phones.send(site, now, wall)
+        if self.mqtt and self._listed != site.problems.revision:
+            self._listed = site.problems.revision
+            self.mqtt.send_problems(site.open_problems(now, wall))
 
-            for phone in phones:
-                is_waiting = bool(self._state.outbox.count(phone.name))
-                phone.more_silences_near = is_waiting and site.is_silence_near(now, LONGEST_SILENCE_GATHER)
-            if self.mqtt and (alert := self._broker_watch.look(config, self.mqtt.link.online, now, wall)):
-                self._queue(alert, [*phones])
+    def watch_broker(self, config: Config, problems: "Problems", now: float, wall: float) -> None:
+        """A broker that stays away is a problem. Its streams raise none meanwhile, not even a silence."""
+        is_needed = self.mqtt and not all(stream.serial for stream in config.streams.values())
+        if not self.mqtt or not is_needed or self.mqtt.link.online:
+            self._broker_seen_at = now
+            problems.set_trouble(BROKER, None, wall, "It can be reached again." if is_needed else "")
+        elif now - self._broker_seen_at >= BROKER_GRACE:
+            words = (
+                f"It has been out of reach for {spoken(BROKER_GRACE)}, so its sensors are not being watched."
+            )
+            problems.set_trouble(BROKER, words, wall)
 
     def on_broker(self) -> BrokerState:
         if self.mqtt:
@@ -80,28 +91,3 @@ class Outputs:
         return replace(
             self._state.on_broker, alerts_lost=outbox.lost, alerts_set_aside=outbox.set_aside_count
         )
-
-
-class BrokerWatch:
-    """Tells phones of a broker that stays away. Its streams raise no alert meanwhile, not even a silence."""
-
-    def __init__(self) -> None:
-        self._since: float | None = None
-        self._told = False
-
-    def look(self, config: Config, online: bool, now: float, wall: float) -> Alert | None:
-        if online or all(stream.serial for stream in config.streams.values()):
-            is_back = self._told and online
-            self._told, self._since = False, None
-            return _broker_alert(config, "resumed", "it can be reached again", now, wall) if is_back else None
-        self._since = now if self._since is None else self._since
-        if self._told or now - self._since < BROKER_GRACE:
-            return None
-        self._told = True
-        words = f"it has been out of reach for {spoken(BROKER_GRACE)}, so its sensors are not being watched"
-        return _broker_alert(config, "silent", words, now, wall)
-
-
-def _broker_alert(config: Config, kind: str, words: str, now: float, wall: float) -> Alert:
-    alert = make_alert(config.name, "MQTT broker", StreamSettings(), Finding.at_moment(kind, now, wall))
-    return replace(alert, summary=f"{alert.stream}: {words}")

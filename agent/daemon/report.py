@@ -41,9 +41,10 @@ def report(parts: Parts, now: float) -> dict[str, object]:
         "online": bool(mqtt and mqtt.link.online),
         **info(state),
         "outputs": [
-            {"name": each.label, "waiting": state.outbox.count(each.name), "problem": each.problem(now)}
+            {"name": each.label, "waiting": _waiting(parts, each.name), "problem": each.problem(now)}
             for each in parts.outputs.all
         ],
+        "problems": parts.site.open_problems(now, time.time()),
         "hint": hint(config),
         "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
         "unheard": _unheard(config, mqtt.link) if mqtt else {},
@@ -51,6 +52,11 @@ def report(parts: Parts, now: float) -> dict[str, object]:
         "unwatched": dict(parts.site.router.unwatched),
         "streams": {name: _of_stream(parts.site, name, now) for name in parts.site.streams},
     }
+
+
+def _waiting(parts: Parts, output: str) -> int:
+    problems = parts.site.problems
+    return parts.state.outbox.count(output) + (len(problems.due(output)) if output in problems.outputs else 0)
 
 
 def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
@@ -113,6 +119,7 @@ def headline(parts: Parts, config_refused: bool) -> str:
         mqtt and (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
         outbox.set_aside_count and f"alerts set aside: {outbox.set_aside_count}",
         len(outbox) and f"alerts waiting: {len(outbox)}",
+        (wrong := len(parts.site.problems.open)) and f"problems: {wrong}",
         broken and f"streams beyond a limit: {broken}",
         muted and f"streams muted: {muted}",
         "streams: " + (", ".join(f"{states[s]} {s}" for s in _STATES if states[s]) or "none yet"),

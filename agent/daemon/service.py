@@ -41,7 +41,7 @@ class Service:
         urls = notify.urls(self._config)
         self._state = State(self._config.state_dir)
         self._inbox = Inbox()
-        self._outputs = Outputs(self._state)
+        self._outputs = Outputs(self._state, self._inbox.wakeup, time.monotonic())
         self._ports = Ports(self._inbox)
         self._broker = self._new_broker()
         self._socket = ControlSocket(self._config.state_dir)
@@ -70,6 +70,7 @@ class Service:
         self._systemd = Notifier(lambda: headline(self._parts, self._refused))
         self._stop_asked = self._reload_asked = self._refused = False
         self._last_tick = self._next_tick = time.monotonic()
+        self._told = -1  # the revision of the problems that outputs were last asked to tell
         self._complaints = Throttle()
         self.wakeup_file = self._inbox.wakeup.writer.fileno()  # writing to it wakes the loop
 
@@ -80,7 +81,7 @@ class Service:
         self._reload_asked = True
 
     def run(self) -> None:
-        self._site.configure(self._config.name, self._config.streams, time.monotonic())
+        self._configure_site()
         self._site.revive(time.monotonic())
         self._systemd.ready()
         try:
@@ -100,9 +101,10 @@ class Service:
         if self._scheduler.fetch(self._broker.link.alive_at if self._broker else 0.0):
             self._handle(self._scheduler.work(time.monotonic() + SLICE))
         now = time.monotonic()
-        if now >= self._next_tick:
+        if is_tick := now >= self._next_tick:
             self._tick(now)
         self._handle(self._control.turn())
+        self._tell(now, is_tick)
         self._checkpoints.write_urgent(self._site, now)
         if self._outputs.mqtt:
             self._outputs.mqtt.flush()
@@ -111,6 +113,17 @@ class Service:
             self._systemd.reloading()
             self._reload()
             self._systemd.reloaded(self._refused)
+
+    def _tell(self, now: float, is_tick: bool) -> None:
+        """Problems are on the disk before anyone hears of them."""
+        problems, wall = self._site.problems, time.time()
+        if self._outputs.phones:
+            self._outputs.phones.collect(problems)
+        if is_tick or self._control.is_testing or problems.revision != self._told:
+            self._told = problems.revision
+            self._checkpoints.write_problems(problems, now, wall)
+            self._outputs.tell(self._site, now, wall)
+            self._next_tick = min(self._next_tick, now + problems.next_due(wall) - wall)
 
     def _handle(self, events: Iterable["Event | Availability"]) -> None:
         for event in events:
@@ -124,7 +137,6 @@ class Service:
                         self._history.add(event)
                     self._outputs.send(event)
                     self._recent.add(event)
-                    self._checkpoints.soon(event.stream)
                 case Held():
                     if self._history:
                         self._history.add(event.alert, event.why)
@@ -171,7 +183,8 @@ class Service:
         self._handle(site.advance(handled, time.time() - (now - handled), broker_alive))
         if self._broker and site.in_doubt:
             self._broker.link.probe()
-        self._outputs.tick(self._config, site, now, time.time())
+        self._outputs.refresh(site, now)
+        self._outputs.watch_broker(self._config, site.problems, now, time.time())
         self._state.tend(self._outputs.on_broker(), now)
         self._checkpoints.write_due(site, now)
         self._socket.listen()
@@ -188,6 +201,13 @@ class Service:
         self._ports.listen(self._config)
         if self._broker:
             self._broker.listen(self._config)
+
+    def _configure_site(self) -> None:
+        phones = self._outputs.phones
+        self._site.configure(self._config.name, self._config.streams, time.monotonic())
+        self._site.problems.set_outputs({output.name for output in phones.outputs} if phones else set())
+        if phones:
+            phones.keep_only(self._site.streams)
 
     def _configure_history(self) -> None:
         if self._config.history and not self._history:
@@ -219,16 +239,14 @@ class Service:
             self._broker = self._new_broker()
         self._outputs.configure(config, urls)
         self._configure_history()
-        self._site.configure(config.name, config.streams, time.monotonic())
-        if self._outputs.phones:
-            self._outputs.phones.keep_only(self._site.streams)
+        self._configure_site()
         self._listen()
         self._next_tick = 0.0
         log.info("reloaded the config")
 
     def _save_all(self) -> None:
         self._state.tend(self._outputs.on_broker(), time.monotonic(), last=True)
-        self._checkpoints.write_all(self._site, time.monotonic())
+        self._checkpoints.write_all(self._site, time.monotonic(), time.time())
 
     def _stop(self) -> None:
         self._systemd.stopping()
@@ -242,7 +260,7 @@ class Service:
             log.warning("dropped %d messages that there was no time left for", left)
         self._outputs.refresh(self._site, time.monotonic(), everything=True)
         if self._outputs.phones:
-            self._outputs.phones.close()
+            self._outputs.phones.close(self._site.problems)
         self._save_all()
         self._recent.save()
         if self._broker:

@@ -1,6 +1,7 @@
 """Home Assistant's MQTT discovery: a device for each stream, with an alert, a score and a state entity.
 
-A stream with limits also has a problem sensor, and with `commands` each has buttons.
+A stream with limits also has a problem sensor, and with `commands` each has buttons. The agent has a device
+too, whose sensor lists the open problems.
 The entities read the agent's ordinary topics. Their ids depend on the agent's and the stream's names
 alone, so what a user has renamed or automated outlives restarts and upgrades.
 """
@@ -18,7 +19,8 @@ from agent.topics import DISCOVERY_ROOT
 # Streams announced in one go. mosquitto drops what a subscriber is more than 1,000 messages behind with.
 BATCH_SIZE = 100
 
-_ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before", "unusual")
+_AGENT = ""  # stands for a stream's name in the device of the agent itself
+_ATTRIBUTES = ("id", "summary", "time", "fields", "seen_before", "unusual", "priority", "problem")
 _EVENT = ", ".join(["event_type=value_json.kind", *(f"{key}=value_json.get('{key}')" for key in _ATTRIBUTES)])
 # By entity: its platform, the last level of the topic that it reads, and its own settings.
 _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
@@ -58,12 +60,21 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, object]]] = {
             "device_class": "problem",
         },
     ),
+    "problems": (
+        "sensor",
+        "problems",
+        {
+            "value_template": "{{ value_json | count if value else None }}",
+            "json_attributes_template": "{{ dict(problems=value_json if value else []) | to_json }}",
+        },
+    ),
+    "ack": ("button", "command", {"name": "I know", "payload_press": "ack"}),
     "mute": ("button", "command", {"name": "Mute for 2 hours", "payload_press": "mute 2h"}),
     "unmute": ("button", "command", {"payload_press": "unmute"}),
     "fine": ("button", "command", {"name": "That was fine", "payload_press": "fine"}),
     "test": ("button", "command", {"name": "Send a test alert", "payload_press": "test"}),
 }
-_ALWAYS, _BUTTONS = ("alert", "score", "state"), ("mute", "unmute", "fine", "test")
+_ALWAYS, _BUTTONS = ("alert", "score", "state"), ("ack", "mute", "unmute", "fine", "test")
 # Home Assistant drops an event of a type that is not listed, and `icid-agent test` needs no key.
 _KINDS, _LIMIT_KINDS = ["change", "silent", "resumed", "test"], ["limit", "recovered"]
 
@@ -83,6 +94,7 @@ class Discovery:
     ) -> frozenset[str]:
         """Note which streams there are now, and return all of their discovery topics."""
         new = {name: _ALWAYS + ("problem",) * (name in limited) + _BUTTONS * commands for name in streams}
+        new[_AGENT] = ("problems",)
         old, self._streams = self._streams, new
         self._waiting = {name: None for name in new if name in self._waiting or new[name] != old.get(name)}
         return frozenset(self._topic(name, entity) for name in new for entity in new[name])
@@ -110,7 +122,7 @@ class Discovery:
         platform, level, own = _ENTITIES[entity]
         if platform == "event":
             own = {"event_types": _KINDS + _LIMIT_KINDS * ("problem" in self._streams[stream]), **own}
-        device, topic = self._device_id(stream), topics.own(self._agent, stream, level)
+        device, topic = self._device_id(stream), topics.own(self._agent, *filter(None, (stream, level)))
         return {
             "name": entity.capitalize(),
             "unique_id": f"{device}_{entity}",
@@ -118,6 +130,10 @@ class Discovery:
             "availability_topic": topics.own(self._agent, "status"),
             **own,
             **({"json_attributes_topic": topic} if "json_attributes_template" in own else {}),
-            "device": {"identifiers": [device], "name": f"{self._agent} {stream}", "model": "icid-agent"},
+            "device": {
+                "identifiers": [device],
+                "name": f"{self._agent} {stream}".strip(),
+                "model": "icid-agent",
+            },
             "origin": {"name": "icid-agent", "sw_version": __version__},
         }

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 EAGER_PERIOD, EAGER_FOR, PERIOD = 0.5, 60.0, 10.0
 # Seconds between writes of the broker's state for new topics: one left out could never be removed.
 RECORD_PERIOD = 10.0
+_OWN = "status", "info", "problems"  # the retained topics of the agent as a whole
 
 
 @dataclass(slots=True)
@@ -31,9 +32,9 @@ class _Sent:
 
 
 def _with_agents(retained: frozenset[str]) -> frozenset[str]:
-    """With the status and info of each agent that they name, which earlier releases did not list."""
+    """With the own topics of each agent that they name, which earlier releases did not list."""
     agents = {topic.split("/")[1] for topic in retained if topic.endswith("/health")}
-    return retained | {topics.own(agent, level) for agent in agents for level in ("status", "info")}
+    return retained | {topics.own(agent, level) for agent in agents for level in _OWN}
 
 
 def info(state: State) -> dict[str, object]:
@@ -96,6 +97,9 @@ class MqttOutput:
         self.link.send(Message(topics.own(self._agent, stream, "reply"), encode(reply)))
         self._queued = True
 
+    def send_problems(self, problems: list[dict[str, object]]) -> None:
+        self._retain(Message(topics.own(self._agent, "problems"), encode(problems)))
+
     def refresh(
         self, streams: Mapping[str, StreamSettings], healths: Mapping[str, Health], now: float, at_once: bool
     ) -> None:
@@ -119,7 +123,9 @@ class MqttOutput:
     def _tidy(self, streams: Mapping[str, StreamSettings]) -> None:
         """Clear what this run or an earlier one left retained for a stream or a name that is gone."""
         health = {name: topics.own(self._agent, name, "health") for name in (*self._sent, *streams)}
-        current = frozenset(health[name] for name in streams) | {self.link.status_topic, self.link.info_topic}
+        current = frozenset(health[name] for name in streams) | {
+            topics.own(self._agent, each) for each in _OWN
+        }
         if self._discovery:
             limited = {name for name, settings in streams.items() if settings.limits}
             current |= self._discovery.follow(streams, limited, commands=bool(self.link.command_filter))

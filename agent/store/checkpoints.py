@@ -5,10 +5,12 @@ forget, within an allowance, and otherwise the clock, ever more rarely.
 """
 
 import hashlib
+import json
 from dataclasses import dataclass
 
 from agent.logs import log
 from agent.problems.gate import Gate
+from agent.problems.problems import Problems
 from agent.site import Site
 from agent.store import record
 from agent.store.folder import Folder, newer_format
@@ -23,6 +25,8 @@ ALLOWANCE = 4
 AT_ONCE = 16  # so that many streams do not hold up the loop together
 MAX_FILES = 4000  # those of removed streams are kept, in case they come back, up to this many in all
 MAX_BYTES = 256 << 20
+PROBLEMS = "problems.json"
+RETRY_PERIOD = 5.0  # for problems that the disk refused
 
 
 @dataclass(slots=True)
@@ -49,6 +53,24 @@ class Checkpoints:
         self._schedules: dict[str, _Schedule] = {}
         self._urgent: set[str] = set()
         self._on_disk = set(folder.names("streams", ".state"))
+        self._problems_written, self._retry_at = 0, 0.0
+
+    def recall_problems(self, problems: Problems) -> None:
+        try:
+            if (data := self._folder.read(PROBLEMS, MAX_BYTES)) is not None:
+                problems.restore(json.loads(data))
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            self._folder.set_aside(PROBLEMS, "it is not a list of problems")
+
+    def write_problems(self, problems: Problems, now: float, wall: float) -> None:
+        """If they have changed. The file is small, and so is written at once, where a checkpoint is not."""
+        if problems.revision != self._problems_written and now >= self._retry_at:
+            if self._folder.write(
+                {PROBLEMS: json.dumps(problems.export(wall), separators=(",", ":")).encode()}
+            ):
+                self._problems_written = problems.revision
+            else:
+                self._retry_at = now + RETRY_PERIOD
 
     def _read(self, file: str) -> saved.Parts | None:
         if file not in self._on_disk or (data := self._folder.read(file, MAX_BYTES)) is None:
@@ -102,13 +124,18 @@ class Checkpoints:
                 del self._schedules[name]
         self._write(due, site, now)
 
-    def write_now(self, name: str, site: Site, now: float) -> str | None:
-        """Whatever the allowance. Returns why the disk refused it, if it did."""
-        self._schedules[name].written = None
-        return None if self._write([name], site, now) else self._folder.error
+    def write_now(self, names: list[str], site: Site, now: float, wall: float) -> str | None:
+        """These streams and the problems, whatever the allowance. Returns why the disk refused, if it did."""
+        for name in names:
+            self._schedules[name].written = None
+        is_written = not names or self._write(names, site, now)
+        self._retry_at = now
+        self.write_problems(site.problems, now, wall)
+        return None if is_written and self._problems_written == site.problems.revision else self._folder.error
 
-    def write_all(self, site: Site, now: float) -> None:
+    def write_all(self, site: Site, now: float, wall: float) -> None:
         self._write(list(site.streams), site, now)
+        self.write_now([], site, now, wall)
 
     def _write(self, names: list[str], site: Site, now: float) -> bool:
         streams = site.streams
@@ -122,6 +149,7 @@ class Checkpoints:
         for name, data in zip(changed, files.values(), strict=True):
             schedule = self._schedules[name]
             schedule.written = _mark(streams[name])
+            site.problems.note_checkpoint(name)
             if schedule.period == LONGEST_PERIOD or len(data) > DAILY_BYTES / 8:
                 schedule.due = max(schedule.due, now + DAY * min(1.0, len(data) / DAILY_BYTES))
         self._on_disk.update(files)

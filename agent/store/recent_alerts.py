@@ -4,14 +4,13 @@ import contextlib
 import json
 from collections import deque
 
-from agent.alerts.alert import Alert, from_message, to_message
+from agent.alerts.alert import SHORT_ID, Alert, from_message, to_message
 from agent.errors import Failure, UserError
 from agent.logs import excerpt
 from agent.store.folder import Folder
 
 MAX_ALERTS = 100
 FILE, MAX_BYTES = "recent-alerts.json", 8 << 20
-SHORT_ID = 8
 PATIENCE = 0.1  # seconds to wait for the history, as the loop waits too
 _NO_TROUBLE = "test", "resumed", "recovered"
 

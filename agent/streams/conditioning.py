@@ -6,9 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from agent.blocks import Block
-from agent.config import FieldSettings, StreamSettings
-from agent.formats import MAX_FIELDS, TIME
-from agent.logs import NAMES_SHOWN, excerpt, listed, log
+from agent.config import FieldSettings
+from agent.logs import excerpt, listed
 
 Fields = dict[str, FieldSettings]
 
@@ -64,41 +63,68 @@ BURST, BURST_SHARE = 0.25, 0.25
 PAUSES = 10_000
 # Seconds that they must add up to, as the first counts may all be one burst.
 LEAST_SPAN = 2.0
+# What goes on for so many seconds is no burst, but the meter's new pace.
+LONGEST_BURST = 30.0
+# A count that rises by this many times the largest rise so far is doubted, as is one that falls.
+WILD = 1000.0
 _LARGEST = 1e300
 
 
 class _Counter:
-    def __init__(self) -> None:
+    def __init__(self, recorded: bool) -> None:
+        self._believe = self._recorded_rate if recorded else self._live_rate
         self._count = self._time = self._count_before = self._time_before = math.nan
-        self._in_burst = False
+        self._burst_began = math.inf
         self._mean, self._pauses = 0.0, 0
+        self._largest_rise = 0.0
+        self._doubted: tuple[float, float] | None = None  # a count and its time
 
     def forget(self) -> None:
         self._count = self._count_before = math.nan
+        self._doubted = None
 
-    def recorded_rate(self, count: float, now: float) -> float:
+    def rate(self, count: float, now: float) -> float:
+        """A doubted count has none. The next shows whether the counter goes on from there or from before."""
+        rise, doubted = count - self._count, self._doubted
+        self._doubted = None
+        if rise < 0 or rise > WILD * (self._largest_rise or max(abs(self._count), 1.0)):
+            if doubted is None or count < doubted[0] or (rise > 0 and doubted[0] < self._count):
+                self._doubted = count, now
+                return math.nan
+            if rise < 0 and count == doubted[0]:  # reset and at rest, or the same error again
+                self._doubted = count, now
+                return 0.0
+            if rise < 0:
+                self._believe(*doubted)
+        self._largest_rise = max(self._largest_rise, count - self._count)
+        return self._believe(count, now)
+
+    def _recorded_rate(self, count: float, now: float) -> float:
         """A recording's times are when counts were taken. Those with the same time make one rise."""
         rate = _rate(count - self._count, now - self._time)
         if now != self._time or count < self._count:
             self._count, self._time = count, now
         return rate
 
-    def live_rate(self, count: float, now: float) -> float:
+    def _live_rate(self, count: float, now: float) -> float:
         pause, rate = now - self._time, math.nan
         is_known = self._mean * self._pauses >= LEAST_SPAN
-        in_burst = pause <= (min(BURST, BURST_SHARE * self._mean) if is_known else BURST)
+        is_close = pause <= (min(BURST, BURST_SHARE * self._mean) if is_known else BURST)
         if pause >= 0:
             self._pauses = min(self._pauses + 1, PAUSES)
             self._mean += (pause - self._mean) / self._pauses
         if count < self._count:
             self.forget()
-        if not in_burst:
-            if self._in_burst:
+        if is_close and now - self._burst_began < LONGEST_BURST:
+            self._burst_began = min(self._burst_began, now)
+        else:
+            if self._burst_began < math.inf:
                 rate = _rate(self._count - self._count_before, self._time - self._time_before)
             else:
                 rate = _rate(count - self._count, pause)
             self._count_before, self._time_before = self._count, self._time
-        self._count, self._time, self._in_burst = count, now, in_burst
+            self._burst_began = now if is_close else math.inf
+        self._count, self._time = count, now
         return rate
 
 
@@ -114,8 +140,8 @@ class Rates:
     """
 
     def __init__(self, names: Collection[str], recorded: bool) -> None:
-        self.names, self._recorded = frozenset(names), recorded
-        self._counters = {name: _Counter() for name in names}
+        self.names = frozenset(names)
+        self._counters = {name: _Counter(recorded) for name in names}
 
     def interrupt(self) -> None:
         """The next count may be the oldest of a backlog."""
@@ -126,44 +152,7 @@ class Rates:
         values, nows = block.values.copy(), block.nows.tolist()
         for place, name in enumerate(block.fields):
             if counter := self._counters.get(name):
-                rate = counter.recorded_rate if self._recorded else counter.live_rate
+                rate = counter.rate
                 counts = zip(values[:, place].tolist(), nows, strict=True)
                 values[:, place] = [count if math.isnan(count) else rate(count, now) for count, now in counts]
         return Block(block.fields, values, block.nows, block.walls)
-
-
-# Seconds after a stream's first message at which a missing field is warned of.
-MISSING_AFTER = 5.0
-
-
-class MissingFields:
-    """Warns, once, of configured fields that a stream has not sent, and names those that it has."""
-
-    def __init__(self, stream: str, settings: StreamSettings) -> None:
-        self._stream, self._settings = stream, settings
-        self._seen: dict[str, None] = {}
-        self.is_done = not (settings.fields or settings.topics)
-        self.due = math.inf
-
-    def note(self, block: Block) -> None:
-        if len(self._seen) < MAX_FIELDS:
-            self._seen.update(dict.fromkeys(name for name in block.fields if name != TIME))
-        if not self._settings.topics:  # joined topics each have their own pace
-            self.due = min(self.due, float(block.nows[0]) + MISSING_AFTER)
-
-    def warn(self) -> None:
-        if not self._seen:
-            return
-        seen, self._seen = list(self._seen), {}
-        self.is_done, self.due = True, math.inf
-        spellings = {name.casefold() for name in seen}
-        named = self._settings.fields or self._settings.topics
-        if missing := [name for name in named if name.casefold() not in spellings]:
-            import difflib  # which a daemon with a right config never needs
-
-            del seen[10 * NAMES_SHOWN :]
-            like = [name for name in seen if name.rpartition(".")[2].casefold() == missing[0].casefold()]
-            like = like or difflib.get_close_matches(missing[0], seen, 1)
-            hint = f'; did you mean "{like[0]}"?' if like and like[0] != missing[0] else ""
-            came = f"the fields that did: {listed(seen)}{hint}"
-            log.warning("%s: %s has not appeared; %s", self._stream, listed(missing), came)

@@ -135,6 +135,7 @@ class Router:
             route.stream = self.streams[route.name]
         else:
             route.stream = self._make_stream(route.name, settings)
+            route.stream.parent = route.parent
             route.stream.set_connected(settings.port in self._up, now)
             self.new.append(route.stream)
         self.streams[route.name] = route.stream
@@ -211,6 +212,9 @@ class Router:
 
     def _routes_from(self, source: str) -> list[Route]:
         return self.routes_on(source) or self.routes_for(source)
+
+    def is_configured(self, name: str) -> bool:
+        return name in self._settings
 
     def settings_of(self, route: Route) -> StreamSettings:
         return self._settings[route.parent]

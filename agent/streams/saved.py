@@ -20,15 +20,17 @@ class Found(NamedTuple):
     source: str
     mark: str | None
     identity: str
+    is_silent: bool
 
 
 def found(parts: Parts) -> Found | None:
-    """None for a stream that the config names, and for a silent one, which gives up its place."""
+    """None for a stream that the config names."""
     facts = parts["source"].facts
-    if not facts.get("topic") or parts["silence"].facts.get("silent"):
+    if not facts.get("topic"):
         return None
     mark = str(facts.get("mark") or "") or None
-    return Found(str(facts.get("name")), str(facts["topic"]), mark, str(facts.get("identity")))
+    is_silent = bool(parts["silence"].facts.get("silent"))
+    return Found(str(facts.get("name")), str(facts["topic"]), mark, str(facts.get("identity")), is_silent)
 
 
 def identity(settings: StreamSettings) -> str:

@@ -21,7 +21,7 @@ from agent.errors import UserError
 from agent.formats import TIME, Decoder, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
-from agent.streams.conditioning import MissingFields, Rates
+from agent.streams.conditioning import Rates
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
 from agent.streams.timing import Resampler, SampleClock, without_stamps
 
@@ -38,6 +38,7 @@ class Stream:
 
     def __init__(self, name: str, settings: StreamSettings, leave_out: Sequence[type[Check]] = ()) -> None:
         self.name, self.settings = name, settings
+        self.parent = name  # its name in the config
         self.found_on: str | None = None  # its source, if a wildcard or `split_by` found it
         self.mark: str | None = None  # its device's, with `split_by`
         self.decoders: dict[str, Decoder] = {}  # here so that their headers are saved with it
@@ -47,7 +48,6 @@ class Stream:
         self._rejections, self._faults = Throttle(), Throttle()
 
         self.clock = SampleClock()
-        self._missing = MissingFields(name, settings)
         self._rates = Rates([name for name, each in settings.fields.items() if each.rate], self.IS_RECORDED)
         self._resampler = Resampler(settings.every) if settings.every else None
         self._resume_at: float | None = None  # when its source came back, until the resampler runs again
@@ -94,22 +94,31 @@ class Stream:
         """Let time pass. Its source is known to have worked until `proven`."""
         outcome = self._outcome_of(self._advance, now, wall, proven)
         if not self._resampler:
-            self.due = min([self._missing.due, *(check.idle_until for check in self.checks)])
+            self.due = min([check.idle_until for check in self.checks], default=math.inf)
         return outcome
 
     def finish(self) -> Outcome:
         """No more will come, so check what still waits."""
-        self._missing.warn()
         return self._outcome_of(self._check_rows, Samples(self.name), self.rows.settle())
 
     def pause_learning(self) -> None:
         for check in self.checks:
             check.pause_learning()
 
-    def resume_learning(self, now: float, wall: float) -> Outcome:
-        """Finds again what is still wrong."""
-        moment = self._moment(now, wall, now)
-        return self._outcome_of(self._ask_checks, lambda check: check.resume_learning(moment), [])
+    def resume_learning(self, now: float) -> None:
+        self.due = -math.inf
+        for check in self.checks:
+            check.resume_learning(now)
+
+    def wrong(self, now: float, wall: float) -> list[Finding]:
+        """The broken limits and the silences, as they stand now."""
+        moment, outcome = self._moment(now, wall, now), Outcome()
+        self._ask_checks(outcome, lambda check: check.wrong(moment), [])
+        return outcome.findings
+
+    def hold(self, wrong: Sequence[Finding], now: float) -> None:
+        for check in self.checks:
+            check.hold(wrong, now)
 
     def skip_stall(self, now: float) -> None:
         for check in self.checks:
@@ -118,6 +127,16 @@ class Stream:
     def accept(self, finding: Finding, wall: float) -> dict[str, float]:
         """As `Check.accept`, for the first check that has an answer."""
         return next(filter(None, (check.accept(finding, wall) for check in self.checks)), {})
+
+    @property
+    def accepted(self) -> dict[str, dict[str, Any]]:
+        return {check.name: check.accepted() for check in self.checks}
+
+    @accepted.setter
+    def accepted(self, accepted: dict[str, dict[str, Any]]) -> None:
+        self.due = -math.inf
+        for check in self.checks:
+            check.set_accepted(accepted.get(check.name, {}))
 
     def _outcome_of(self, step: Callable[..., None], *arguments: Any, cost: int = 1) -> Outcome:
         """A bug that is met in the step costs so many samples, and nothing that was found before."""
@@ -134,10 +153,6 @@ class Stream:
         return outcome
 
     def _take(self, outcome: Outcome, block: Block, retained: bool) -> None:
-        if not self._missing.is_done:
-            self._missing.note(block)
-            if self.rows.samples + self.rejected + len(block) > SETTLING:
-                self._missing.warn()
         if retained:
             for at in range(len(block)):
                 self._take_retained(outcome, block[at : at + 1])
@@ -202,8 +217,6 @@ class Stream:
         if self._resampler and not self.clock.awaits_backlog(now):
             steps = self._resampler.advance(min(now, self.silence.deadline), wall - now)
             self._check_rows(outcome, Samples(self.name), self._rows_of(steps))
-        if now > self._missing.due:
-            self._missing.warn()
         moment = self._moment(now, wall, proven)
         self._ask_checks(outcome, lambda check: check.advance(moment), [])
         if self._resampler and self.silence.silent:

@@ -1,5 +1,6 @@
 """What a field's owner has called fine: for each test, how far it went. Unlike the days, it never ages."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -43,6 +44,18 @@ class Accepted(Learner):
         """One slot of a fault. Each argument is (tests,)."""
         worst = self._worst[fault % c.ANSWERABLE]
         np.fmax(worst, values, out=worst, where=values > edges)
+
+    def by_name(self) -> dict[str, float]:
+        return {
+            test.name: value
+            for test, value in zip(TESTS, self.values.tolist(), strict=True)
+            if value == value
+        }
+
+    def replace(self, by_name: Mapping[str, float]) -> None:
+        values = np.array([by_name.get(test.name, np.nan) for test in TESTS])
+        if not np.array_equal(values, self.values, equal_nan=True):
+            self.values, self._excused = values, -1
 
     def add(self, test: int, value: float) -> None:
         self.values[test] = np.fmax(self.values[test], value)

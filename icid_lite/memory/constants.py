@@ -64,6 +64,8 @@ LASTING = 5
 REPEATS = 3
 # A fault takes this long to show its size. After that it is reported again at GROWTH times that size.
 SETTLE, GROWTH = 2 * HOUR, 3.0
+# It is over once it has lain beyond the usual by less than this share of a margin, for so long.
+CALM_EXCESS, CALM = 0.5, 2 * HOUR
 
 # Answers
 

@@ -7,12 +7,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from icid_lite._arrays import Array, Floats
-from icid_lite._results import Departure, Move
+from icid_lite._results import Departure, Move, Turn
 from icid_lite._state import Learner
 from icid_lite.memory import constants as c
 from icid_lite.memory import summaries as m
 from icid_lite.memory.accepted import Accepted
 from icid_lite.memory.counter import Counter
+from icid_lite.memory.course import Course
 from icid_lite.memory.days import Days
 from icid_lite.memory.slots import Slots
 from icid_lite.memory.usual import SIZES, TESTS, Usual, nothing_known, number_of
@@ -54,7 +55,8 @@ class FieldMemory(Learner):
         self._counter = Counter(time - self._origin, value)
         self._slots, self.days, self.usual = Slots(time - self._origin, value), Days(), nothing_known()
         self.fault, self._began, self._seen = 0, 0.0, _LONG_AGO
-        self._accepted = Accepted()
+        self.accepted, self.course = Accepted(), Course()
+        self.turns: list[Turn] = []  # for the caller to empty
         self.heard = True  # False while it only holds what it was taught
 
     @property
@@ -100,27 +102,38 @@ class FieldMemory(Learner):
         in_day = np.nan_to_num((stops + self._origin + clock) % c.DAY // c.SLOT, nan=-1).astype(np.intp)
         summaries, hours = self.days.add(slots, in_day), in_day // m.PER_HOUR
         values, edges, excess = self.usual.compare(summaries, hours)
-        excess, found, answered = excess / strictness, [], not self._accepted.is_empty
-        for slot in range(len(stops)) if answered else np.flatnonzero((excess > 1).any(axis=0)).tolist():
+        excess, found, answered = excess / strictness, [], not self.accepted.is_empty
+        for slot in range(len(stops)) if answered or self.course.is_wrong or (excess > 1).any() else ():
             passed = excess[:, slot]
             if answered:
                 pause = float(summaries[m.PAUSE, slot])
-                passed = self._accepted.passed(stops[slot], values[:, slot], edges[:, slot], passed, pause)
-                if not (passed > 1).any():
-                    continue
-            fault, here = self._note_fault(stops[slot]), (passed, summaries[:, slot], int(hours[slot]))
-            self._accepted.note(fault, values[:, slot], edges[:, slot])
+                passed = self.accepted.passed(stops[slot], values[:, slot], edges[:, slot], passed, pause)
+            is_beyond = bool((passed > 1).any())
+            is_known = self.course.is_wrong or (is_beyond and stops[slot] - self._seen <= c.DAY)
+            turn = self.course.step(stops[slot], passed) if is_known else None
+            if turn == "over":
+                self.turns.append(Turn(float(times[slot]), self._name, turn))
+            if not is_beyond:
+                continue
+            fault, here = (
+                self._note_fault(stops[slot], passed),
+                (passed, summaries[:, slot], int(hours[slot])),
+            )
+            self.accepted.note(fault, values[:, slot], edges[:, slot])
             departure = self.usual.departure(self._name, self._is_counter, *here)
+            if turn == "again":
+                self.turns.append(Turn(float(times[slot]), self._name, turn, departure))
             sizes = np.fmax(excess[SIZES, slot], 0.0)
             sizes[-1] = min(sizes[-1], c.GROWTH)  # to stay stuck is not to get worse
             found.append(Sighting(float(times[slot]), self._name, fault, sizes, _moved(departure), departure))
         return found
 
-    def _note_fault(self, time: float) -> int:
+    def _note_fault(self, time: float, passed: "Floats | None" = None) -> int:
         """A fault is over after a calm day, so one that shows each night is still one."""
         if time - self._seen > c.DAY:
             self.fault, self._began = self.fault + 1, float(time)
-            self._accepted.begin(self.fault)
+            self.accepted.begin(self.fault)
+            self.course.begin(float(time), passed)
         self._seen = max(self._seen, float(time))
         return self.fault
 
@@ -131,9 +144,11 @@ class FieldMemory(Learner):
         else:
             # Summaries look a day back, so the day after a fault has it too.
             fault = self.fault if time - self._seen < 2 * c.DAY else 0
-            self.days.end_day(
-                fault, time - self._began < c.DAY, self._seen - self._began >= c.LASTING * c.DAY
-            )
+            is_lasting = self._seen - self._began >= c.LASTING * c.DAY
+            self.days.end_day(fault, time - self._began < c.DAY, is_lasting)
+        if self.course.is_wrong and (turned or is_lasting):
+            self.course.is_wrong = False
+            self.turns.append(Turn(time + self._origin, self._name, "settled"))
         self._may_count = self._is_counter or not self._counter.has_fallen
         self.learn()
         return turned
@@ -157,7 +172,7 @@ class FieldMemory(Learner):
         youth = 1 + c.YOUTH / max(len(self.days.faults), 0.5)
         margin = strictness * max(c.LEVEL * (high - low) * youth, c.SPREADS * before.spread, self.usual.least)
         sizes = np.maximum([move.after.median - high, low - move.after.median, 0, 0], 0) / margin
-        fine = self._accepted.bounds(np.where(np.arange(len(TESTS)) == SIZES[0], high, -low))[SIZES[:2]]
+        fine = self.accepted.bounds(np.where(np.arange(len(TESTS)) == SIZES[0], high, -low))[SIZES[:2]]
         if sizes.max() <= 1 or (sizes[:2] > 1)[[move.after.median, -move.after.median] <= fine].any():
             return None
         return Sighting(time, self._name, self._note_fault(time - self._origin), sizes, _moved(move), None)
@@ -170,16 +185,17 @@ class FieldMemory(Learner):
             test, level = SIZES[what.how == "down"], what.after.median
         else:
             test, level = SIZES[3 if what.how == "stuck" else 2], math.nan
-        self._accepted.add(test, TESTS[test].side * level)
+        self.accepted.add(test, TESTS[test].side * level)
         if fault and self.fault - fault < c.ANSWERABLE:
-            self._accepted.add_fault(fault)
+            self.accepted.add_fault(fault)
         if fault != self.fault:
             return
         if test in SIZES[:2] and self._slots.time - self._seen < c.HOUR:  # an hour's mean lags behind a step
             for slots in (self.days.slots, self._slots.open):
-                self._accepted.add(test, TESTS[test].side * m.latest_mean(slots))
-        self._accepted.excuse(test, self._slots.time + c.HOUR)
+                self.accepted.add(test, TESTS[test].side * m.latest_mean(slots))
+        self.accepted.excuse(test, self._slots.time + c.HOUR)
         self._seen = _LONG_AGO  # whatever comes now is a new fault
+        self.course.is_wrong = False
 
     def fits(self, teacher: "FieldMemory") -> bool:
         """False if only one of them is a counter."""
@@ -197,13 +213,14 @@ class FieldMemory(Learner):
         return self._is_counter or self._counter.counts(did=False)
 
     def export(self) -> dict[str, Array]:
-        parts = self._counter, self._slots, self.days, self._accepted
+        parts = self._counter, self._slots, self.days, self.accepted, self.course
         return super().export() | {name: array for part in parts for name, array in part.export().items()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         slots, days = np.atleast_2d(state["slots"]).shape[1], len(np.atleast_1d(state["faults"]))
         self.days = Days(min(slots, c.SLOTS - 1), min(days, c.DAYS))
         super().restore(state)
-        for part in (self._counter, self._slots, self.days, self._accepted):
+        for part in (self._counter, self._slots, self.days, self.accepted):
             part.restore(state)
+        self.course.restore(state if "wrong" in state else Course().export())  # format 2 has none
         self.learn()

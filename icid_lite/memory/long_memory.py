@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from icid_lite._arrays import LARGEST, Array, Floats, checked_alpha
-from icid_lite._results import Departure, Move
+from icid_lite._results import Departure, Move, Turn
 from icid_lite._state import fitting
 from icid_lite.memory import constants as c
 from icid_lite.memory import stored, summaries
@@ -41,6 +41,7 @@ class LongMemory:
         self.alpha = checked_alpha(alpha)
         self.min_change: dict[str, float] = {}
         self.rates: set[str] = set()
+        self.turns: list[Turn] = []  # in the course of faults, that the latest `feed` brought
         self._fields: dict[str, FieldMemory] = {}
         self._told: dict[str, Floats] = {}  # by field: the fault last reported, when, and its sizes
         self._reports, self._reported_at, self._routine_at, self._time = 0.0, _NEVER, _NEVER, _NEVER
@@ -56,6 +57,7 @@ class LongMemory:
         times, readings = np.asarray(times, float), np.asarray(readings, float)
         if times.ndim != 1 or readings.shape != (len(times), len(fields)):
             raise ValueError(f"readings must have shape (times, fields), not {readings.shape}")
+        self.turns = []
         if not len(times):
             return []
         if not (self._time <= times[0] <= times[-1] < 1e15 and (times[1:] >= times[:-1]).all()):
@@ -69,6 +71,8 @@ class LongMemory:
                     if old:
                         self._fields[name].learn_from(old)
                 sightings += self._fields[name].feed(own, values, clock, self._strictness, name in self.rates)
+                self.turns += self._fields[name].turns
+                self._fields[name].turns.clear()
         if len(self._fields) > len(fields) + _SPARE_FIELDS:
             for name in [name for name in self._fields if name not in fields][:-_SPARE_FIELDS]:
                 del self._fields[name]
@@ -163,6 +167,20 @@ class LongMemory:
         if field in self._fields:
             self._fields[field].accept(fault, what)
             self._reports = 0.0
+
+    def is_wrong(self, field: str) -> bool:
+        """Whether it has a fault whose end will be among the `turns`."""
+        return field in self._fields and self._fields[field].course.is_wrong
+
+    @property
+    def accepted(self) -> dict[str, dict[str, float]]:
+        """What `accept` has added, by field. Set an earlier one to take the answers since then back."""
+        return {name: own for name, memory in self._fields.items() if (own := memory.accepted.by_name())}
+
+    @accepted.setter
+    def accepted(self, accepted: Mapping[str, Mapping[str, float]]) -> None:
+        for name, memory in self._fields.items():
+            memory.accepted.replace(accepted.get(name, {}))
 
     def learn_from(self, teacher: "LongMemory", clock_ahead: float = 0.0, same_pace: bool = True) -> None:
         """Take in the days that another memory knows. Raises ValueError, and takes nothing, on a misfit.

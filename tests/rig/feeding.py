@@ -1,5 +1,7 @@
 """A site that is fed by hand, with no broker and no thread, and keeps its events."""
 
+import json
+
 from agent.alerts.alert import Alert
 from agent.blocks import Samples
 from agent.site import Site
@@ -12,10 +14,14 @@ class Snapshot:
     """A store that holds what a site's checkpoints would at `now`."""
 
     def __init__(self, site, now):
+        self.problems = json.dumps(site.problems.export(0.0) | {"unsaved": []})
         self.files = {
             name: record.encode(parts_of(stream, site.gates[name], now))
             for name, stream in site.streams.items()
         }
+
+    def recall_problems(self, problems):
+        problems.restore(json.loads(self.problems))
 
     def found_streams(self):
         return filter(None, (saved.found(record.decode(data)) for data in self.files.values()))

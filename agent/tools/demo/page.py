@@ -164,7 +164,7 @@ def _simulate_past(config: Config, start: float) -> list[Alert]:
         history.writer.wait(_WRITE_SECONDS)
         history.close(site.streams)
         history.writer.wait(_WRITE_SECONDS)  # `close` is in a hurry, as a daemon that stops has to be
-        checkpoints.write_all(site, start)
+        checkpoints.write_all(site, start, start)
     return sent
 
 

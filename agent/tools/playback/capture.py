@@ -69,7 +69,7 @@ class Capture:
 
     def _finish(self) -> Iterator[Event]:
         yield from _alerts_last(self._pass_time(self._horizon.at_end), {})
-        yield from _alerts_last(chain.from_iterable(map(self._site.finish, self._site.streams.values())), {})
+        yield from _alerts_last(self._site.finish(), {})
 
     def _pass_time(self, until: float) -> Iterator[Event]:
         """Time passes for the streams that have stopped too, while others go on."""

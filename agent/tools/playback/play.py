@@ -9,9 +9,11 @@ from pathlib import Path
 from agent.blocks import Block
 from agent.config import StreamSettings
 from agent.errors import UserError
+from agent.formats import decoder_for
 from agent.formats.times import Order
 from agent.logs import listed
 from agent.site import Event, Site
+from agent.streams.router import Route
 from agent.streams.sharing import FIRST, Sharing
 from agent.streams.stream import Stream
 from agent.tools import recordings
@@ -23,6 +25,7 @@ from agent.tools.playback.capture import (
     messages_of,
     streams_of_capture,
 )
+from agent.tools.playback.phone import Phone, Received, Step, steps_of_messages, steps_of_rows
 from agent.tools.playback.stream import Clock, PlayedStream, pass_time, undated
 from agent.tools.recordings import Messages, Part, Skipped
 from agent.tools.recordings.files import Source
@@ -45,7 +48,10 @@ class Playback:
         agent: str,
         streams: dict[str, StreamSettings],
         make_stream: Callable[[str, StreamSettings], Stream] = PlayedStream,
+        to_phone: bool = False,
     ) -> None:
+        """With `to_phone` it plays in small steps, in the order of time, and adds what a phone gets."""
+        self._to_phone = to_phone
         self._path, self._dates = path, dates
         self._agent, self._settings, self._make_stream = agent, streams, make_stream
         self.site = Site(make_stream=make_stream)
@@ -55,7 +61,7 @@ class Playback:
         """Those that got samples."""
         return [stream for stream in self.site.streams.values() if stream.rows.samples]
 
-    def __iter__(self) -> Iterator[Event]:
+    def __iter__(self) -> Iterator[Event | Received]:
         name, settings = next(iter(self._settings.items()))
         is_alone = len(self._settings) == 1
         read = partial(recordings.read, self._path, settings if is_alone else None, dates=self._dates)
@@ -78,7 +84,7 @@ class Playback:
 
     def _play_capture(
         self, parts: Iterable[Part], read_again: Callable[[], Iterator[Part]] | None
-    ) -> Iterator[Event]:
+    ) -> Iterator[Event | Received]:
         if not any(each.topic or each.topics for each in self._settings.values()):
             self._settings = streams_of_capture(*next(iter(self._settings.items())), read_again)
         runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in parts)
@@ -86,20 +92,34 @@ class Playback:
         if read_again and joined:
             runs = in_time_order(read_again, joined)
         self.site.configure(self._agent, self._settings, 0.0)
+        if self._to_phone:
+            return self._step_through(steps_of_messages(self.site, messages_of(parts), self._path))
         return Capture(self.site).play(runs)
 
-    def _play_split(self, parts: Iterable[Part], name: str, settings: StreamSettings) -> Iterator[Event]:
+    def _play_split(
+        self, parts: Iterable[Part], name: str, settings: StreamSettings
+    ) -> Iterator[Event | Received]:
         """The rows are routed as one topic, and each device's stream keeps the config's own source."""
         self.site = Site(make_stream=lambda name, _: self._make_stream(name, settings))
         self.site.configure(self._agent, {name: replace(settings, serial=None, topic=ROWS)}, 0.0)
-        yield from Capture(self.site).play_table(parts)
+        if self._to_phone:
+            (route,) = self.site.router.routes_for(ROWS)
+            yield from self._step_through(steps_of_rows(self.site, route, parts, self._path))
+        else:
+            yield from Capture(self.site).play_table(parts)
         for stream in self.site.streams.values():
             stream.found_on = None
 
-    def _play_table(self, parts: Iterable[Part], name: str, settings: StreamSettings) -> Iterator[Event]:
+    def _play_table(
+        self, parts: Iterable[Part], name: str, settings: StreamSettings
+    ) -> Iterator[Event | Received]:
         site, stream, clock = self.site, self._make_stream(name, settings), Clock()
         site.configure(self._agent, {}, 0.0)
         site.add(stream, 0.0)
+        if self._to_phone:
+            route = Route(name, name, ROWS, decoder_for(settings), stream=stream)
+            yield from self._step_through(steps_of_rows(site, route, parts, self._path))
+            return
         sharing = Sharing(settings, name, recording=True)
         # Keys that are text show only in a file's lines, which a pipe does not give twice.
         if self._path != "-" and Path(self._path).is_file():
@@ -113,7 +133,15 @@ class Playback:
                 yield from site.take(stream, block := clock.timed(part))
                 # The last rows may have been rejected.
                 yield from pass_time(site, stream, float(block.nows[-1]), float(block.walls[-1]))
-        yield from site.finish(stream)
+        yield from site.finish()
+
+    def _step_through(self, steps: Iterable[Step]) -> Iterator[Event | Received]:
+        phone = Phone(self.site)
+        for now, wall, events in steps:
+            yield from phone.wait_until(now, wall)
+            yield from phone.hear(events)
+        yield from phone.hear(self.site.finish())
+        yield from phone.finish()
 
     def _nothing_found(self, is_capture: bool) -> UserError:
         wanted = [name for s in self._settings.values() for name in s.fields or filter(None, [s.topic])]

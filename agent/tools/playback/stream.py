@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import chain
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -21,13 +22,15 @@ BACKWARDS = 10
 # Ten years: a smaller time counts from the start of its recording, and is no date in the 1970s.
 LONGEST_ELAPSED = 3.2e8
 
+AnyEvent = TypeVar("AnyEvent")
 
-def undated(event: Event) -> Event:
+
+def undated(event: AnyEvent) -> AnyEvent:
     """An alert without its times, if those are elapsed ones. Its sample numbers say where it is."""
     if not isinstance(event, Alert) or event.time is None or not 0 <= event.time < LONGEST_ELAPSED:
         return event
     start, stop, at = (replace(place, time=None) for place in (event.start, event.stop, event.at))
-    return replace(event, time=None, start=start, stop=stop, at=at)
+    return cast(AnyEvent, replace(event, time=None, start=start, stop=stop, at=at))
 
 
 class Clock:

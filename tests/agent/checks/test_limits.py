@@ -122,7 +122,7 @@ def test_a_meter_that_is_quiet_at_rest_alerts_for_each_leak_and_for_no_shower(li
     for litres in (30, 300, 30, 300):
         live.send(10, t=total + np.arange(1, litres + 1)).wait(3 * 3600)
         total += litres
-    assert [alert.kind for alert in live.alerts] == ["limit", "recovered", "limit"]
+    assert [alert.kind for alert in live.alerts] == ["limit", "recovered"] * 2
     assert all("for 30 min" in alert.summary for alert in live.alerts[::2])
 
 
@@ -138,3 +138,81 @@ def test_a_busy_door_leaves_a_checkpoint_for_when_it_stays_open(live):
     assert asked() == 3
     live.send(1, t=[0])
     assert asked() == 4
+
+
+PIPE = {"fields": {"t": {"rate": True, "above": 0.1, "for": "1h", "min_change": 99}}, "silent_after": "never"}
+
+
+def meter(step, pause, *spans):
+    """Counts in steps of so many litres, for spans of (seconds, litres a second)."""
+    flow = np.concatenate([np.full(round(seconds / pause), rate) for seconds, rate in spans])
+    return 5000 + np.cumsum(flow * pause) // step * step
+
+
+@pytest.mark.parametrize(("step", "pause"), [(1, 1), (10, 10), (100, 60), (0.5, 300)])
+@pytest.mark.parametrize("flow", [0.13, 0.3, 4])
+def test_a_burst_pipe_is_found_on_a_meter_that_repeats_its_count(live, step, pause, flow):
+    live.start(**PIPE).send(
+        pause, t=meter(step, pause, (3600, 0), (600, 0.2), (3600, 0), (7200, flow), (7200, 0))
+    )
+    (_, began), (ended, _) = live.timeline
+    assert 3600 <= began - 7800 <= 3600 + 3 * max(step / flow, pause) and ended == "recovered"
+
+
+@pytest.mark.parametrize(("step", "pause"), [(1, 1), (10, 10)])
+def test_a_trickle_and_a_morning_of_showers_are_no_burst_pipe(live, step, pause):
+    showers = [(600, 0.2), (600, 0)] * 8
+    assert not live.start(**PIPE).send(pause, t=meter(step, pause, (10800, 0.08), *showers)).alerts
+
+
+def test_a_slow_meter_that_speeds_up_is_no_backlog(live):
+    live.start(**PIPE).send(600, t=np.arange(300.0)).send(0.2, t=300 + np.arange(20_000) / 10)
+    [(kind, time)] = live.timeline
+    assert kind == "limit" and 60 <= (time - 180_000) / 60 <= 62
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_below_fires_on_a_meter_that_stops_and_not_on_one_that_is_coarse(live, repeats):
+    live.start(
+        fields={"t": {"rate": True, "below": 0.1, "for": "10m", "min_change": 99}}, silent_after="never"
+    )
+    counts = meter(10, 10, (3600, 0.25))
+    assert not live.send(10, t=counts).alerts
+    live.send(10, t=[counts[-1]] * 90) if repeats else live.wait(900)
+    assert [alert.kind for alert in live.alerts] == ["limit"]
+
+
+def test_a_meter_is_not_at_rest_because_the_broker_is_away(live):
+    live.start(fields={"t": {"rate": True, "below": 0.1, "min_change": 99}}).send(10, t=np.arange(0, 500, 5))
+    live.site.router.set_available(None, False, live.now)
+    live.wait(3600).site.router.set_available(None, True, live.now)
+    assert not live.send(10, t=2300 + np.arange(0, 500, 5)).alerts
+
+
+@pytest.mark.parametrize("bad", [[0], [0, 0, 0], [-21474822.34], [21474850.6], [4294967295, 0]])
+def test_a_bad_count_is_no_flow_and_a_real_burst_after_it_is(live, bad):
+    live.start(fields={"t": {"rate": True, "above": 0.001}})
+    assert not live.send(300, t=[14.1, 14.11, 14.12, *bad, 14.15, 14.16]).alerts
+    assert [alert.kind for alert in live.send(300, t=[30, 46]).alerts] == ["limit"]
+
+
+def test_a_counter_that_is_reset_goes_on_from_there(live):
+    live.start(fields={"t": {"rate": True, "above": 1}}).send(10, t=[900, 901, 902, 0, 0, 1, 2])
+    assert not live.alerts
+    assert live.send(10, t=[32]).alerts[0].moves[0].after.median == pytest.approx(3)
+
+
+@pytest.mark.parametrize("first", range(10))
+@pytest.mark.parametrize(("limit", "wrong", "error"), [(1500, 2100, -1), (-15, -5, -127), (0, 1, 0)])
+def test_beyond_nearly_all_of_the_time_is_beyond(live, first, limit, wrong, error):
+    readings = np.where(np.arange(200) % (10 if error else 8) == first % 8, error, wrong)
+    live.start(fields={"t": {"above": limit, "for": "30m", "min_change": 1e9}}).send(120, t=readings)
+    [(kind, time)] = live.timeline
+    assert kind == "limit" and 1800 <= time <= 2700
+
+
+@pytest.mark.parametrize("open_for", [2, 4])
+def test_a_door_that_opens_often_does_not_add_up(live, open_for):
+    live.start(fields={"t": {"above": 0, "for": "5m", "min_change": 2}})
+    assert not live.send(60, t=([1] * open_for + [0] * (10 - open_for)) * 50).alerts
+    assert live.send(60, t=[1] * 6).alerts

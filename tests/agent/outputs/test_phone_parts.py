@@ -10,8 +10,10 @@ from agent.blocks import Block, Samples
 from agent.checks.findings import Position
 from agent.config import load, notify
 from agent.errors import UserError
-from agent.outputs.phone import output, services, wording
+from agent.outputs.phone import output, services
 from agent.outputs.phone.phones import KEPT, Trace
+from agent.problems import messages
+from agent.problems.problems import Problems
 from agent.store.state import State
 
 NOON = time.mktime((2025, 3, 4, 12, 0, 0, 0, 0, -1))
@@ -30,56 +32,26 @@ def alert(stream, kind="silent", text="no readings for 5 min"):
     [(5, ""), (600, " This happened at 12:00."), (86400, " This happened at 12:00 on 4 Mar.")],
 )
 def test_only_a_late_message_says_when(age, tail):
-    assert wording.message([alert("pump")], NOON + age) == ("pump", f"No readings for 5 min.{tail}")
+    message = messages.of_alert(alert("pump"), NOON + age)
+    assert (message.title, message.lines) == ("pump", [f"No readings for 5 min.{tail}"])
 
 
-def test_a_digest_has_the_latest_word_with_trouble_first():
-    alerts = [alert(name) for name in "abcd"] + [alert("a", "resumed", "readings are back")]
-    body = "No readings from 3 streams: b, c, d\na: Readings are back. (after 1 more)"
-    assert wording.message(alerts, NOON) == ("shed: 5 alerts from 4 streams", body)
+def test_a_message_of_any_number_of_alerts_fits():
+    passing = [alert(f"s{n}", "change", "x\n" * n) for n in range(2000)]
+    message = messages.next_message("shed", Problems(), "phone", passing, NOON)
+    body = output.fitted(message.lines, output.LONGEST)
+    assert len(body) < 1024 and " more; " in body and len(message.alerts) == 2000
 
 
-def test_a_digest_of_any_size_fits_a_message():
-    _, body = wording.message([alert(f"s{n}", "change", "x\n" * n) for n in range(2000)], NOON)
-    assert len(body) < 1024 and body.endswith("lists them.")
-
-
-class Site:
-    """One output on a clock of the test's own."""
-
-    def __init__(self, path, monkeypatch, problem=None):
-        self.now, self.sent, self.problem, self.outbox = 0.0, [], problem, State(path).outbox
-        monkeypatch.setattr(output.time, "monotonic", lambda: self.now)
-        self.phone = output.PhoneOutput("json://x", self.outbox, self, {})
-
-    def send(self, url, title, body, chart_of):
-        self.sent.append((self.now, title))
-        return self.problem
-
-    def run(self, seconds, *alerts):
-        for each in alerts:
-            self.outbox.add(each, [self.phone.name])
-        end = self.now + seconds
-        while self.now < end:
-            self.now = min(end, self.now + self.phone._step())
-
-
-def test_retries_are_a_minute_apart_at_most_for_ten_minutes(tmp_path, monkeypatch):
-    site = Site(tmp_path, monkeypatch, "down")
-    site.run(3600, alert("a"))
-    times = [when for when, _ in site.sent]
+def test_retries_are_a_minute_apart_at_most_for_ten_minutes():
+    phone, times = output.PhoneOutput("json://x", None, None), []
+    for now in range(3600):
+        if phone.may_send(now):
+            times.append(now)
+            phone._delivery = output.Delivery(None, None, now, is_done=True, problem="down")
+            phone.take_outcome()
     assert max(b - a for a, b in zip(times, times[1:], strict=False) if a <= 600) <= 60  # noqa: RUF007
     assert len(times) < 30 and times[-1] > 3000
-
-
-def test_silences_wait_for_those_that_are_about_to_follow(tmp_path, monkeypatch):
-    site = Site(tmp_path, monkeypatch)
-    site.phone.more_silences_near = True
-    for n in range(5):
-        site.run(8, alert(f"s{n}"))
-    site.phone.more_silences_near = False
-    site.run(100)
-    assert [title for _, title in site.sent] == ["shed: 5 alerts from 5 streams"]
 
 
 def test_the_counts_follow_whatever_happens_to_the_outbox(tmp_path):

@@ -45,7 +45,7 @@ class Run:
     def stop(self):
         ledger = BrokerState(self.filters, alerts_lost=self.state.outbox.lost)
         self.state.tend(ledger, self.boot, last=True)
-        self.checkpoints.write_all(self.site, self.boot)
+        self.checkpoints.write_all(self.site, self.boot, 1.8e9)
         self.state.folder.close()
         return [event for event in self.events if not isinstance(event, StateChange)]
 

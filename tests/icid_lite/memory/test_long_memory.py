@@ -204,7 +204,7 @@ def test_bad_input_and_damaged_state_are_refused_and_change_nothing():
     for times, readings in (([5], [[1]]), ([3000, np.nan], [[1], [1]]), ([3000], [[1, 2]])):
         with pytest.raises(ValueError, match="must"):
             memory.feed(times, ["x"], readings)
-    for name in state.keys() - {"tests", "summaries"}:  # format 2 has not those
+    for name in state.keys() - {"tests", "summaries", "x/wrong"}:  # format 2 has not those
         with pytest.raises(ValueError, match="the state"):
             memory.restore({key: array for key, array in state.items() if key != name})
     np.testing.assert_equal(memory.export(), state)

@@ -1,0 +1,249 @@
+"""Whatever happens to the agent and the phone, the phone ends up knowing how things stand."""
+
+import json
+import random
+
+import pytest
+import yaml
+
+from agent.config import load
+from agent.daemon.answers import Answers
+from agent.daemon.outputs import BROKER_GRACE, Outputs
+from agent.errors import UserError
+from agent.events import Unsaved
+from agent.store.checkpoints import Checkpoints
+from agent.store.folder import Folder
+from agent.store.recent_alerts import RecentAlerts
+from tests.rig.feeding import FedSite
+
+EPOCH, PHONE = 1_800_000_000.0, "phone"
+LIMITS = {"above": 8, "below": 2, "min_change": 99}
+
+
+class House:
+    """A site, its real store and a phone, wired as the daemon wires them, on the test's clock."""
+
+    def __init__(self, folder, monkeypatch, **streams):
+        (folder / "c.yaml").write_text(yaml.safe_dump({"alert_on": "unusual", "streams": streams}))
+        self.config, self.folder = load(folder / "c.yaml"), Folder(folder / "state")
+        self.time = self.boot = 0.0
+        self.messages, self.alerts, self.phone_is_up = [], [], True
+        monkeypatch.setattr("os.fsync", lambda file: None)
+        monkeypatch.setattr("time.time", lambda: self.wall)
+        monkeypatch.setattr("time.monotonic", lambda: self.now)
+        self.start()
+
+    now = property(lambda self: self.time - self.boot)
+    wall = property(lambda self: EPOCH + self.time)
+
+    def start(self):
+        """After a kill, if it ran before."""
+        self.boot, self.checkpoints = self.time, Checkpoints(self.folder)
+        self.site = FedSite(self.config.streams, 0.0, self.checkpoints)
+        self.site.problems.set_outputs({PHONE})
+        self.recent = RecentAlerts(self.folder)
+        return self
+
+    def send(self, topic, after=2.0, **values):
+        self.wait(after)
+        self.site.send(topic, json.dumps(values).encode(), False, self.now, self.wall)
+        return self.wait(0)
+
+    def wait(self, seconds, step=60.0):
+        end, site = self.time + seconds, self.site
+        while True:
+            self.time = min(end, self.time + step)
+            site.wait(self.now, self.wall)
+            self.alerts += site.alerts
+            for alert in site.alerts:
+                self.recent.add(alert)
+            for event in site.events:
+                if isinstance(event, Unsaved):
+                    self.checkpoints.soon(event.stream)
+            site.events.clear()
+            while self.phone_is_up and (message := site.next_message(PHONE, [], self.now, self.wall)):
+                self.messages.append(message)
+                site.problems.note_told(PHONE, message.marks, message.reminders)
+            self.checkpoints.write_problems(site.problems, self.now, self.wall)
+            self.checkpoints.write_urgent(site, self.now)
+            self.checkpoints.write_due(site, self.now)
+            if self.time == end:
+                return self
+
+    def answer(self, command, **request):
+        return Answers(self.site, self.checkpoints, self.recent).carry_out({"command": command, **request})
+
+    def heard(self):
+        """The messages since the last call."""
+        self.wait(2)
+        messages, self.messages = self.messages, []
+        return [(each.priority, " / ".join(each.lines)) for each in messages]
+
+    @property
+    def problems(self):
+        return self.answer("problems")["problems"]
+
+
+@pytest.fixture
+def house(tmp_path, monkeypatch):
+    def make(**streams):
+        return House(tmp_path, monkeypatch, **streams or {"s": {"topic": "s", "fields": {"t": LIMITS}}})
+
+    return make
+
+
+def last_words(messages, subjects):
+    """By stream and field, whether the phone's last sentence on it was bad news. Read from the text alone."""
+    wrong = dict.fromkeys(subjects, False)
+    for message in messages:
+        said = {}
+        for line in message.lines:
+            is_bad = not any(words in line for words in ("is back at", "is over", "all right again"))
+            for stream, field in subjects:
+                if stream in f"{message.title} {line}" and (field in line or "sensors" in line):
+                    said[stream, field] = said.get((stream, field), False) or is_bad
+        wrong |= said
+    return wrong
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_last_word_on_each_field_matches_its_state(house, seed):
+    rng, names = random.Random(seed), ["attic", "cellar", "garage"]
+    fields = {"zeta": LIMITS | {"for": rng.choice(["0s", "5m"])}, "wet": {"above": 0, "min_change": 2}}
+    stream = {"topic": "+", "fields": fields, "silent_after": "never", "detector": {"window": 5000}}
+    h = house(home=stream)
+    state = {name: {"zeta": 5, "wet": 0} for name in names}
+    for name in names:
+        h.send(name, **state[name])
+    for _ in range(50):
+        name, what = rng.choice(names), rng.random()
+        if what < 0.6:
+            state[name] |= rng.choice([{"zeta": rng.choice([0, 5, 5, 9])}, {"wet": rng.choice([0, 1])}])
+            h.send(name, rng.choice([0.1, 5, 200, 1000]), **state[name])
+        elif what < 0.72:
+            h.start()
+        elif what < 0.84:
+            h.phone_is_up = not h.phone_is_up
+        elif what < 0.94:
+            muted = rng.choice([*h.site.streams, "home", "all"])
+            h.answer("mute", stream=muted, duration=rng.choice(["1m", "20m"]))
+        else:
+            h.answer("unmute", stream="all")
+    h.phone_is_up = True
+    for name in names * 12:
+        h.send(name, 200, **state[name])
+    truth = {(f"home.{name}", "zeta"): state[name]["zeta"] != 5 for name in names}
+    truth |= {(f"home.{name}", "wet"): state[name]["wet"] == 1 for name in names}
+    assert last_words(h.messages, truth) == truth
+    assert {name for each in h.problems for name in each["streams"]} == {
+        n for (n, _), bad in truth.items() if bad
+    }
+
+
+def test_after_an_outage_a_live_fault_leads_and_what_passed_follows(house):
+    h = house().send("s", t=5)
+    h.phone_is_up = False
+    h.send("s", t=9).send("s", 600, t=0).send("s", 600, t=0).send("s", 600, t=0)
+    h.phone_is_up = True
+    [(priority, text)] = h.heard()
+    assert priority == "urgent"
+    assert text.startswith("t has been below 2 for 20 min. It is now 0. / t was above its limit for ")
+
+
+def test_good_news_of_two_probes_does_not_hide_the_third(house):
+    h = house(home={"topic": "+", "silent_after": "10m"})
+    h.send("a", t=1).send("b", 0, t=1).send("c", 0, t=1).wait(700)
+    assert h.heard()[0][1].startswith("3 sensors went quiet together")
+    for name in "ab" * 3:
+        h.send(name, 200, t=1)
+    [(priority, text)] = h.heard()
+    assert priority == "low" and text.startswith("Still: home.c: No readings for ")
+
+
+@pytest.mark.parametrize("cycles", range(1, 6))
+def test_a_leak_after_a_kill_is_told_whatever_the_checkpoint_says(house, cycles):
+    h = house(s={"topic": "s", "fields": {"wet": {"above": 0}}, "silent_after": "never"}).send("s", wet=1)
+    h.checkpoints.write_all(h.site, h.now, h.wall)
+    h.send("s", wet=0)
+    for _ in range(cycles - 1):
+        h.send("s", wet=1).send("s", wet=0)
+    h.wait(1000).start().heard()
+    assert h.send("s", wet=1).alerts[-1].kind == "limit"
+    assert h.heard() == [("urgent", "wet is 1, which is above its limit of 0.")]
+
+
+def test_what_was_told_before_a_kill_is_not_told_as_new_and_still_ends(house):
+    h = house().send("s", t=5).send("s", t=9)
+    assert len(h.heard()) == 1
+    assert h.start().send("s", t=9).send("s", t=9).heard() == []
+    assert h.send("s", t=5).send("s", t=5).send("s", t=5).heard()[0][1].startswith("t is back at 5")
+    assert [alert.kind for alert in h.alerts] == ["limit", "recovered"]
+    assert len({alert.problem for alert in h.alerts}) == 1
+
+
+def test_a_step_is_not_found_anew_after_a_kill_but_the_next_is(house):
+    h = house(s={"topic": "s", "alert_on": "all", "detector": {"window": 10}})
+    rng = random.Random(0)
+
+    def stay(level, count=60):
+        for _ in range(count):
+            h.send("s", 0.1, t=rng.gauss(level, 0.05))
+        return [round(alert.moves[0].after.median) for alert in h.alerts]
+
+    stay(0, 200)
+    h.checkpoints.write_all(h.site, h.now, h.wall)
+    assert stay(3) == [3]
+    assert h.start() and stay(3) == [3]
+    assert h.start() and stay(7) == [3, 7]
+
+
+def test_an_acknowledged_problem_is_quiet_across_a_kill_until_it_gets_worse(house):
+    h = house(s={"topic": "s", "fields": {"t": LIMITS}, "silent_after": "never"}).send("s", t=9)
+    [problem] = h.problems
+    h.answer("ack", id=problem["id"][:4])
+    assert len(h.start().wait(30 * 3600, 600).heard()) == 1 and h.problems[0]["acknowledged"]
+    assert h.send("s", t=0).heard()[0][0] == "urgent"
+    assert [(each["id"], each["acknowledged"]) for each in h.problems] == [(problem["id"], False)]
+    assert h.wait(24 * 3600, 600).heard()[-1][1].startswith("Reminder: t has been below 2")
+
+
+def test_a_group_mute_covers_streams_that_come_later_and_then_all_is_told(house):
+    h = house(home={"topic": "+", "fields": {"t": LIMITS}, "silent_after": "never"})
+    h.answer("mute", stream="home", duration="1h")
+    h.start().send("a", t=9).send("b", t=9).send("b", t=5).send("b", t=5).send("b", t=5)
+    assert h.heard() == []
+    wrong, passed = h.wait(3600).heard()
+    assert wrong[0] == "urgent" and passed[1].endswith("That is over.")
+    with pytest.raises(UserError, match='did you mean "30m"'):
+        h.answer("mute", stream="all", duration="30")
+
+
+def test_fine_ends_a_problem_and_undoing_it_keeps_later_answers(house):
+    h, rng = house(s={"topic": "s", "alert_on": "all", "detector": {"window": 10}}), random.Random(0)
+
+    def alerts_at(*levels):
+        before = len(h.alerts)
+        for level in levels:
+            for _ in range(80):
+                h.send("s", 0.1, t=rng.gauss(level, 0.05))
+        return h.alerts[before:]
+
+    [up] = alerts_at(0, 0, 3)
+    h.answer("fine", id=h.problems[0]["id"])
+    assert h.problems == []
+    [down] = alerts_at(0, -4)
+    h.answer("fine", id=down.id)
+    h.start().answer("undo", id=up.problem)
+    assert [each["id"] for each in h.problems] == [up.problem]
+    assert [round(alert.moves[0].after.median) for alert in alerts_at(0, -4, 0, 3)] == [3]
+
+
+def test_a_long_outage_of_the_broker_is_a_problem_and_a_short_one_is_none(house):
+    h, outputs = house(), Outputs(None, None, 0.0)
+    outputs.mqtt = type("Mqtt", (), {"link": type("Link", (), {})})
+    for minute in range(200):
+        outputs.mqtt.link.online = not (5 <= minute < 15 or 20 <= minute < 100)
+        outputs.watch_broker(h.config, h.site.problems, h.now, h.wall)
+        assert bool(h.problems) == (19 + BROKER_GRACE / 60 <= minute < 100)
+        h.wait(60)
+    assert [priority for priority, _ in h.heard()] == ["normal", "low"]
