@@ -176,7 +176,7 @@ def test_what_was_told_before_a_kill_is_not_told_as_new_and_still_ends(house):
     h = house().send("s", t=5).send("s", t=9)
     assert len(h.heard()) == 1
     assert h.start().send("s", t=9).send("s", t=9).heard() == []
-    assert h.send("s", t=5).send("s", t=5).send("s", t=5).heard()[0][1].startswith("t is back at 5")
+    assert h.send("s", t=5).wait(600).heard()[0][1].startswith("t is back at 5")
     assert [alert.kind for alert in h.alerts] == ["limit", "recovered"]
     assert len({alert.problem for alert in h.alerts}) == 1
 
@@ -231,10 +231,12 @@ def test_fine_ends_a_problem_and_undoing_it_keeps_later_answers(house):
     [up] = alerts_at(0, 0, 3)
     h.answer("fine", id=h.problems[0]["id"])
     assert h.problems == []
+    h.answer("undo", id=up.id)
+    assert [each["id"] for each in h.problems] == [up.problem]
+    h.answer("fine", id=up.id)
     [down] = alerts_at(0, -4)
     h.answer("fine", id=down.id)
     h.start().answer("undo", id=up.problem)
-    assert [each["id"] for each in h.problems] == [up.problem]
     assert [round(alert.moves[0].after.median) for alert in alerts_at(0, -4, 0, 3)] == [3]
 
 

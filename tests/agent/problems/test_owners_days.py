@@ -162,6 +162,6 @@ def test_a_room_of_a_cold_house_that_turns_hot_or_breaks_its_limit_is_told_at_on
         ]
 
     hot = replay(changed(60), "--phone")[-1]
-    assert 10.2 * DAY < hot["at"] and "home.hall: temperature averaged" in hot["body"]
+    assert hot["at"] > 10.2 * DAY and "home.hall: temperature averaged" in hot["body"]
     frozen = replay(changed(-9), "--phone", fields={"temperature": {"below": 3}})
     assert [each["title"] for each in frozen if each["priority"] == "urgent"][:1] == ["home.hall"]
