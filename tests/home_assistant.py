@@ -79,7 +79,7 @@ def check(hass, broker, agent, terminal, phones, cleanup):
 
     def has(count):
         entities = hass.states.entity_ids("event") + hass.states.entity_ids("sensor")
-        return len(entities) == 3 * count and len(device_registry.async_get(hass).devices) == count
+        return len(entities) == 3 * count + 1 and len(device_registry.async_get(hass).devices) == count + 1
 
     def reload(**change):
         agent.config |= change

@@ -114,7 +114,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
         "seen_before": alert.seen_before,
         "unusual": alert.unusual,
         "priority": alert.priority,
-        "problem": alert.problem,
+        "problem": alert.problem or alert.id[:SHORT_ID],
         "summary": alert.summary,
     }
 

@@ -124,7 +124,7 @@ def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts)
         assert (
             set(alert)
             == set(ALERT.schema["properties"]) - {"shortened"}
-            == {"unusual", *ALERT.schema["required"]}
+            == {"unusual", "priority", "problem", *ALERT.schema["required"]}
         )
     field = ALERT.schema["definitions"]["field"]["properties"]
     assert set(alerts[1]["fields"][0]) == set(field) - {"unit", "usual", "limit"}

@@ -163,13 +163,13 @@ def test_buttons_and_commands_come_with_their_key_and_the_problem_sensor_with_a_
 
     client.publish(TO_PUMP, "mute 1h")
     client.publish(pump.TOPIC, *steady(30))
-    wait_for(lambda: health(agent)["samples"] == 30 and platforms() == ["event", "sensor", "sensor"])
+    wait_for(lambda: health(agent)["samples"] == 30 and platforms() == ["event", *["sensor"] * 3])
     assert health(agent)["muted_until"] is None
 
     agent.config["commands"] = True
     agent.config["streams"]["pump"]["fields"] = {"current": {"above": 5}}
     agent.reload()
-    wait_for(lambda: platforms() == ["binary_sensor", *["button"] * 4, "event", "sensor", "sensor"])
+    wait_for(lambda: platforms() == ["binary_sensor", *["button"] * 5, "event", *["sensor"] * 3])
     assert "limit" in json.loads(client.messages("homeassistant/event/#")[-1].payload)["event_types"]
     agent.config["commands"] = False
     agent.reload()

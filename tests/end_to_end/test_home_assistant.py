@@ -20,8 +20,10 @@ def home(mosquitto, subscribe):
 
 
 def entities(subscriber):
-    """The settings of each entity that has been announced and not removed, by topic."""
-    latest = {m.topic: m for m in subscriber.messages() if TOPIC.fullmatch(m.topic)}
+    """The settings of each stream's entity that has been announced and not removed, by topic."""
+    latest = {
+        m.topic: m for m in subscriber.messages() if TOPIC.fullmatch(m.topic) and "_problems/" not in m.topic
+    }
     return {topic: message.value for topic, message in latest.items() if message.payload}
 
 
@@ -62,9 +64,9 @@ def test_ids_are_legal_and_differ_whatever_the_names():
         assert {message.topic for message in messages} == topics
     count = 5 * (len(ODD_NAMES) + 1)
     bodies = [json.loads(message.payload) for message in announced]
-    assert len({m.topic for m in announced if TOPIC.fullmatch(m.topic)}) == 3 * count
-    assert len({body["unique_id"] for body in bodies}) == 3 * count
-    assert len({body["device"]["identifiers"][0] for body in bodies}) == count
+    assert len({m.topic for m in announced if TOPIC.fullmatch(m.topic)}) == 3 * count + 5
+    assert len({body["unique_id"] for body in bodies}) == 3 * count + 5
+    assert len({body["device"]["identifiers"][0] for body in bodies}) == count + 5
 
 
 def test_an_id_is_the_same_in_every_version():
@@ -74,7 +76,7 @@ def test_an_id_is_the_same_in_every_version():
 
 def test_births_in_quick_succession_starve_no_stream():
     discovery, heard = Discovery("shed"), set()
-    topics = discovery.follow(map(str, range(3 * BATCH_SIZE)))
+    topics = discovery.follow(map(str, range(3 * BATCH_SIZE - 1)))
     for _ in range(3):
         discovery.start_again()
         heard |= {message.topic for message in discovery.next_batch()}

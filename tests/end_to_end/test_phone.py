@@ -81,19 +81,20 @@ def test_each_url_keeps_its_place_through_restarts_and_reloads(service, start, t
     )
     agent = start([f"f{n}" for n in range(20)], notify=[down.url, good.url, mistyped.url])
     terminal.write_lines([{"t": 0}])
-    assert good.wait_for()["title"] == "shed: 20 alerts from 20 streams"
-    wait_for(lambda: [each["waiting"] for each in outputs(agent)] == [20, 0, 20], "the digest to be noted")
+    assert good.wait_for()["message"].startswith("f0: t is 0 °C, which is above")
+    wait_for(lambda: [each["waiting"] for each in outputs(agent)] == [1, 0, 1], "the digest to be noted")
 
     agent.config["notify"] = [added.url, mistyped.url, good.url, down.url]
     agent.reload()
     agent.wait_for_log("reloaded")
-    assert [each["waiting"] for each in outputs(agent)] == [0, 20, 0, 20]
+    added.wait_for()  # of what is wrong now
+    wait_for(lambda: [each["waiting"] for each in outputs(agent)] == [0, 1, 0, 1], "that to be noted")
     assert agent.stop() == 0
     down.status, agent.config["notify"] = 200, [down.url, good.url, added.url, mended.url]
     agent.start()
     assert down.wait_for()["title"] == mended.wait_for()["title"] == good.messages[0]["title"]
-    wait_for(lambda: not list(agent.state_dir.glob("outbox/*")), "an empty outbox")
-    assert [len(each.messages) for each in (down, good, added, mended)] == [1, 1, 0, 1]
+    wait_for(lambda: not any(each["waiting"] for each in outputs(agent)), "nothing to wait")
+    assert [len(each.messages) for each in (down, good, added, mended)] == [1, 1, 1, 1]
 
 
 def test_a_child_that_hangs_is_ended(service, tmp_path):

@@ -304,11 +304,11 @@ def test_a_renamed_agent_leaves_nothing_retained(mosquitto, subscribe, start_age
             if m.payload and word in topic
         }
 
-    wait_for(lambda: len(left("/shed/")) == 10, lambda: left("/shed/"))
+    wait_for(lambda: len(left("/shed/")) == 12, lambda: left("/shed/"))
     agent.config |= {"name": "barn", "streams": STREAMS}
     if how == "reload":
         agent.reload()
     else:
         agent.kill()
         agent.start()
-    wait_for(lambda: not left("/shed/") and len(left("/barn/")) == 6, lambda: left("/"))
+    wait_for(lambda: not left("/shed/") and len(left("/barn/")) == 8, lambda: left("/"))

@@ -74,7 +74,7 @@ def test_the_status_line_follows_streams_outbox_and_broker(systemd, make_broker,
     old.write_lines(with_step())
     new.write_lines(steady(3 * WINDOW))
     streams = f"streams: 1 watching, 1 learning; samples: {LENGTH + 3 * WINDOW}"
-    systemd.wait_for_status(f"broker disconnected; alerts waiting: 1; {streams}")
+    systemd.wait_for_status(f"broker disconnected; alerts waiting: 1; problems: 1; {streams}")
     broker.start()
     systemd.wait_for_status(f"broker online; {streams}")
 

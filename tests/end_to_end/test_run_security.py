@@ -207,7 +207,7 @@ def test_text_from_a_device_stays_text(mosquitto, start_agent, subscribe, tmp_pa
     subscriber.wait_for("icid/shed/+/health", lambda _: len(streams()) >= len(topics))
     assert agent.stop() == 0
     sniffed = run_command("sniff", f"mqtt://{HOST}:{mosquitto.port}/in/#", "--seconds", "0.3")
-    own = (STATUS, "icid/shed/info")
+    own = (STATUS, "icid/shed/info", "icid/shed/problems")
     assert {len(m.topic.split("/")) for m in subscriber.messages() if m.topic not in own} == {4}
     assert not list(tmp_path.parent.glob("*escaped*")) + list(agent.state_dir.parent.glob("*escaped*"))
     for text in (agent.log, sniffed.stdout + sniffed.stderr):

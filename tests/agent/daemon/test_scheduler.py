@@ -4,6 +4,7 @@ import math
 import random
 import select
 import time
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -100,6 +101,8 @@ class Pipeline:
     def outcome(self, now):
         files = Snapshot(self.site, now).files
         events = [event for event in self.events if not isinstance(event, StateChange)]
+        # Which stream's alert gives a problem its id depends on which is served first.
+        events = [replace(each, problem="") if isinstance(each, Alert) else each for each in events]
         return {
             name: (
                 [event for event in events if event.stream == name and isinstance(event, Score)],

@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -68,7 +69,7 @@ def test_the_stored_folder_of_format_1_opens_whole(tmp_path, caplog):
     assert run.state.on_broker == BrokerState(frozenset({"pump", "boiler", "rooms/+"}), alerts_lost=3)
     assert to_message(run.state.outbox.after("mqtt", 0)[1]) == json.loads(
         json.loads(next(FORMAT_1.glob("outbox/*")).read_text())["payload"]
-    ) | {"unusual": False}
+    ) | {"unusual": False, "priority": "normal", "problem": ANY}
     assert (tmp_path / "state/format").read_text() == f"{FORMAT}\n"
     # Stored after a step up at sample 200. Knowing the step back takes the header, history and regimes.
     alerts = [event for event in run.feed(305, 360).stop() if isinstance(event, Alert)]
