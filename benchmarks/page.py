@@ -27,6 +27,7 @@ PAGES = {
     "A week": "/stream/s7?span=week",
     "A day": "/stream/s7?span=day",
     "An alert": f"/alert/{ALERTS - 1:024x}",
+    "A problem that is over": f"/problem/{ALERTS - 1:024x}",
     "The front page": "/",
 }
 

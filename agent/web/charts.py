@@ -88,6 +88,13 @@ def alert_charts(folder: Path, alert: PastAlert, fields: Sequence[Field]) -> lis
     return found
 
 
+def leading_first(alert: PastAlert, charts: list[tuple[str, Chart]]) -> list[tuple[str, Chart]]:
+    """First the closest view of the first field that shows how the fault began, or else its widest."""
+    own = [each for each in charts if each[1].field.name == charts[0][1].field.name]
+    lead = [each for each in own if each[1].series.start < began(alert)][:1] or own[-1:]
+    return lead + [each for each in charts if each is not lead[0]]
+
+
 def _close_view(folder: Path, alert: PastAlert, field: str, points: Sequence[Point]) -> Series | None:
     if not points:
         return None

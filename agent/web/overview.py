@@ -1,8 +1,10 @@
-"""Answers "is everything all right?" from the daemon's report and the history."""
+"""Answers "is everything all right?" from the daemon's report and the history.
+
+What is wrong is the daemon's list of open problems. The page judges no alert by itself.
+"""
 
 import contextlib
 import math
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,14 +14,14 @@ from agent.alerts.numbers import unit_of
 from agent.errors import Failure
 from agent.formats.times import from_text
 from agent.store.history import reader
-from agent.store.history.layout import DAY, HOUR, storable
+from agent.store.history.layout import storable
 from agent.store.history.reader import Latest, PastAlert
 from agent.web.site import Site
 from agent.web.wording import sentence
 
-RECENT = DAY  # how long a change counts as trouble
-STILL = 2 * HOUR  # how far back the hour may lie that shows a fault to last
-MOST_RECENT, MOST_NAMED = 500, 3
+# By the kind of alert. A problem of several kinds is named after the first that it has.
+LABELS = {"limit": "Beyond a limit", "silent": "Silent", "change": "Changed"}
+LATEST_OF_STREAM = 5  # alerts, among which those of its problem are sought
 
 
 class Level(IntEnum):
@@ -44,11 +46,44 @@ class Field:
 
 
 @dataclass(frozen=True)
+class OpenProblem:
+    """An entry of the list that `icid-agent problems` prints."""
+
+    id: str
+    priority: str
+    streams: list[str]  # for a problem of the agent itself, these may be no running streams
+    since: float | None
+    summary: str
+    acknowledged: bool
+    muted: bool
+    kinds: list[str]
+    alerts: list[str]  # ids, the leading one first
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> "OpenProblem":
+        known = {name: entry[name] for name in cls.__annotations__}
+        return cls(**known | {"since": _moment(entry["since"])})
+
+    @property
+    def level(self) -> Level:
+        return Level.BAD if self.priority == "urgent" else Level.WARN
+
+    @property
+    def label(self) -> str:
+        return next((label for kind, label in LABELS.items() if kind in self.kinds), "Needs a look")
+
+    @property
+    def may_be_fine(self) -> bool:
+        """Neither a limit nor a fault of the agent itself can be usual."""
+        return bool(self.alerts) and "limit" not in self.kinds
+
+
+@dataclass(frozen=True)
 class Condition:
     level: Level
     label: str
     detail: str = ""
-    alert: PastAlert | None = None  # that tells more
+    problem: OpenProblem | None = None  # that tells more
 
 
 @dataclass(frozen=True)
@@ -66,8 +101,15 @@ class StreamView:
 class Overview:
     name: str
     down: str | None  # why there is no report
-    problems: list[str]  # of the agent itself
+    problems: list[OpenProblem]  # the most urgent first
+    warnings: list[str]  # about the agent's connections, outputs and disk
     streams: list[StreamView]  # trouble first
+
+    def stream(self, name: str) -> StreamView | None:
+        return next((each for each in self.streams if each.name == name), None)
+
+    def problem(self, id: str) -> OpenProblem | None:
+        return next((each for each in self.problems if each.id == id), None)
 
     @property
     def verdict(self) -> Condition:
@@ -76,12 +118,14 @@ class Overview:
         if self.down:
             detail = "What this page shows is from before."
             return Condition(Level.BAD, self.down, detail)
-        if troubled:
-            label = "1 stream needs a look" if troubled == 1 else f"{troubled} streams need a look"
-            named = [f"{each.name}: {each.condition.label.lower()}" for each in self.streams[:troubled]]
-            more = f"; and {troubled - MOST_NAMED} more" * (troubled > MOST_NAMED)
-            return Condition(min(levels), label, f"{'; '.join(named[:MOST_NAMED])}{more}.")
         if self.problems:
+            count = len(self.problems)
+            worst = min(each.level for each in self.problems)
+            return Condition(worst, f"{count} open problem{'s' * (count != 1)}")
+        if troubled:  # a port that has just gone is no problem until its silence has lasted
+            label = "1 stream needs a look" if troubled == 1 else f"{troubled} streams need a look"
+            return Condition(min(levels), label)
+        if self.warnings:
             return Condition(Level.WARN, "The agent needs a look", "No stream reports trouble.")
         if not levels or Level.UNKNOWN in levels:
             return Condition(Level.UNKNOWN, "Waiting for readings", "Not every sensor has reported yet.")
@@ -100,42 +144,40 @@ def survey(site: Site) -> Overview:
         report = site.report()
     except Failure as error:
         down = str(error)
-    problems = list(_problems(report))
+    problems = [OpenProblem.of(entry) for entry in report.get("problems", ())]
+    worst = {name: problem for problem in reversed(problems) for name in problem.streams}
+    warnings = list(_warnings(report))
     stored: dict[str, dict[str, Latest]] = {}
-    recent: dict[str, list[PastAlert]] = {}
+    named: dict[str, list[str]] = {}
     try:
         stored = reader.streams(site.folder)
-        for alert in reader.alerts(site.folder, None, time.time() - RECENT, routine=False, most=MOST_RECENT):
-            recent.setdefault(alert.stream, []).append(alert)
-        for alert in _lasting_changes(site, report):
-            recent.setdefault(alert.stream, []).append(alert)
+        named = {name: _fields_in(problem, site, name) for name, problem in worst.items()}
     except Failure as error:
-        problems.append(f"There are no charts: {error}.")
+        warnings.append(f"There are no charts: {error}.")
     live = report.get("streams", {})
     views = []
     for name in dict.fromkeys([*live, *stored] or (site.config.streams if down else ())):
         if name in live:
-            told = [alert for alert in recent.get(name, ()) if alert.held != "routine"]
-            condition = _condition(name, live[name], told, report.get("unheard", {}).get(name, ""))
+            cause = report.get("unheard", {}).get(name, "")
+            condition = _condition(name, live[name], worst.get(name), cause)
         elif down:
             condition = Condition(Level.UNKNOWN, "Not known")
         else:
             condition = Condition(Level.RETIRED, "No longer watched")
-        views.append(_view(site, name, condition, live.get(name, {}), stored.get(name, {})))
+        views.append(
+            _view(site, name, condition, live.get(name, {}), stored.get(name, {}), named.get(name, []))
+        )
     views.sort(key=lambda view: (view.condition.level, view.name.casefold()))
-    return Overview(report.get("name", site.config.name), down, problems, views)
+    return Overview(report.get("name", site.config.name), down, problems, warnings, views)
 
 
-def _lasting_changes(site: Site, report: Mapping[str, Any]) -> Iterator[PastAlert]:
-    """A fault alerts once. It stays trouble for as long as its field is outside the usual range."""
-    for name, fields in reader.outside_usual(site.folder, time.time() - STILL).items():
-        if (report.get("streams", {}).get(name) or {}).get("last_alert"):
-            for alert in reader.alerts(site.folder, name, routine=False, most=MOST_NAMED):
-                if alert.message.get("kind") == "change" and set(named_fields(alert)) & set(fields):
-                    yield alert
+def _fields_in(problem: OpenProblem, site: Site, stream: str) -> list[str]:
+    alerts = reader.alerts(site.folder, stream, routine=False, most=LATEST_OF_STREAM)
+    own = [alert for alert in alerts if alert.message.get("problem") == problem.id]
+    return [field for alert in own for field in named_fields(alert)]
 
 
-def _problems(report: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(report: Mapping[str, Any]) -> Iterator[str]:
     if offline := report.get("broker") and not report.get("online"):
         yield f"The broker at {report['broker']} is not connected."
     for output in report.get("outputs", ()):
@@ -151,26 +193,16 @@ def _problems(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"{name}: {cause}."
 
 
-def _condition(name: str, live: Mapping[str, Any], alerts: list[PastAlert], cause: str) -> Condition:
-    def told(level: Level, label: str, kind: str, otherwise: str) -> Condition:
-        for alert in alerts:
-            about = kind != "limit" or set(named_fields(alert)) & set(map(storable, live["broken"]))
-            if alert.message.get("kind") == kind and about:
-                return Condition(level, label, sentence(alert.message.get("summary"), name), alert)
-        return Condition(level, label, otherwise)
-
+def _condition(name: str, live: Mapping[str, Any], problem: OpenProblem | None, cause: str) -> Condition:
     if live["state"] == "disconnected":
-        return Condition(Level.BAD, "Disconnected", "Its port or its broker cannot be reached.")
-    if live["state"] == "silent":
-        return told(Level.BAD, "Silent", "silent", cause or "It has stopped sending readings.")
+        return Condition(Level.BAD, "Disconnected", "Its port or its broker cannot be reached.", problem)
+    if problem:
+        return Condition(problem.level, problem.label, sentence(problem.summary, name), problem)
+    # The list has a bound, so it may leave out some streams of a very large site.
     if broken := live.get("broken"):
-        return told(Level.BAD, "Beyond a limit", "limit", f"Beyond its limit: {', '.join(broken)}.")
-    changes = [alert for alert in alerts if alert.message.get("kind") == "change" and not alert.held]
-    if alert := next((each for each in changes if each.id not in live.get("called_fine", ())), None):
-        return Condition(Level.WARN, "Changed", sentence(alert.message.get("summary"), name), alert)
-    last = live.get("last_alert") or {}  # which is there without a history too
-    if not changes and last.get("kind") == "change" and (_moment(last["time"]) or 0) > time.time() - RECENT:
-        return Condition(Level.WARN, "Changed", sentence(last["summary"], name))
+        return Condition(Level.BAD, LABELS["limit"], f"Beyond its limit: {', '.join(broken)}.")
+    if live["state"] == "silent":
+        return Condition(Level.WARN, LABELS["silent"], cause or "It has stopped sending readings.")
     if not (live["samples"] or live.get("last_heard")):
         unread = "Its messages hold no reading that the agent can use." if live.get("rejected") else ""
         return Condition(Level.UNKNOWN, "No readings yet", unread or cause)
@@ -192,7 +224,12 @@ def _moment(value: str | float | None) -> float | None:
 
 
 def _view(
-    site: Site, name: str, condition: Condition, live: Mapping[str, Any], stored: Mapping[str, Latest]
+    site: Site,
+    name: str,
+    condition: Condition,
+    live: Mapping[str, Any],
+    stored: Mapping[str, Latest],
+    named: list[str],
 ) -> StreamView:
     settings, heard = site.field_settings(name), _moment(live.get("last_heard"))
     latest = dict(stored)
@@ -208,7 +245,6 @@ def _view(
         sides = {side: limits[side] for side in ("above", "below") if limits.get(side) is not None}
         value, when = (last.value, last.time) if last else (None, None)
         fields.append(Field(field, unit_of(field, own), value, when, sides, field in broken))
-    named = named_fields(condition.alert) if condition.alert else []
     fields.sort(key=lambda field: (not field.broken, field.name not in named))
     heard = heard or max((each.time for each in stored.values()), default=None)
     return StreamView(

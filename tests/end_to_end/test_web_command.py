@@ -1,6 +1,7 @@
 """`icid-agent web` as a process, beside a real agent and in a real browser."""
 
 import base64
+import re
 import time
 
 import pytest
@@ -9,7 +10,7 @@ import yaml
 from agent.daemon import status_socket
 from agent.store.history.layout import DAY, HOUR
 from agent.tools.demo.broker import reserved_port
-from tests.rig import Agent, pump, run_command
+from tests.rig import Agent, pump, run_command, wait_for
 from tests.rig.broker import find_program, require_program
 from tests.rig.page import Page, change, write_history
 from tests.rig.waiting import PATIENCE
@@ -74,6 +75,37 @@ def test_it_needs_only_its_own_secret_and_writes_nothing(tmp_path, port, start_p
     assert page.stop() == (0, "") and not (tmp_path / "state").exists()
 
 
+def test_a_problem_with_its_chart_and_answers_fits_a_phone_and_is_answered_there(
+    request, tmp_path, broker, subscriber, port, start_page, browser
+):
+    field = "temperature_" + "of_the_lowest_drawer_" * 8  # for a summary that is too long for the screen
+    streams = {"pump": pump.stream(), "freezer": {"topic": "freezer", "fields": {field: {"above": -15}}}}
+    agent = Agent(tmp_path, {"mqtt": broker.address, "web": {"port": port}, "streams": streams})
+    now = time.time()
+    readings = [(now - back, -18 + back % 7 / 10) for back in range(2 * DAY, 0, -600)]
+    write_history(agent.state_dir, {("freezer", field): readings}, (-19, -17))
+    request.addfinalizer(agent.start().kill)
+    page = start_page(agent.config_path)
+    pump.wait_until_ready(subscriber)
+    subscriber.publish("freezer", {field: -3})
+
+    def listed():
+        return status_socket.ask(agent.state_dir)["problems"]
+
+    wait_for(lambda: listed() and 'class="line"' in page.get(f"/problem/{listed()[0]['id']}")[1])
+    phone = browser.new_page(viewport={"width": 390, "height": 664}, java_script_enabled=False)
+    phone.goto(page.url)
+    phone.locator(".problems a").click()
+    assert phone.get_by_role("button").all_text_contents() == ["I know", "Mute for 2 hours"]
+    assert not listed()[0]["acknowledged"]
+    for answer, state in ("Mute", "muted"), ("I know", "acknowledged"):
+        for part in (".glance h1", ".glance figure", ".choices"):
+            box = phone.locator(part).bounding_box()
+            assert box["y"] + box["height"] <= 664 and box["x"] + box["width"] <= 390
+        phone.get_by_role("button", name=answer).click()
+        assert listed()[0][state]
+
+
 def test_an_owner_finds_an_alert_answers_it_and_sees_the_agent_stop(
     request, tmp_path, broker, subscriber, port, start_page, browser
 ):
@@ -106,13 +138,21 @@ def test_an_owner_finds_an_alert_answers_it_and_sees_the_agent_stop(
         assert phone.evaluate("document.documentElement.scrollWidth") <= 340
 
     phone.goto(page.url)
-    expect(phone.locator("h1")).to_have_text("1 stream needs a look")
-    for name in ("pump", "Year", "Week", "See the alert"):
+    expect(phone.locator("h1")).to_have_text(re.compile("all right|Waiting"))
+    for name in (
+        "pump",
+        "Year",
+        "Week",
+    ):
         follow(name)
+    phone.locator(".alerts a").first.click()
     expect(phone.locator("h1")).to_have_text(alert.summary)
     phone.get_by_role("button", name="That was fine").click()
+    phone.get_by_role("button", name="Yes, that was fine").click()
     expect(phone.get_by_role("status")).to_contain_text("that is now usual for current")
     expect(phone.locator(".answers")).to_contain_text("You said that this was fine")
+    phone.get_by_role("button", name="Undo").click()
+    expect(phone.get_by_role("status")).to_contain_text("no longer taken as fine")
     phone.get_by_role("button", name="Mute for 8 hours").click()
     expect(phone.get_by_role("status")).to_contain_text("muted for 8h")
     assert status_socket.ask(agent.state_dir)["streams"]["pump"]["muted_until"]

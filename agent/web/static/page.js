@@ -12,7 +12,8 @@ async function refresh() {
     // Not location.href, as fetch refuses an address that holds a password.
     const address = location.origin + location.pathname + location.search;
     const reply = await fetch(address, { signal: AbortSignal.timeout(PATIENCE) });
-    if (!reply.ok) throw new Error(reply.statusText);
+    // A problem that ends while its page is open may leave a 404, which says so.
+    if (!reply.ok && reply.status !== 404) throw new Error(reply.statusText);
     show(new DOMParser().parseFromString(await reply.text(), "text/html"));
     document.getElementById("stale").hidden = true;
   } catch {

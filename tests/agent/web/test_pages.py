@@ -5,8 +5,10 @@ import random
 import re
 import socket
 import time
+from dataclasses import replace
 
 import pytest
+from werkzeug.datastructures import MultiDict
 
 from agent.config import Config
 from agent.errors import Failure
@@ -31,9 +33,44 @@ class Reported(Site):
             raise Failure("The agent is not running")
         return self._report
 
+    def answer(self, request):
+        if "asked" not in self._report:
+            return super().answer(request)
+        self._report["asked"].append(request)
+        return "done"
+
 
 def live(**changes):
     return {"state": "watching", "progress": 1, "samples": 99, "fields": ["x"], "last_alert": None} | changes
+
+
+def problem(id, *streams, kind="change", **changes):
+    """An entry of the daemon's list."""
+    return {
+        "id": id,
+        "priority": "urgent" if kind == "limit" else "normal",
+        "streams": list(streams),
+        "since": timestamp(time.time() - HOUR),
+        "summary": f"{streams[0]}: what {id} says",
+        "acknowledged": False,
+        "muted": False,
+        "kinds": [kind],
+        "alerts": [] if kind == "agent" else [f"{id}00"],
+    } | changes
+
+
+def buttons(text):
+    return re.findall(r"<button[^>]*>(.*?)</button>", text)
+
+
+def press(page, text, label):
+    """The page that follows that button, as a browser without JavaScript gets it."""
+    [form] = [each for each in re.findall(r"(?s)<form.*?</form>", text) if label in buttons(each)]
+    action = re.search(r'action="(.*?)"', form)[1]
+    if 'method="post"' not in form:
+        return page.get(action).text
+    values = MultiDict(re.findall(r'name="(\w+)" value="(.*?)"', form))
+    return page.post(action, data=values, follow_redirects=True).text
 
 
 def client(folder, streams=None, guard=None, **more):
@@ -52,9 +89,11 @@ def test_trouble_comes_first(tmp_path):
     write_history(tmp_path, {("gone", "x"): hours(3)}, alerts=[change("a1", time.time() - HOUR, "d", "x")])
     streams = {"a": live(), "b": live(state="learning", progress=0.4), "d": live()}
     streams |= {"y": live(broken=["x"]), "z": live(state="silent")}
-    text = client(tmp_path, streams).get("/").text
-    assert re.findall(r'href="/stream/(\w+)', text) == ["y", "z", "d", "b", "a", "gone"]
-    assert "<h1>3 streams need a look" in text
+    problems = [problem("b1", "y", kind="limit"), problem("a1", "d"), problem("c1", "z", kind="silent")]
+    text = client(tmp_path, streams, problems=problems).get("/").text
+    links = re.findall(r'href="/(?:problem|stream)/(\w+)', text)
+    assert links == ["b1", "a1", "c1", "y", "d", "z", "b", "a", "gone"]
+    assert "<h1>3 open problems" in text and all(each["summary"] in text for each in problems)
 
 
 def test_all_is_right_only_if_readings_come_and_alerts_can_leave(tmp_path):
@@ -68,19 +107,60 @@ def test_all_is_right_only_if_readings_come_and_alerts_can_leave(tmp_path):
     assert "Alerts do not reach phone: refused. Alerts waiting: 2." in text
 
 
+def test_only_the_daemons_list_makes_a_change_trouble(tmp_path):
+    write_history(
+        tmp_path, {("a", "x"): hours(80, 9.0)}, (0, 2), [change("a1", time.time() - HOUR, "a", "x")]
+    )
+    assert headline(client(tmp_path, {"a": live()})) == "Everything is all right"
+    page = client(tmp_path, {"a": live()}, problems=[problem("a1", "a")])
+    assert headline(page) == "1 open problem" and ">Changed<" in page.get("/stream/a").text
+
+
 @pytest.mark.parametrize(
-    ("value", "said"), [(9.0, "1 stream needs a look"), (1.0, "Everything is all right")]
+    ("entry", "offered"),
+    [
+        (problem("a1", "a"), ["I know", "Mute for 2 hours", "That was fine"]),
+        (problem("a1", "a", kinds=["change", "limit"]), ["I know", "Mute for 2 hours"]),
+        (problem("a1", "a", acknowledged=True, muted=True), ["Unmute", "That was fine"]),
+        (problem("a1", "broker", kind="agent"), ["I know"]),
+    ],
 )
-def test_an_old_change_is_trouble_while_it_lasts(tmp_path, value, said):
-    alert = change("a1", time.time() - 3 * DAY, "a", "x")
-    write_history(tmp_path, {("a", "x"): hours(80, value)}, (0, 2), [alert])
-    last = {"kind": "change", "time": timestamp(alert.time), "summary": alert.summary}
-    assert headline(client(tmp_path, {"a": live(last_alert=last)})) == said
+def test_a_problem_offers_the_answers_that_fit_it_even_without_a_history(tmp_path, entry, offered):
+    asked = []
+    page = client(tmp_path, {"a": live()}, problems=[entry], asked=asked)
+    text = page.get("/problem/a1").text
+    assert entry["summary"] in text and buttons(text) == offered
+    assert set(re.findall('class="primary">(.*?)<', text)) <= {"I know"}
+    assert bool(buttons(page.get("/fine/a1").text)) == ("That was fine" in offered)
+    assert page.get("/ack?id=a1").status_code == 405 and not asked
 
 
-def test_a_change_shows_without_a_history(tmp_path):
-    last = {"kind": "change", "time": timestamp(time.time()), "summary": "a: x rose"}
-    assert "x rose" in client(tmp_path, {"a": live(last_alert=last)}).get("/").text
+def test_a_group_is_acknowledged_and_muted_as_one(tmp_path):
+    asked = []
+    page = client(tmp_path, {"a": live(), "b": live()}, problems=[problem("a1", "a", "b")], asked=asked)
+    text = press(page, press(page, page.get("/problem/a1").text, "I know"), "Mute for 2 hours")
+    mutes = [{"command": "mute", "stream": name, "duration": "2h"} for name in "ab"]
+    assert asked == [{"command": "ack", "id": "a1"}, *mutes] and "The same for 1 more" in text
+
+
+def test_fine_asks_first_and_can_be_undone_though_nothing_is_left_of_the_problem(tmp_path):
+    asked, problems = [], [problem("a1", "a")]
+    page = client(tmp_path, {"a": live()}, problems=problems, asked=asked)
+    question = press(page, page.get("/problem/a1").text, "That was fine")
+    assert not asked and "primary" not in question
+    problems.clear()
+    press(page, press(page, question, "Yes, that was fine"), "Undo “fine”")
+    assert asked == [{"command": "fine", "id": "a1"}, {"command": "undo", "id": "a1"}]
+
+
+def test_a_problem_that_is_over_shows_its_alerts_from_the_history(tmp_path):
+    first = change("a100", time.time() - 2 * HOUR, "a", "x")
+    worse = replace(change("b200", time.time() - HOUR, "a", "x", "it rose further"), problem="a1")
+    write_history(tmp_path, {("a", "x"): hours(9)}, alerts=[first, worse])
+    text = client(tmp_path, {"a": live(called_fine=["b200"])}).get("/problem/a1").text
+    assert "no longer open" in text and "<h1>a: it rose<" in text and "it rose further" in text
+    assert 'class="line"' in text and buttons(text)[0] == "Undo “fine”"
+    assert "no longer open" not in client(tmp_path).get("/problem/a1").text  # a stopped agent cannot say
 
 
 def test_the_daemon_has_the_latest_reading_and_the_limits(tmp_path):
@@ -104,9 +184,10 @@ def test_names_from_devices_stay_text(tmp_path):
     stream, name = 'a.<i>"&?% é', "</title><i>\x1b\ud800{{7*7}}"
     alert = change("a1", time.time() - HOUR, stream, layout.storable(name), name)
     write_history(tmp_path, {(stream, name): hours(9)}, alerts=[alert])
-    page = client(tmp_path, {stream: live(fields=[name], broken=[name])})
+    problems = [problem("a1", stream, summary=name)]
+    page = client(tmp_path, {stream: live(fields=[name], broken=[name])}, problems=problems)
     link = html.unescape(re.search(r'href="(/stream/.*?)"', page.get("/").text)[1])
-    for path in ("/", link, "/alert/a1"):
+    for path in ("/", link, "/alert/a1", "/problem/a1", "/fine/a1"):
         text = page.get(path).text
         assert "<i>" not in text and r"&lt;/title&gt;&lt;i&gt;\x1b\ud800{{7*7}}" in text
 
@@ -135,7 +216,15 @@ def test_a_corrupt_history_leaves_the_states(tmp_path):
 def test_a_mistyped_address_gets_an_answer(tmp_path):
     write_history(tmp_path, {("a", "x"): hours(3)})
     page = client(tmp_path)
-    for path in ("/stream/b", "/stream/a?span=age", "/alert/zz", "/alert/%00", "/nothing"):
+    for path in (
+        "/stream/b",
+        "/stream/a?span=age",
+        "/alert/zz",
+        "/alert/%00",
+        "/problem/zz",
+        "/fine/zz",
+        "/nothing",
+    ):
         assert page.get(path).status_code == 404
     for query in ("back=-1", "back=x", f"back={10**40}&span=year", "fields=99&alerts=-3"):
         assert page.get(f"/stream/a?{query}").status_code == 200
