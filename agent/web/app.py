@@ -197,7 +197,7 @@ class Pages:
             summary, may_be_fine = problem.summary, problem.may_be_fine
         else:
             alert = self._only_alert(id)
-            id, summary, may_be_fine = alert.id, alert.message.get("summary"), _may_be_fine(alert)
+            id, summary, may_be_fine = alert.id, alert.message.get("summary", ""), _may_be_fine(alert)
         return self._render(
             "confirm.html",
             overview=overview,

@@ -62,7 +62,8 @@ class OpenProblem:
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> "OpenProblem":
         known = {name: entry[name] for name in cls.__annotations__}
-        return cls(**known | {"since": _moment(entry["since"])})
+        known["since"] = _moment(entry["since"])
+        return cls(**known)
 
     @property
     def level(self) -> Level:
