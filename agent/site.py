@@ -33,7 +33,7 @@ class Store(Protocol):
 
     def recall_problems(self, problems: Problems) -> None: ...
 
-    def recall(self, stream: Stream, gate: Gate, now: float) -> None: ...
+    def recall(self, stream: Stream, gate: Gate, now: float) -> bool: ...
 
 
 class Site:
@@ -101,13 +101,13 @@ class Site:
         for stream in self.router.new:
             name = stream.name
             gate = self.gates[name] = Gate(self.agent, name, stream.settings)
-            if self._store:
-                self._store.recall(stream, gate, now)
+            is_known = bool(self._store and self._store.recall(stream, gate, now))
             if gate.knows_problems:
                 stream.hold(self.problems.findings_of(name), now)
             gate.recall_unsaved(self.problems.unsaved_alerts(name), stream.rows.samples)
-            if until := max(self.problems.mutes.get(group, 0.0) for group in ("", stream.parent)):
-                gate.mute = gate.mute or Mute(until, math.inf)
+            until = max(self.problems.mutes.get(group, 0.0) for group in ("", stream.parent))
+            if until and not is_known:  # which has a mute of its own, or was unmuted
+                gate.mute = Mute(until, math.inf)
             if gate.mute:
                 stream.pause_learning()
             self._missing[stream.parent].have_come([*stream.rows.row, *stream.limits.fields])

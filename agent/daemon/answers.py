@@ -8,7 +8,8 @@ import importlib
 import os
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,13 +62,12 @@ class Answers:
         if command == "ack":
             lines = self._acknowledge(request)
         elif command == "fine":
-            alerts = self._alerts_to_answer(request)
-            streams, lines = [each.stream for each in alerts], [self._site.call_fine(a, wall) for a in alerts]
+            streams, lines = _for_each(
+                self._alerts_to_answer(request), partial(self._site.call_fine, wall=wall)
+            )
         elif command == "undo":
-            alerts = self._answered(request)
-            streams, lines = (
-                [each.stream for each in alerts],
-                [self._site.undo_fine(a, now, wall) for a in alerts],
+            streams, lines = _for_each(
+                self._answered(request), partial(self._site.undo_fine, now=now, wall=wall)
             )
         elif command in ("mute", "unmute"):
             streams, lines = self._set_mute(request, now, wall)
@@ -178,6 +178,20 @@ class Answers:
         if is_group:
             site.problems.mute_group(group, wall + seconds, wall)
         return names, [f"{name}: muted for {spell_duration(seconds)}, until {timestamp(wall + seconds)}"]
+
+
+def _for_each(alerts: list[Alert], answer: Callable[[Alert], str]) -> tuple[list[str], list[str]]:
+    """The streams that were changed, and a line for each alert. Raises UserError only if none was."""
+    streams, lines = [], []
+    for alert in alerts:
+        try:
+            lines.append(answer(alert))
+            streams.append(alert.stream)
+        except UserError as error:
+            lines.append(f"{alert.stream}: {error}" if alerts[1:] else str(error))
+    if not streams:
+        raise UserError(lines[0])
+    return streams, lines
 
 
 def _id_of(request: Mapping[str, Any]) -> str:

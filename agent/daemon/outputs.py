@@ -1,5 +1,6 @@
 """The outputs that the config asks for: the broker, phones, both or neither."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from agent.site import Site
 
 BROKER_GRACE = 900.0  # seconds; a reboot or an upgrade of the broker's machine takes less
+RELIST_PERIOD = 600.0  # open problems give the readings now
 BROKER = "MQTT broker", "", "away"
 
 
@@ -27,7 +29,7 @@ class Outputs:
         self._state, self._loop = state, loop
         self.mqtt: MqttOutput | None = None
         self.phones: Phones | None = None
-        self._broker_seen_at = now
+        self._broker_seen_at = self._relist_at = now
         self._listed: int | None = None  # the revision of the problems that the broker has
 
     @property
@@ -68,8 +70,9 @@ class Outputs:
         """Bring phones and the broker's list up to date with the problems."""
         if self.phones:
             self.phones.send(site, now, wall)
-        if self.mqtt and self._listed != site.problems.revision:
+        if self.mqtt and (self._listed != site.problems.revision or now >= self._relist_at):
             self._listed = site.problems.revision
+            self._relist_at = now + RELIST_PERIOD if site.problems.open else math.inf
             self.mqtt.send_problems(site.open_problems(now, wall))
 
     def watch_broker(self, config: Config, problems: "Problems", now: float, wall: float) -> None:

@@ -127,7 +127,7 @@ def _sentence(condition: Condition, is_new: bool, wall: float) -> str:
         return condition.current
     reading = f" It is now {condition.reading}." if condition.reading else ""
     latest = condition.alert.time if condition.alert else condition.found
-    return _tidy(condition.text, True) + _happened(latest, wall, "That was") + reading
+    return _tidy(condition.text, True) + _happened(latest, wall, "Reported") + reading
 
 
 def _together(alike: list[Condition], wall: float) -> str:

@@ -187,8 +187,9 @@ class Problems(Ledger):
                     self.acknowledge(problem)
 
     def undo_fine(self, alert: Alert) -> None:
-        for _, condition in self.conditions():
+        for problem, condition in self.conditions():
             if condition.alert and condition.alert.id == alert.id and not condition.ending:
+                problem.acknowledged = False
                 condition.ended, condition.is_quiet = None, self._is_beside_limit(condition)
                 self.revision += 1
 

@@ -86,8 +86,8 @@ class Checkpoints:
     def found_streams(self) -> list[saved.Found]:
         return list(filter(None, map(saved.found, filter(None, map(self._read, sorted(self._on_disk))))))
 
-    def recall(self, stream: Stream, gate: Gate, now: float) -> None:
-        """Give a new stream what was saved under its name, as far as that still fits it."""
+    def recall(self, stream: Stream, gate: Gate, now: float) -> bool:
+        """Give a new stream what was saved under its name, as far as that fits it. False if nothing was."""
         file = _file(stream.name)
         if state := self._read(file):
             try:
@@ -99,6 +99,7 @@ class Checkpoints:
             except (ValueError, KeyError, TypeError) as error:
                 self._folder.set_aside(file, str(error))
         self._schedules[stream.name] = _Schedule(now + FIRST_PERIOD, _mark(stream))
+        return bool(state)
 
     def soon(self, name: str) -> None:
         """Something happened to a stream that a restart should not forget."""

@@ -28,7 +28,7 @@ def test_a_leak_is_listed_reminded_acknowledged_and_over_across_a_kill(
 ):
     client = subscribe(mosquitto, "icid/#")
     agent = start_agent(mosquitto, streams={"sink": SINK}, notify=[phone.url], remind="2s", commands=True)
-    client.wait_for(LIST, lambda problems: problems == [])
+    wait_for(lambda: [message.value for message in client.messages(LIST)][-1:] == [[]])
     client.publish("sink", {"wet": 1})
     wait_for(lambda: client.messages(ALERT))
     alert = client.messages(ALERT)[0].value

@@ -76,7 +76,7 @@ def test_the_status_line_follows_streams_outbox_and_broker(systemd, make_broker,
     streams = f"streams: 1 watching, 1 learning; samples: {LENGTH + 3 * WINDOW}"
     systemd.wait_for_status(f"broker disconnected; alerts waiting: 1; problems: 1; {streams}")
     broker.start()
-    systemd.wait_for_status(f"broker online; {streams}")
+    systemd.wait_for_status(f"broker online; problems: 1; {streams}")
 
 
 def test_a_refused_reload_shows_until_one_succeeds(systemd, make_broker, start_agent):

@@ -30,6 +30,7 @@ class Snapshot:
         if data := self.files.get(stream.name):
             gate.restore((parts := record.decode(data))["gate"], now)
             saved.restore(stream, parts, now)
+        return bool(data)
 
 
 class FedSite(Site):

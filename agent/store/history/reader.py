@@ -129,17 +129,6 @@ def series(
     return finest(state_dir, stream, field, start, stop, step)
 
 
-def outside_usual(state_dir: Path, start: float) -> dict[str, list[str]]:
-    """By stream, the fields whose latest hour since `start` has a mean outside the usual range."""
-    latest = f"""SELECT stream, name, total / count NOT BETWEEN usual_low AND usual_high, max(key)
-        FROM hours CROSS JOIN fields ON id = key & {layout.FIELD_MASK} WHERE key >= ? GROUP BY id"""
-    found: dict[str, list[str]] = {}
-    for stream, name, outside, _ in _query(state_dir, latest, [int(start // HOUR) << FIELD_BITS]):
-        if outside:
-            found.setdefault(stream, []).append(name)
-    return found
-
-
 def alerts(
     state_dir: Path,
     stream: str | None = None,

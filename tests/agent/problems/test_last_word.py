@@ -249,3 +249,10 @@ def test_a_long_outage_of_the_broker_is_a_problem_and_a_short_one_is_none(house)
         assert bool(h.problems) == (19 + BROKER_GRACE / 60 <= minute < 100)
         h.wait(60)
     assert [priority for priority, _ in h.heard()] == ["normal", "low"]
+
+
+def test_a_stream_that_was_unmuted_alone_stays_so_across_a_restart(house):
+    h = house(home={"topic": "+", "fields": {"t": LIMITS}}).send("a", t=5)
+    h.answer("mute", stream="all", duration="2h")
+    h.answer("unmute", stream="home.a")
+    assert h.wait(5).start().send("a", t=9).heard()[0][0] == "urgent"
