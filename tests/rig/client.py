@@ -21,9 +21,9 @@ class Message:
 
     @property
     def value(self):
-        """An object as strict JSON, anything else as text."""
+        """An object or a list as strict JSON, anything else as text."""
         text = self.payload.decode(errors="replace")
-        return json.loads(text, parse_constant=_refuse_constant) if text.startswith("{") else text
+        return json.loads(text, parse_constant=_refuse_constant) if text.startswith(("{", "[")) else text
 
 
 class Subscriber:
