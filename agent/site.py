@@ -7,12 +7,14 @@ Each step returns events, for the caller to send, store or print. It is given th
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Protocol, TypeAlias
 
 from agent.alerts.alert import Alert
 from agent.blocks import Block, Samples
 from agent.checks.findings import Finding, Score
 from agent.checks.missing import MissingFields
+from agent.checks.siblings import Siblings
 from agent.config import StreamSettings
 from agent.events import Health, Held, StateChange, Unsaved
 from agent.formats import Unreadable
@@ -26,6 +28,7 @@ from agent.streams.saved import Found
 from agent.streams.stream import Outcome, Stream
 
 Event: TypeAlias = Samples | Score | Alert | Held | StateChange | Unsaved
+SIBLING_STEPS = 8  # in one tick, each of a millisecond or two
 
 
 class Store(Protocol):
@@ -43,6 +46,7 @@ class Site:
         self._store = store
         self.router = Router(make_stream)
         self.problems = Problems()
+        self._siblings = Siblings()
         self.settings: dict[str, StreamSettings] = {}  # by stream
         self.agent = ""
         self.in_doubt = False  # a sensor is overdue, and only news from the broker can settle it
@@ -188,6 +192,7 @@ class Site:
             if now >= stream.due or gates[name].mute:
                 events += self.advance_one(stream, now, wall, now if stream.settings.serial else broker_alive)
                 self.in_doubt |= stream.due < now and stream.is_overdue(now)
+        events += self.compare_siblings(now, wall, SIBLING_STEPS)
         if self._is_reconfigured:
             self._end_unwatched(now, wall)
         self._look_for_missing(now, wall)
@@ -198,6 +203,20 @@ class Site:
         self._stirred.add(stream.name)
         events = self._events(stream, stream.advance(now, wall, proven))
         return events + self._catch_up(stream, now, wall) + self.news(stream, now)
+
+    def compare_siblings(self, now: float, wall: float, steps: int | None = None) -> list[Event]:
+        """Up to `wall`, by which all readings must have come. Without `steps`, all at once."""
+        if math.isfinite(wall) and (steps is None or self._siblings.is_due(wall)):
+            hours = {name: stream.unusual.hours for name, stream in self.streams.items()}
+            alphas = {name: stream.settings.detector.alpha for name, stream in self.streams.items()}
+            self._siblings.begin(hours, alphas, wall)
+        events: list[Event] = []
+        for parting in self._siblings.go_on(steps):
+            stream = self.streams.get(parting.member.stream)
+            if stream and (parting.departure or not stream.unusual.is_wrong(parting.member.field)):
+                finding = replace(parting.finding(now, wall, stream.rows.samples), psi=stream.change.psi)
+                events += [*self._verdicts(stream, [finding]), Unsaved(stream.name)]
+        return events
 
     def _end_unwatched(self, now: float, wall: float) -> None:
         self._is_reconfigured = False

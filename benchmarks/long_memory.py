@@ -24,7 +24,7 @@ def rows() -> Iterator[Row]:
     _kept(1, 3)  # so that what is loaded once is not counted
     for fields, days in ((1, 60), (1, 730), (8, 60)):
         kept = f"{_kept(fields, days) / fields / 1000:.0f} kB"
-        yield Row(f"Kept for each of {fields} field(s), after {days} days", kept, "", kept, "64 kB")
+        yield Row(f"Kept for each of {fields} field(s), after {days} days", kept, "", kept, "80 kB")
     for fields, burst, step in ((1, 800, 1e-4), (3, 800, 1e-4), (3, 1, 1.0)):
         ours, bare = zip(*_costs(fields, burst, step), strict=True)
         loss = median(1 - b / a for a, b in zip(ours, bare, strict=True))

@@ -69,6 +69,8 @@ class Verdict(NamedTuple):
 
 Aspect: TypeAlias = Literal[
     "level", "time_of_day", "drift", "peak", "base", "roughness", "still", "rest", "run", "running", "duty",
+    "jump",  # the last hour's mean less the last day's
+    "share", "offset",  # beside siblings, which the agent finds
 ]  # fmt: skip
 
 

@@ -104,6 +104,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
             **({"limit": asdict(alert.limit)} if alert.limit else {}),
         }
 
+    siblings = [{"stream": stream, "field": name} for stream, name in alert.siblings]
     return {
         "schema": SCHEMA,
         **{key: getattr(alert, key) for key in ("id", "kind", "agent", "stream")},
@@ -111,6 +112,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
         **{key: position(getattr(alert, key)) for key in ("start", "stop", "at")},
         **{key: getattr(alert, key) for key in ("score", "threshold", "psi", "window", "alpha")},
         "fields": list(starmap(field, zip_longest(alert.moves, alert.units, alert.departures))),
+        **({"siblings": siblings} if siblings else {}),
         "seen_before": alert.seen_before,
         "unusual": alert.unusual,
         "priority": alert.priority,
@@ -148,6 +150,7 @@ def from_message(message: dict[str, Any]) -> Alert:
             for field, move in zip(message["fields"], moves, strict=True)
             if "usual" in field
         ),
+        siblings=tuple((each["stream"], each["field"]) for each in message.get("siblings", ())),
         limit=next((Limit(**field["limit"]) for field in message["fields"] if "limit" in field), None),
         unusual=message.get("unusual", message["kind"] == "silent"),
         priority=message.get("priority") or priority_of(message["kind"], StreamSettings(), ()),
@@ -158,7 +161,7 @@ def from_message(message: dict[str, Any]) -> Alert:
 DIGITS = 6
 SUMMARY_LENGTH = 60
 _FIELD_KEYS = "name", "before", "after", "how", "partner"
-_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem"
+_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem", "siblings"
 _LAST_KEYS = "schema", "id", "kind", "agent", "stream", "time", "summary", "shortened"
 
 

@@ -12,7 +12,7 @@ MOST_CLAUSES = 2
 _WORDS = {
     "noisier": "{name} became noisier",
     "steadier": "{name} became steadier",
-    "unstuck": "{name} is no longer stuck",
+    "unstuck": "{name} has started to vary",
     "faster": "{name} oscillates faster",
     "slower": "{name} oscillates more slowly",
     "coupled": "{name} and {partner} now move together",
@@ -41,7 +41,9 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Cont
     if finding.departures:
         first, *others = finding.named
         also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
-        said = _departure_sentences(first, units[0], finding.departures[0], first in rates)
+        subject = stream if finding.siblings and first == "value" else first
+        siblings = " and ".join(_sibling_name(stream, first, *each) for each in finding.siblings)
+        said = _departure_sentences(subject, units[0], finding.departures[0], first in rates, siblings)
         return f"{stream}: {said}{also}"
     clauses: list[str] = []
     told: set[int | None] = set()
@@ -52,6 +54,13 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Cont
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
     return f"{stream}: {'; '.join(clauses)}"
+
+
+def _sibling_name(stream: str, field: str, its_stream: str, its_field: str) -> str:
+    """Only what differs from the field that is reported."""
+    if its_stream == stream:
+        return its_field
+    return its_stream if its_field in (field, "value") else f"{its_field} of {its_stream}"
 
 
 def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> str:
@@ -74,7 +83,7 @@ def _clause(move: Move, fields: tuple[str, ...], unit: str) -> str:
     if move.how == "stuck":
         was = f" (was {old})" if abs(after.median - before.median) > 3 * before.spread else ""
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
-        return f"{name} is stuck at {new if was else plain(after.median, 7)}{unit}{was}"
+        return f"{name} {'is stuck' if after.median else 'stays'} at {new if was else plain(after.median, 7)}{unit}{was}"
     return _WORDS[move.how].format(name=name, partner=fields[move.partner or 0])
 
 
@@ -89,42 +98,65 @@ def spoken(seconds: float) -> str:
     return f"{round(seconds, 1):g} s"
 
 
+# Nothing here knows what a field measures, so each sentence must hold of a motor, a room and a river alike.
 _SENTENCES = {
     "level": "{name} averaged {value} over the last {time}. That average is usually {range}.",
-    "time_of_day": "{name} averaged {value} over the last {time}. At this time of day it is usually {range}.",
+    "time_of_day": "{name} averaged {value} over the last {time}. At this time it is usually {range}.",
     "drift": "{name} has drifted {way} to {value}, as a day's average. Until a week ago that was {range}.",
+    "jump": "{name} has moved quickly {way}, to {level} from the last day's average of {usual}. "
+    "It usually stays within {reach} of that.",
     "peak": "{name} has reached only {value} in the last {time}. It usually reaches at least {low}.",
     "base": "{name} has not fallen below {value} for {time}. It usually falls to {high} or less.",
     "roughness": "{name} has turned noisy. It moves about {value} a reading, and usually {high} at most.",
-    "running": "{name} is {value} while it runs. That is usually {range}.",
-    "duty": "{name} has been on for {value} of the last {time}. It is usually on for {range} of the time.",
+    "running": "{name} is about {value} whenever it is high. That is usually {range}.",
+    "duty": "{name} has been high for {value} of the last {time}. It is usually high for {range} of the time.",
     "still": "{name} has been stuck at {level} for {time}. Before, it never stood still for over {longest}.",
-    "rest": "{name} has stayed at {level} for {time}. Its longest rest before was {longest}.",
-    "run": "{name} has stayed on, at {level}, for {time}. Its longest run before was {longest}.",
+    "zero": "{name} has stayed at {level} for {time}. Before, it never did so for over {longest}.",
+    "rest": "{name} has stayed low, at {level}, for {time}. Before, it never did so for over {longest}.",
+    "run": "{name} has stayed high, at {level}, for {time}. Before, it never did so for over {longest}.",
+    "share": "{name} gave {value} of what it should have over the last day, judging by {siblings}. "
+    "It usually gives {range}.",
+    "offset": "{name} averaged {value} over the last day. Judging by {siblings}, it should have been {range}.",
+}
+# A counter's figures are rises, and their unit ends in "an hour" or "a second".
+_COUNTER_SENTENCES = _SENTENCES | {
+    "level": "{name} has gone up by {value} for the last {time}. It usually goes up by {range}.",
+    "time_of_day": "{name} has gone up by {value} for the last {time}. At this time that is usually {range}.",
+    "jump": "{name} is suddenly going up by {level}. The last day's average is {usual}.",
+    "drift": "{name} now goes up by {value}, as a day's average. Until a week ago that was {range}.",
+    "peak": "{name} went up by at most {value} in the last {time}. Its busiest time usually brings {low} or more.",
+    "base": "{name} has gone up without a break for {time}, by at least {value}. It usually slows to {high}.",
+    # A small leak shows first as a meter that ticks all the time, which no owner would call noise.
+    "roughness": "{name} has been unusually restless for {time}. It went up by {level}, and usually by {usual}.",
+    "running": "{name} goes up by {value} while in use. That is usually {range}.",
+    "duty": "{name} has been going up for {value} of the last {time}. That is usually {range}.",
+    "still": "{name} has gone up by exactly {level} for {time}. Before, it was never so even for over {longest}.",
+    "zero": "{name} has not gone up for {time}. Its longest pause before was {longest}.",
+    "rest": "{name} has gone up by only {level} for {time}. Its longest pause before was {longest}.",
+    "run": "{name} has kept going up for {time}, by {level}. Before, it never did so for over {longest}.",
+    "offset": "{name} went up by {value} over the last day. Judging by {siblings}, it should have been {range}.",
 }
 
-# A small leak shows first as a meter that ticks all the time, which no owner would call noise.
-_RESTLESS_COUNTER = "{name} has been unusually restless for {time}. It averaged {level}, and usually {usual}."
 
-
-def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bool = False) -> str:
+def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bool, siblings: str) -> str:
     """`is_rate`: the figures are a counter's rise per second, as `unit` says if there is one."""
     figures = [departure.value, departure.low, departure.high]
-    level, usual, template = departure.after.median, departure.before.median, _SENTENCES[departure.aspect]
+    level, usual = departure.after.median, departure.before.median
     counts = is_rate or departure.counter
+    # No flow, no light and no power are real readings, and do not mean that the sensor is stuck.
+    is_zero = departure.aspect in ("still", "rest") and not level
+    template = (_COUNTER_SENTENCES if counts else _SENTENCES)["zero" if is_zero else departure.aspect]
     if is_rate and max(level, usual) >= 1:
         unit = unit or "a second"
     elif counts:
         scale = 3600 if is_rate else 1  # a house's meter moves by millionths a second
         figures, level, usual = [scale * figure for figure in figures], scale * level, scale * usual
         unit = f"{unit.removesuffix('/s') if is_rate else unit} an hour".lstrip()
-    if departure.aspect == "duty":
+    if departure.aspect in ("duty", "share"):
         figures, unit = [100 * share for share in (departure.value, departure.low, departure.high)], "%"
-    elif counts:
-        name = f"The rise of {name}"
-        template = _RESTLESS_COUNTER if departure.aspect == "roughness" else template
     value, low, high = apart(*figures)
     unit = spaced(unit)
+    is_an_hour = departure.aspect == "level" and departure.seconds == 3600
     return template.format(
         name=name,
         value=value + unit,
@@ -132,13 +164,13 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
         high=high + unit,
         range=(high if low == high else f"{low} to {high}") + unit,
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
-        level=plain(level, 7 if departure.aspect == "still" else 3) + unit,
+        level=plain(level, 7 if departure.aspect == "still" and not counts else 3) + unit,
         usual=plain(usual, 3) + unit,
+        reach=plain(abs(figures[2 if departure.value > departure.high else 1]), 2) + unit,
         way="up" if departure.value > departure.high else "down",
-        time="hour"
-        if departure.aspect == "level" and departure.seconds == 3600
-        else _time(departure.seconds),
+        time="hour" if is_an_hour else _time(departure.seconds),
         longest=_time(departure.high) if departure.seconds == departure.value else "",
+        siblings=siblings,
     )
 
 

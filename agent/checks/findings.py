@@ -48,6 +48,7 @@ class Finding:
     fields: tuple[str, ...] = ()  # the names of the columns that `moves` count in
     moves: tuple[Move, ...] = ()
     departures: tuple[Departure, ...] = ()  # one for each move, if the long memory found them
+    siblings: tuple[tuple[str, str], ...] = ()  # the stream and field of each that its field has parted from
     limit: Limit | None = None  # that its one move broke, or came back from
     seen_before: bool = False
     unusual: bool = False

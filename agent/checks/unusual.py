@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from agent.blocks import Block, Floats, Samples
 from agent.checks.check import Check, Saved
 from agent.checks.findings import Finding, Position, known
+from agent.checks.hours import HourlyMeans, is_of_hours
 from agent.config import StreamSettings
 from agent.formats.times import EARLIEST
 from icid_lite import Departure, How, LongMemory, Move, Turn
@@ -20,6 +22,7 @@ from icid_lite import Departure, How, LongMemory, Move, Turn
 SETTLE = 3600.0
 # A longer downtime is the same gap to the memory. This bounds the harm of a clock that is far ahead.
 LONGEST_DOWNTIME = 86_400.0
+WEEK = 7 * 86_400
 
 
 class MemoryClock:
@@ -51,14 +54,14 @@ class MemoryClock:
         if self._stored and self.time >= self._settle_at:
             (then, wall), self._stored = self._stored, None
             self._lost = not EARLIEST < wall <= self._wall
-            self.of_day = 0.0 if self._lost else (then + self._wall - wall - self.time) % 86_400
+            self.of_day = 0.0 if self._lost else (then + self._wall - wall - self.time) % WEEK
         return times
 
     @property
     def ahead(self) -> float:
         """By how many seconds its time of day is ahead of UTC's."""
         time, wall, of_day = self.export()
-        return (time + of_day - wall) % 86_400
+        return (time + of_day - wall) % WEEK
 
     @classmethod
     def in_utc(cls) -> "MemoryClock":
@@ -78,7 +81,7 @@ class MemoryClock:
 
 
 # Rows that wait for the memory, as a call costs as much as some thousands of them.
-WAITING = 1024
+WAITING = 512
 MOST_FIELDS = 8  # in one finding
 REPORTS = 16  # kept, so that an answer finds the fault that it is about
 # A recording tells how rough a field is if its pauses are within this factor of the stream's. If those are
@@ -88,6 +91,8 @@ SAME_PACE, LONG_PAUSE = 2.0, 900.0
 _RATE_SUFFIX = "\n"
 # A change that only iCID has seen is the new usual after so many seconds, unless it is undone before.
 SETTLED_AFTER = 86_400.0
+# A day's mean, by which siblings are compared, still shows a fault for so long after it is over.
+AFTERMATH = 1.5 * 86_400
 _OPPOSITES = [{"noisier", "steadier"}, {"stuck", "unstuck"}, {"faster", "slower"}, {"coupled", "uncoupled"}]
 _HOW: dict[str, How] = {"roughness": "noisier", "still": "stuck", "rest": "down"}
 
@@ -100,6 +105,7 @@ class UnusualCheck(Check):
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
         self.memory, self._clock = LongMemory(), MemoryClock()
+        self.hours = HourlyMeans()  # for the siblings check
         # The latest reports: when each was made, and the number of the fault that each field then had.
         self._reports: deque[tuple[float, dict[str, int]]] = deque(maxlen=REPORTS)
         self._watch((), 0, 0.0)
@@ -112,8 +118,8 @@ class UnusualCheck(Check):
 
     def _watch(self, fields: tuple[str, ...], sample: int, time: float) -> None:
         self._fields, self._keys = fields, list(map(self._key, fields))
-        # (rows, 1 + fields): the time, and the readings.
-        self._waiting = np.empty((WAITING if fields else 0, 1 + len(fields)))
+        # (rows, 2 + fields): the memory's time, the wall clock's, and the readings.
+        self._waiting = np.empty((WAITING if fields else 0, 2 + len(fields)))
         self._count = 0
         self._due = np.full(len(fields), -np.inf)  # when a reading of each may bring a report
         self._soonest = -math.inf
@@ -123,6 +129,25 @@ class UnusualCheck(Check):
         """The memory is brought up to each of iCID's changes in turn, to judge it on what was known then."""
         if not self.learning:
             return
+        for finding in sorted(self._take(samples, earlier), key=attrgetter("now")):
+            if self._tell_siblings(finding):
+                yield finding
+
+    def _tell_siblings(self, finding: Finding) -> bool:
+        """Keep the siblings check from finding the same again. False for an end that must wait for it."""
+        if finding.time is None:
+            return True
+        if finding.unusual:
+            for name in finding.named:
+                self.hours.note_known(name, finding.time)
+        elif finding.kind == "over":
+            self.hours.end_known(finding.fields[0], finding.time + AFTERMATH)
+        return finding.kind not in ("over", "settled") or finding.fields[0] not in self.hours.told
+
+    def is_wrong(self, field: str) -> bool:
+        return self.memory.is_wrong(self._key(field))
+
+    def _take(self, samples: Samples, earlier: Sequence[Finding]) -> Iterator[Finding]:
         rows, done = samples.rows, 0
         for change in (each for each in earlier if each.kind == "change"):
             upto = max(done, int(rows.nows.searchsorted(change.now, "right")))
@@ -134,7 +159,7 @@ class UnusualCheck(Check):
             if rows.nows[-1] >= since + SETTLED_AFTER:
                 del self._changed[name]
                 row = int(rows.nows.searchsorted(since + SETTLED_AFTER))
-                if not self.memory.is_wrong(self._key(name)):
+                if not self.is_wrong(name):
                     yield _turned("settled", name, float(rows.nows[row]), float(rows.walls[row]))
 
     def _judge(self, change: Finding) -> Iterator[Finding]:
@@ -151,7 +176,12 @@ class UnusualCheck(Check):
 
     def hold(self, wrong: Sequence[Finding], now: float) -> None:
         for change in (each for each in wrong if each.kind == "change"):
-            self._changed |= {change.fields[move.field]: (move, now) for move in change.moves}
+            if change.siblings:
+                self.hours.parted.setdefault(change.fields[0], int((change.time or 0.0) // 3600))
+                self.hours.told.add(change.fields[0])
+                self.hours.end_known(change.fields[0], 0.0)
+            else:
+                self._changed |= {change.fields[move.field]: (move, now) for move in change.moves}
 
     def _remember(self, block: Block, first: int) -> Iterator[Finding]:
         if not len(block):
@@ -166,10 +196,11 @@ class UnusualCheck(Check):
         stop = self._count + len(block)
         due = times[-1] >= self._soonest and not np.isnan(values[:, self._due <= times[-1]]).all()
         if not due and stop <= len(self._waiting):
-            self._waiting[self._count : stop, 0], self._waiting[self._count : stop, 1:] = times, values
+            rows = self._waiting[self._count : stop]
+            rows[:, 0], rows[:, 1], rows[:, 2:] = times, block.walls, values
             self._count = stop
             return
-        for time, departures in self._flush(np.column_stack((times, values))):
+        for time, departures in self._flush(np.column_stack((times, block.walls, values))):
             row = int(times.searchsorted(time))
             if not math.isnan(block.walls[row]):  # or its hours and days would be made up
                 yield self._noted(self._finding(departures, first + row, time, block[row : row + 1]))
@@ -195,7 +226,8 @@ class UnusualCheck(Check):
         self._configure()
         if self._clock.was_lost():
             self.memory.forget_time_of_day()
-        reports = self.memory.feed(rows[:, 0], self._keys, rows[:, 1:], self._clock.of_day)
+        reports = self.memory.feed(rows[:, 0], self._keys, rows[:, 2:], self._clock.of_day)
+        self.hours.add(rows[:, 1], self._fields, rows[:, 2:])
         self._due[:] = [self.memory.due(key) for key in self._keys]
         self._soonest = float(self._due.min(initial=np.inf))
         return reports
@@ -249,6 +281,9 @@ class UnusualCheck(Check):
         if finding.kind != "change":
             return {}
         self._flush()
+        if finding.siblings:
+            self.hours.call_fine(finding.fields[0], finding.departures[0].excess, wall)
+            return {}
         then = [faults for time, faults in self._reports if abs(time - (finding.time or 0.0)) < 1]
         for move, departure in zip_longest(finding.moves, finding.departures):
             name = finding.fields[move.field]
@@ -257,10 +292,14 @@ class UnusualCheck(Check):
         return {}
 
     def accepted(self) -> dict[str, Any]:
-        return self.memory.accepted
+        accepted = self.memory.accepted
+        for name, excess in self.hours.fine.items():
+            accepted.setdefault(name, {})["siblings"] = excess
+        return accepted
 
     def set_accepted(self, accepted: dict[str, Any]) -> None:
         self.memory.accepted = accepted
+        self.hours.fine = {name: own["siblings"] for name, own in accepted.items() if "siblings" in own}
 
     def learn_from(self, lesson: Saved, pause: float | None) -> None:
         """Take in what another check exported. `pause` is this stream's mean. Raises as `restore` does."""
@@ -272,6 +311,7 @@ class UnusualCheck(Check):
         own = self.settings.every or pause or min(theirs, LONG_PAUSE)
         same_pace = max(own, theirs) <= SAME_PACE * min(own, theirs)
         self.memory.learn_from(teacher.memory, clock.ahead - teacher._clock.ahead, same_pace)
+        self.hours.learn_from(teacher.hours)
         self._clock = clock
 
     def usual_range(self, field: str) -> tuple[float, float]:
@@ -291,12 +331,18 @@ class UnusualCheck(Check):
 
     def export(self, now: float) -> Saved:
         self._flush()
-        return Saved({"clock": self._clock.export(), "reports": list(self._reports)}, self.memory.export())
+        hours = self.hours.export()
+        facts = {"clock": self._clock.export(), "reports": list(self._reports)}
+        return Saved(facts | hours.facts, self.memory.export() | hours.arrays)
 
     def restore(self, saved: Saved, now: float) -> None:
         clock = MemoryClock(*map(float, saved.facts["clock"]))
         reports = [(float(time), dict(faults)) for time, faults in saved.facts["reports"]]
-        self.memory.restore(saved.arrays)
+        hours = HourlyMeans.restored(saved)
+        self.memory.restore(
+            {key: array for key, array in saved.arrays.items() if not is_of_hours(key, array)}
+        )
+        self.hours = hours
         self._reports.extend(reports)
         self.memory.interrupt()
         self._clock = clock

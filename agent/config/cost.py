@@ -10,7 +10,7 @@ from agent.formats.values import MAX_FIELDS
 from agent.topics import is_wildcard
 
 MAX_MEMORY = 160_000_000  # bytes; under a third of the smallest boards' memory
-LONG_MEMORY = 64_000  # bytes that each field keeps besides, at most
+LONG_MEMORY = 80_000  # bytes that each field keeps besides, at most
 MAX_STEPS = 2_000_000_000  # per interval; every other stream waits meanwhile
 # Settings within these are sure to fit, so a usual config loads without NumPy.
 MODEST, MODEST_FIELDS = DetectorSettings(window=500, psi=64, partitions=500), 64

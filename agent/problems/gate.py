@@ -104,6 +104,8 @@ class Gate:
             return None
         fields = self.settings.fields
         large = [_is_large(move, fields.get(change.fields[move.field])) for move in change.moves]
+        if change.departures and not change.siblings:  # the long memory applies `min_change` by itself
+            large = [True] * len(large)
         if not any(large):
             return None
         if change.time is not None:

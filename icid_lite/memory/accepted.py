@@ -11,7 +11,7 @@ from icid_lite.memory import constants as c
 from icid_lite.memory.usual import SIZES, TESTS
 
 # These tell how bad a state is. The others grow by themselves while it merely lasts.
-_DEPTHS = np.array([t.hours == 1 or (t.aspect, t.hours) == ("roughness", 4) for t in TESTS])
+_DEPTHS = np.array([(t.aspect, t.hours) in (("level", 1), ("roughness", 4)) for t in TESTS])
 _SPELLS = np.array([not test.hours for test in TESTS])
 # The seconds that each mean is taken over. NaN for the other tests.
 _MEANS = np.array([t.hours * c.HOUR if t.aspect in ("level", "time_of_day") else np.nan for t in TESTS])

@@ -25,6 +25,14 @@ class Counter(Learner):
     def has_fallen(self) -> bool:
         return self._falls > 0
 
+    @property
+    def latest(self) -> float:
+        """The median of the last three readings."""
+        return float(np.sort(self._recent[1])[1])
+
+    def forget(self) -> None:
+        self._rises = self._falls = 0
+
     def add_counts(self, other: "Counter") -> None:
         self._rises, self._falls = self._rises + other._rises, self._falls + other._falls
         self.tick = min(self.tick, other.tick)

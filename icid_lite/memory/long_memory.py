@@ -45,6 +45,8 @@ class LongMemory:
         self._fields: dict[str, FieldMemory] = {}
         self._told: dict[str, Floats] = {}  # by field: the fault last reported, when, and its sizes
         self._reports, self._reported_at, self._routine_at, self._time = 0.0, _NEVER, _NEVER, _NEVER
+        self._largest = 0.0  # of those reports, in margins
+        self._sighted_at = _NEVER
 
     def feed(
         self, times: object, fields: Sequence[str], readings: object, clock: float = 0.0
@@ -52,7 +54,7 @@ class LongMemory:
         """Take readings of shape (n, fields), with NaN for none. Returns each report after its time.
 
         `times` are seconds that never run backwards. With `clock` added they must keep step with the time
-        of day; NaN says that this is not known. Raises ValueError, and takes nothing, if they do not fit.
+        of day and the day of the week; NaN says that this is not known. Raises ValueError, and takes nothing, if they do not fit.
         """
         times, readings = np.asarray(times, float), np.asarray(readings, float)
         if times.ndim != 1 or readings.shape != (len(times), len(fields)):
@@ -99,7 +101,7 @@ class LongMemory:
         sightings = [
             sighting
             for memory, move in known
-            if not (seen and not memory.days.slots.size and not memory.days.faults.size)
+            if not (seen and not memory.days.slots.size and not memory.days.count)
             and (sighting := memory.sight(move, began, time, self._strictness))
         ]
         if sightings:
@@ -108,21 +110,26 @@ class LongMemory:
         steady, self._routine_at = time - self._routine_at > c.DAYS * c.DAY, time
         if not known or known[0][1].how in _NO_PATTERN_FAULT or known[0][0].is_counter:
             return False
-        return steady and not seen and time - began < c.HOUR and self._may_report(time, first=True)
+        return steady and not seen and time - began < c.HOUR and self._may_report(time, 1.0)
 
     def _news(self, sightings: list[Sighting]) -> list[Sighting]:
         """These sightings of one moment, the clearest first, if one is a new fault or a much worse one."""
         latest = {each.field: each for each in sightings if each.move >= self.min_change.get(each.field, 0)}
         time, new, worse = sightings[0].time, [], []
+        if latest:
+            if time - self._sighted_at > c.DAY:
+                self._reports = self._largest = 0.0
+            self._sighted_at = time
         for name, sighting in latest.items():
             told = self._told.get(name)
             if told is None or told[0] != sighting.fault:
                 new.append(name)
             elif time - told[1] <= c.SETTLE:
                 np.maximum(told[2:], sighting.sizes, out=told[2:])
-            elif (sighting.sizes >= c.GROWTH * np.maximum(told[2:], 1)).any():
+            elif (sighting.sizes >= np.maximum(c.GROWTH * told[2:], c.CLEAR)).any():
                 worse.append(name)
-        if not ((new or worse) and self._may_report(time, first=bool(new))):
+        size = max((latest[name].size for name in (*new, *worse)), default=0.0)
+        if not (size and self._may_report(time, size)):
             return []
         for name in (*new, *worse):
             sizes = np.maximum(latest[name].sizes, self._told[name][2:] if name in worse else 0)
@@ -131,13 +138,13 @@ class LongMemory:
             (latest[name] for name in (*new, *worse)), key=lambda s: -s.departure.excess if s.departure else 0
         )
 
-    def _may_report(self, time: float, first: bool) -> bool:
-        """One fault often shows in several fields. After three reports, a further field waits for a day."""
-        since = time - self._reported_at
-        self._reports *= since < c.WEEK * c.DAY
-        if self._reports >= c.REPEATS and not (first and since > c.DAY):
+    def _may_report(self, time: float, size: float) -> bool:
+        """One fault often shows in several fields. After three reports, each further one waits for a day."""
+        is_far_worse = size >= 2 * c.GROWTH * self._largest
+        if self._reports >= c.REPEATS and time - self._reported_at <= c.DAY and not is_far_worse:
             return False
         self._reports, self._reported_at = self._reports + 1, time
+        self._largest = max(self._largest, size)
         return True
 
     @property
@@ -151,7 +158,7 @@ class LongMemory:
     @property
     def days(self) -> int:
         """How many days it knows of its best known field, up to 42."""
-        return max((len(memory.days.faults) for memory in self._fields.values()), default=0)
+        return max((memory.days.count for memory in self._fields.values()), default=0)
 
     def usual_range(self, field: str) -> tuple[float, float]:
         """The lowest and highest reading of the days that it knows, less their faults; or NaN."""
@@ -211,6 +218,7 @@ class LongMemory:
     def export(self) -> dict[str, Array]:
         """All that has been learned, as plain arrays, of which a field's are named "FIELD/ARRAY"."""
         state = {"stream": np.array([self._reports, self._reported_at, self._routine_at, self._time])}
+        state["episode"] = np.array([self._largest, self._sighted_at])
         state |= {axis: stored.as_array(names) for axis, names in _AXES.items()}
         for name, memory in self._fields.items():
             own = memory.export() | {"told": self._told.get(name, np.zeros(6)).copy()}
@@ -221,15 +229,20 @@ class LongMemory:
         """Go on from what `export` gave. Raises ValueError, and takes nothing, if it does not fit."""
         parts: dict[str, dict[str, Array]] = {}
         for key, array in state.items():
-            if key != "stream" and key not in _AXES:
+            if key not in ("stream", "episode", *_AXES):
                 name, _, own = key.rpartition("/")
                 parts.setdefault(name, {"slots": np.empty(0), "faults": np.empty(0)})[own] = array
         counts = fitting(state, "stream", np.zeros(4))
+        is_format_2 = "tests" not in state
+        episode = np.array([0.0, counts[1]]) if is_format_2 else fitting(state, "episode", np.zeros(2))
         fields = {name: FieldMemory(name, 0.0, 0.0) for name in parts}
         for name, memory in fields.items():
+            if is_format_2:
+                stored.upgrade(parts[name])
             for axis, names in _AXES.items():
                 stored.rearrange(parts[name], state, axis, names)
             memory.restore(parts[name])
         self._told = {name: fitting(part, "told", np.zeros(6)) for name, part in parts.items()}
         self._fields = fields
+        self._largest, self._sighted_at = episode.tolist()
         self._reports, self._reported_at, self._routine_at, self._time = counts.tolist()

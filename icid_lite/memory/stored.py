@@ -6,6 +6,8 @@ import numpy as np
 
 from icid_lite._arrays import Array
 from icid_lite._state import fitting
+from icid_lite.memory.course import Course
+from icid_lite.memory.records import Records
 
 # Those of format 2, which does not name them.
 _UNNAMED = {
@@ -15,12 +17,21 @@ _UNNAMED = {
     "summaries": """mean_1 mean_4 mean_24 peak_4 peak_24 base_24 rough_4 rough_24 running duty between high
         low finest pause still rest run top bottom""",
 }
+_TAUGHT = 1 << 32  # beyond any number of a field's own
 # A field's arrays whose last axis runs over the one or the other.
-_ARRAYS = {"tests": ("accepted", "worst"), "summaries": ("today", "days")}
+_ARRAYS = {"tests": ("accepted", "worst", "records"), "summaries": ("today", "days")}
 
 
 def as_array(names: Sequence[str]) -> Array:
     return np.frombuffer(" ".join(names).encode(), np.uint8).copy()
+
+
+def upgrade(field: dict[str, Array]) -> None:
+    """Add what format 2 lacks. It knew no weekdays, and numbered a teacher's faults below zero."""
+    faults = np.atleast_1d(field["faults"])
+    field["faults"] = np.where(faults < 0, _TAUGHT - faults, faults)
+    field["ends"] = np.full(len(faults), -1, np.int64)
+    field |= Course().export() | Records(len(_UNNAMED["tests"].split())).export()
 
 
 def rearrange(field: dict[str, Array], state: Mapping[str, Array], axis: str, names: Sequence[str]) -> None:

@@ -14,8 +14,9 @@ ROUGH_4, ROUGH_24 = range(6, 8)  # the usual step from one reading to the next
 RUNNING, DUTY, BETWEEN = range(8, 11)  # the level while on, the share of time on, the time between off and on
 HIGH, LOW, FINEST, PAUSE, STILL, REST, RUN = range(11, 18)  # of the latest slot alone, as in `slots`
 TOP, BOTTOM = range(18, 20)  # its `levels`
+JUMP = 20  # the last hour less the last day
 NAMES = """mean_1 mean_4 mean_24 peak_4 peak_24 base_24 rough_4 rough_24 running duty between high low finest
-    pause still rest run top bottom""".split()  # as they are stored
+    pause still rest run top bottom jump""".split()  # as they are stored
 ROWS = len(NAMES)
 PACED = [ROUGH_4, ROUGH_24, FINEST, PAUSE, STILL]  # these depend on how often the field is read
 RUNNING_HOURS = 8
@@ -44,7 +45,8 @@ def summarise(earlier: Floats, latest: Floats) -> Floats:
         running = np.sort(_windows(slots[s.ON_TOTAL] / slots[s.ON_SECONDS], RUNNING_HOURS, n), axis=1)
         count = (running == running).sum(axis=1)
         out[RUNNING] = np.where(count > PER_HOUR, running[np.arange(n), count // 2], np.nan)
-    out[HIGH:TOP], out[TOP:] = latest[s.HIGH :], levels(latest)
+    out[HIGH:TOP], out[TOP:JUMP] = latest[s.HIGH :], levels(latest)
+    out[JUMP] = out[MEAN_1] - out[MEAN_24]
     out[[LOW, FINEST]] *= -1
     out[np.isinf(out)] = np.nan
     return out

@@ -4,7 +4,7 @@ Each column is cut to the days that the long memory can use. A doubtful match is
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -21,8 +21,9 @@ from agent.streams.stream import Outcome
 from agent.tools.playback.play import Playback
 from agent.tools.playback.stream import PlayedStream
 
-# The memory's six weeks, and two before them, so that a fault in their first days is known as one.
-DAYS = 56
+# The memory's year, and six weeks before it. Of a fast sensor, fewer days are kept once they hold so many
+# readings, but at least the six weeks and two before them.
+DAYS, LEAST_DAYS, MOST_READINGS = 434, 56, 4_000_000
 DAY = 86_400
 
 
@@ -43,6 +44,7 @@ class _Gatherer(PlayedStream):
         super().__init__(name, settings)
         # By field and day, arrays of (readings, 2): the time, and the value.
         self._days: dict[str, dict[float, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self._counts: Counter[str] = Counter()
 
     def _take_heard(self, outcome: Outcome, sent: Block, good: Block, block: Block) -> None:
         self.rows.built += len(block)
@@ -52,8 +54,9 @@ class _Gatherer(PlayedStream):
             if len(pairs := pairs[np.isfinite(pairs).all(axis=1)]):
                 for some in np.split(pairs, np.flatnonzero(np.diff(pairs[:, 0] // DAY)) + 1):
                     days[some[0, 0] // DAY].append(some)
-            for day in sorted(days)[:-DAYS]:
-                del days[day]
+            self._counts[field] += len(pairs)
+            while len(days) > (LEAST_DAYS if self._counts[field] > MOST_READINGS else DAYS):
+                self._counts[field] -= sum(map(len, days.pop(min(days))))
 
     def columns(self) -> Iterator[Column]:
         for field, days in self._days.items():

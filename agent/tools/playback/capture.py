@@ -35,8 +35,10 @@ class Capture:
     def play(self, runs: Iterable[Iterable[Message]]) -> Iterator[Event]:
         for run in runs:
             shares: dict[str, Share] = {}
-            yield from _alerts_last(self._play_run(run, shares), shares)
-            yield from _alerts_last(self._pass_time(self._horizon.so_far), {})
+            yield from alerts_last(self._play_run(run, shares), shares)
+            yield from alerts_last(self._pass_time(self._horizon.so_far), {})
+            if len(self._clocks) > 1:  # or an export may be about to go back for its second topic
+                yield from alerts_last(self._compare_siblings(self._horizon.so_far), {})
         yield from self._finish()
 
     def play_table(self, parts: Iterable[Part]) -> Iterator[Event]:
@@ -47,7 +49,7 @@ class Capture:
                 self._site.skip(route, part.what)
             elif isinstance(part, Block):
                 blocks = (self._clock(mark_of(block) or "").timed(block) for block in apart(part))
-                yield from _alerts_last(self._deliver(route, blocks), {})
+                yield from alerts_last(self._deliver(route, blocks), {})
         if times := [wall for _, wall in self._played_to.values() if wall == wall]:
             self._horizon.note(ROWS, max(times))
         yield from self._finish()
@@ -68,8 +70,12 @@ class Capture:
                 yield from pass_time(self._site, stream, *last)
 
     def _finish(self) -> Iterator[Event]:
-        yield from _alerts_last(self._pass_time(self._horizon.at_end), {})
-        yield from _alerts_last(self._site.finish(), {})
+        yield from alerts_last(self._pass_time(self._horizon.at_end), {})
+        yield from alerts_last(self._compare_siblings(self._horizon.at_end), {})
+        yield from alerts_last(self._site.finish(), {})
+
+    def _compare_siblings(self, wall: float) -> list[Event]:
+        return self._site.compare_siblings(wall, wall)
 
     def _pass_time(self, until: float) -> Iterator[Event]:
         """Time passes for the streams that have stopped too, while others go on."""
@@ -109,7 +115,7 @@ class Capture:
                 yield from self._deliver(route, self._site.decode(route, [batch], lambda: False))
 
 
-def _alerts_last(events: Iterable[Event], shares: dict[str, Share]) -> Iterator[Event]:
+def alerts_last(events: Iterable[Event], shares: dict[str, Share]) -> Iterator[Event]:
     """The same events, with the alerts in the order of the messages in `shares`, or else of time."""
     alerts = []
     for event in map(undated, events):

@@ -21,6 +21,7 @@ from agent.tools.playback.capture import (
     ROWS,
     Capture,
     Message,
+    alerts_last,
     in_time_order,
     messages_of,
     streams_of_capture,
@@ -130,9 +131,11 @@ class Playback:
                 stream.skip(part.what)
             elif isinstance(part, Block):
                 sharing.note_block(part)
-                yield from site.take(stream, block := clock.timed(part))
-                # The last rows may have been rejected.
-                yield from pass_time(site, stream, float(block.nows[-1]), float(block.walls[-1]))
+                events = site.take(stream, block := clock.timed(part))
+                now, wall = float(block.nows[-1]), float(block.walls[-1])
+                events += pass_time(site, stream, now, wall)  # the last rows may have been rejected
+                partings = site.compare_siblings(now, wall)
+                yield from alerts_last(events + partings, {}) if partings else events
         yield from site.finish()
 
     def _step_through(self, steps: Iterable[Step]) -> Iterator[Event | Received]:

@@ -135,6 +135,21 @@ def test_what_was_learned_is_used_at_once_with_its_time_of_day(live, running):
     assert live.alerts[0].departures[0].aspect == "time_of_day"
 
 
+def test_a_years_export_teaches_how_wild_a_field_is(live):
+    """Its two warm spells lie months back, far beyond the six weeks that are usual."""
+    times = np.arange(0.0, 360 * DAY, HOUR)
+    past = level(360 * DAY, pause=HOUR) + 5 * np.isin(times // (DAY / 2), (200, 400))
+    rows = (
+        f"{live.wall - 360 * DAY + time:.0f},{value:.2f}\n" for time, value in zip(times, past, strict=True)
+    )
+    teach(live.start(fields=["temperature"]), "time,temperature\n" + "".join(rows))
+    live.start(fields=["temperature"], detector={"window": 500}).send(
+        HOUR, temperature=level(DAY, pause=HOUR)
+    )
+    assert not live.send(HOUR, temperature=level(6 * HOUR, 22, HOUR)).alerts
+    assert live.send(HOUR, temperature=level(3 * HOUR, 40, HOUR)).alerts
+
+
 def test_a_counter_is_learned_by_its_rate_and_a_file_counts_once(live):
     counts = np.cumsum(level(12 * DAY))
     text = states(live.start(fields=["water"]), water=counts)

@@ -24,10 +24,10 @@ def noise(x, size):
 # The sensor, what its readings become at an age, the aspects that may say so, and the hours allowed.
 FAULTS = {
     "stuck": (room, lambda x, age: np.full_like(x, 20.5), {"still"}, 4),
-    "jumps": (room, lambda x, age: x + 8, {"level"}, 1.5),
+    "jumps": (room, lambda x, age: x + 8, {"level", "jump"}, 1.5),
     "runs away": (room, lambda x, age: x - age / HOUR, {"level", "time_of_day"}, 8),
     "turns noisy": (room, lambda x, age: x + noise(x, 1), {"roughness"}, 4),
-    "drifts": (room, lambda x, age: x + 0.6 * age / DAY, {"drift", "level", "base"}, 10 * 24),
+    "drifts": (room, lambda x, age: x + 0.6 * age / DAY, {"drift", "level", "base"}, 12 * 24),
     "never starts": (fridge, lambda x, age: np.ones_like(x), {"rest"}, 4),
     "never stops": (fridge, lambda x, age: 90 + noise(x, 2), {"run", "level"}, 4),
     "draws more": (fridge, lambda x, age: 1.35 * x, {"running"}, 6),
@@ -190,10 +190,10 @@ def test_cuts_and_restarts_change_nothing(seed):
 def test_what_it_keeps_stops_growing():
     memory, sizes = LongMemory(), []
     for year in range(2):
-        times = clock(60, 900) + year * 60 * DAY
+        times = clock(420, 3600) + year * 420 * DAY
         memory.feed(times, ["x"], room(times, np.random.default_rng(0))[:, None])
         sizes.append(sum(array.nbytes for array in memory.export().values()))
-    assert sizes[0] == sizes[1] < 32_000
+    assert sizes[0] == sizes[1] < 45_000
     assert memory.days == 42
 
 

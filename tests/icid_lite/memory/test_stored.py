@@ -26,7 +26,7 @@ def warm(start, by):
 def later_reports(state, by):
     memory, rows = LongMemory(), TIMES >= 14 * DAY
     memory.restore(state)
-    assert memory.days == 13
+    assert memory.days == 12  # the warm day is not among them
     return memory.feed(TIMES[rows], ["x"], warm(17 * DAY, by)[rows])
 
 
@@ -41,7 +41,7 @@ def of_another_release(state, axis, keys, lacking):
 
 @pytest.mark.parametrize(
     ("axis", "keys", "lacking"),
-    [("tests", ("accepted", "worst"), "duty+24"), ("summaries", ("today", "days"), "rough_24")],
+    [("tests", ("accepted", "worst", "records"), "duty+24"), ("summaries", ("today", "days"), "rough_24")],
 )
 def test_learning_and_answers_are_found_by_name(axis, keys, lacking):
     state = learned_with_an_answer()
