@@ -81,9 +81,10 @@ def _clause(move: Move, fields: tuple[str, ...], unit: str) -> str:
     if move.how in ("up", "down"):
         return f"{name} {'rose' if move.how == 'up' else 'fell'} from {old} to {new}{unit}"
     if move.how == "stuck":
+        verb = "is stuck" if after.median else "stays"
         was = f" (was {old})" if abs(after.median - before.median) > 3 * before.spread else ""
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
-        return f"{name} {'is stuck' if after.median else 'stays'} at {new if was else plain(after.median, 7)}{unit}{was}"
+        return f"{name} {verb} at {new if was else plain(after.median, 7)}{unit}{was}"
     return _WORDS[move.how].format(name=name, partner=fields[move.partner or 0])
 
 
@@ -98,6 +99,7 @@ def spoken(seconds: float) -> str:
     return f"{round(seconds, 1):g} s"
 
 
+_NEVER_BEFORE = "Before, it never did so for over {longest}."
 # Nothing here knows what a field measures, so each sentence must hold of a motor, a room and a river alike.
 _SENTENCES = {
     "level": "{name} averaged {value} over the last {time}. That average is usually {range}.",
@@ -109,32 +111,32 @@ _SENTENCES = {
     "base": "{name} has not fallen below {value} for {time}. It usually falls to {high} or less.",
     "roughness": "{name} has turned noisy. It moves about {value} a reading, and usually {high} at most.",
     "running": "{name} is about {value} whenever it is high. That is usually {range}.",
-    "duty": "{name} has been high for {value} of the last {time}. It is usually high for {range} of the time.",
-    "still": "{name} has been stuck at {level} for {time}. Before, it never stood still for over {longest}.",
-    "zero": "{name} has stayed at {level} for {time}. Before, it never did so for over {longest}.",
-    "rest": "{name} has stayed low, at {level}, for {time}. Before, it never did so for over {longest}.",
-    "run": "{name} has stayed high, at {level}, for {time}. Before, it never did so for over {longest}.",
+    "duty": "{name} has been high for {value} of the last {time}. That is usually {range}.",
+    "still": "{name} has not moved from {level} for {time}. Its longest standstill before was {longest}.",
+    "zero": "{name} has stayed at {level} for {time}. " + _NEVER_BEFORE,
+    "rest": "{name} has stayed low, at {level}, for {time}. " + _NEVER_BEFORE,
+    "run": "{name} has stayed high, at {level}, for {time}. " + _NEVER_BEFORE,
     "share": "{name} gave {value} of what it should have over the last day, judging by {siblings}. "
     "It usually gives {range}.",
-    "offset": "{name} averaged {value} over the last day. Judging by {siblings}, it should have been {range}.",
+    "offset": "{name} averaged {value} over the last day. Judging by {siblings}, it should be {range}.",
 }
 # A counter's figures are rises, and their unit ends in "an hour" or "a second".
 _COUNTER_SENTENCES = _SENTENCES | {
     "level": "{name} has gone up by {value} for the last {time}. It usually goes up by {range}.",
     "time_of_day": "{name} has gone up by {value} for the last {time}. At this time that is usually {range}.",
-    "jump": "{name} is suddenly going up by {level}. The last day's average is {usual}.",
     "drift": "{name} now goes up by {value}, as a day's average. Until a week ago that was {range}.",
-    "peak": "{name} went up by at most {value} in the last {time}. Its busiest time usually brings {low} or more.",
+    "jump": "{name} is suddenly going up by {level}. The last day's average is {usual}.",
+    "peak": "{name} has gone up by at most {value} for {time}. Its busiest time usually brings {low} or more.",
     "base": "{name} has gone up without a break for {time}, by at least {value}. It usually slows to {high}.",
     # A small leak shows first as a meter that ticks all the time, which no owner would call noise.
-    "roughness": "{name} has been unusually restless for {time}. It went up by {level}, and usually by {usual}.",
+    "roughness": "{name} has been restless for {time}. It went up by {level}, and usually does by {usual}.",
     "running": "{name} goes up by {value} while in use. That is usually {range}.",
     "duty": "{name} has been going up for {value} of the last {time}. That is usually {range}.",
-    "still": "{name} has gone up by exactly {level} for {time}. Before, it was never so even for over {longest}.",
+    "still": "{name} has gone up by exactly {level} for {time}. " + _NEVER_BEFORE,
     "zero": "{name} has not gone up for {time}. Its longest pause before was {longest}.",
     "rest": "{name} has gone up by only {level} for {time}. Its longest pause before was {longest}.",
-    "run": "{name} has kept going up for {time}, by {level}. Before, it never did so for over {longest}.",
-    "offset": "{name} went up by {value} over the last day. Judging by {siblings}, it should have been {range}.",
+    "run": "{name} has kept going up for {time}, by {level}. " + _NEVER_BEFORE,
+    "offset": "{name} has gone up by {value} for a day. Judging by {siblings}, it should be {range}.",
 }
 
 

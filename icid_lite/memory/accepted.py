@@ -8,10 +8,11 @@ import numpy as np
 from icid_lite._arrays import Floats
 from icid_lite._state import Learner
 from icid_lite.memory import constants as c
-from icid_lite.memory.usual import SIZES, TESTS
+from icid_lite.memory.usual import SIZES, TESTS, tests_of
 
 # These tell how bad a state is. The others grow by themselves while it merely lasts.
 _DEPTHS = np.array([(t.aspect, t.hours) in (("level", 1), ("roughness", 4)) for t in TESTS])
+_JUMP = tests_of("jump")
 _SPELLS = np.array([not test.hours for test in TESTS])
 # The seconds that each mean is taken over. NaN for the other tests.
 _MEANS = np.array([t.hours * c.HOUR if t.aspect in ("level", "time_of_day") else np.nan for t in TESTS])
@@ -75,6 +76,9 @@ class Accepted(Learner):
         # Noise that is fine also scatters the means, the more so the longer the `pause` between readings.
         scatter = c.NOISE * self.values[SIZES[2]] * np.sqrt(min(pause, c.SLOT) / _MEANS)
         passed: Floats = np.where(values <= np.fmax(self.bounds(edges), edges + scatter), 0.0, excess)
+        # A level that is fine may be jumped to, and from.
+        reach = np.fmax.reduce(self.values[SIZES[:2]] + edges[SIZES[1::-1]])
+        passed[_JUMP & np.isnan(self.values) & (values <= reach)] = 0.0
         if self._excused < 0:
             return passed
         own, test = np.arange(len(TESTS)) == self._excused, self._excused

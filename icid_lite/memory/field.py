@@ -173,6 +173,9 @@ class FieldMemory(Learner):
     def _sort_days(self, strictness: float) -> bool:
         """Decide which days stay usual, now that one more has ended. True if a fault has become usual."""
         days = self.days
+        # What was called fine is covered by that answer. As a usual day, it would widen the margins besides.
+        if self.fault and not self.accepted.is_empty and days.count > c.WEEK:
+            days.kinds[-1] = self.fault if self.usual.passed_on(days, strictness)[-1] else days.kinds[-1]
         today = days.kinds[-1]
         if (ended := (days.kinds > 0) & (days.kinds != today)).any():
             self._forget_fault(ended)
@@ -189,7 +192,8 @@ class FieldMemory(Learner):
     def _forget_fault(self, its_days: Array) -> None:
         """A short one shows how wild the field is. A long one was something broken."""
         if its_days.sum() < c.WEEK - 1:
-            self._records.note(self.usual.overshoots(self.days, its_days))
+            overshoots = self.usual.overshoots(self.days, its_days)
+            self._records.note(np.where(np.isnan(self.accepted.values), overshoots, np.nan))
         self.days.drop(its_days)
 
     def _return_to_former(self, strictness: float) -> bool:
@@ -229,7 +233,7 @@ class FieldMemory(Learner):
         high = np.fmax.reduce(tops, initial=np.fmax(high, before.median))
         low = np.fmin.reduce(bottoms, initial=np.fmin(low, before.median))
         youth = 1 + c.YOUTH / max(self.days.count, 0.5)
-        least = max(c.LOOSE * (high - low) * youth, c.NOISE * before.spread, self.usual.least)
+        least = max(c.LEVEL * (high - low) * youth, c.NOISE * before.spread, self.usual.least)
         margins = strictness * np.fmax(self.usual.margins[SIZES], least)
         sizes = np.maximum([move.after.median - high, low - move.after.median, 0, 0], 0) / margins
         fine = self.accepted.bounds(np.where(np.arange(len(TESTS)) == SIZES[0], high, -low))[SIZES[:2]]

@@ -34,7 +34,7 @@ class LongMemory:
     >>> power = np.where((times % 3000 < 1200) & (times < 11 * 86400), 90.0, 1.0)
     >>> [(time, [departure])] = LongMemory().feed(times, ["power"], power[:, None])
     >>> departure.aspect, departure.value / 60, departure.high / 60
-    ('rest', 185.0, 30.0)
+    ('rest', 170.0, 30.0)
     """
 
     def __init__(self, alpha: float = _USUAL_ALPHA) -> None:
@@ -54,7 +54,8 @@ class LongMemory:
         """Take readings of shape (n, fields), with NaN for none. Returns each report after its time.
 
         `times` are seconds that never run backwards. With `clock` added they must keep step with the time
-        of day and the day of the week; NaN says that this is not known. Raises ValueError, and takes nothing, if they do not fit.
+        of day and the day of the week; NaN says that this is not known. Raises ValueError, and takes nothing,
+        if they do not fit.
         """
         times, readings = np.asarray(times, float), np.asarray(readings, float)
         if times.ndim != 1 or readings.shape != (len(times), len(fields)):

@@ -32,14 +32,12 @@ class Records(Learner):
             self._weeks = np.concatenate((self._weeks[1 - c.WEEKS :], np.full_like(self._weeks[:1], np.nan)))
             self._days = 0
 
-    def widened(self, margins: Floats, pressing: Array) -> Floats:
-        """`margins` is (tests, any). NaN, for no judgement, stays. `pressing` tests heed only repeats."""
-        known = np.concatenate((np.nan_to_num(self._weeks), np.zeros_like(self._weeks[:1])))
-        second, first = np.sort(known, axis=0)[-2:, :, None]
-        widened: Floats = np.maximum(
-            margins, np.maximum(c.ONCE * first * ~pressing[:, None], c.TWICE * second)
-        )
-        return widened
+    def margins(self, pressing: Array) -> Floats:
+        """(tests,): the least that each needs. `pressing` tests heed only what has happened twice."""
+        known = np.concatenate((np.zeros_like(self._weeks[:1]), np.nan_to_num(self._weeks)))
+        second, first = np.sort(known, axis=0)[-2:]
+        margins: Floats = np.maximum(np.where(pressing, 0, c.ONCE * first), c.TWICE * second)
+        return margins
 
     def learn_from(self, teacher: "Records") -> None:
         """The longer record counts. Both may hold the same week, and that must not count as twice."""

@@ -153,7 +153,9 @@ class Usual:
         edge[_BY_HOUR], middle[_BY_HOUR], count[_BY_HOUR], is_busy = _by_hour(days, usual, counted, span)
         room[np.ix_(_BY_HOUR & (_SIDES == DOWN), is_busy)] *= c.LEVEL / c.LOOSE  # a timetable does not shift
         youth = np.where(count < _LEAST_DAYS[:, None], np.nan, 1 + c.YOUTH / np.maximum(count, 1))
-        margins = records.widened((room + uneven[:, None] * (edge - middle)) * youth, _SPELLS)
+        youth[_SPELLS] **= 0.5  # a day holds many of them
+        margins = (room + uneven[:, None] * (edge - middle)) * youth
+        margins = np.maximum(margins, records.margins(pressing=_SPELLS)[:, None])
         self.margins = margins[:, 0].copy()  # at α = 3, or NaN for no judgement
         self._hour_edges = edge[_BY_HOUR]
         # What is too little for the level at any time is too little at one time.
@@ -197,7 +199,7 @@ class Usual:
 
     def overshoots(self, days: Days, which: Array) -> Floats:
         """(days, tests): by how much each passed its edges, in each test's unit, as far as that counts."""
-        beyond = days.extremes[which][:, *_PLACES] - self._edges
+        beyond: Floats = days.extremes[which][:, *_PLACES] - self._edges
         # One outrage counts as no more than a few margins. A field that has never moved has none to speak of.
         beyond = np.minimum(
             beyond, np.where(self.margins < 1e-90, beyond / c.GROWTH, c.GROWTH * self.margins)
@@ -210,7 +212,7 @@ class Usual:
         return beyond
 
     def passed_on(self, days: Days, strictness: float, switching: bool = True) -> Array:
-        """(days,): whether each is unusual, apart from its times. `switching`: by an appliance's tests too."""
+        """(days,): whether each is unusual, its times apart. `switching`: by an appliance's tests too."""
         passed = days.extremes[:, *_PLACES] - self._edges > strictness * self.margins
         unusual: Array = passed[:, ~_BY_HOUR & (switching | ~_OF_APPLIANCES)].any(axis=1)
         return unusual

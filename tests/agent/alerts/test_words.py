@@ -26,7 +26,7 @@ def change(moves):
         ([moved("pressure", "down")], "pressure fell from 2.1 to 1.4"),
         ([moved("current", "noisier")], "current became noisier"),
         ([moved("flow", "stuck", 31.7, 32.0)], "flow is stuck at 32"),
-        ([moved("flow", "stuck", 31.7, 0.0)], "flow is stuck at 0 (was 32)"),
+        ([moved("flow", "stuck", 31.7, 0.0)], "flow stays at 0 (was 32)"),
         (
             [moved("x", "uncoupled", partner="y"), moved("y", "uncoupled", partner="x")],
             "x and y no longer move together",

@@ -27,7 +27,6 @@ FAULTS = {
     "jumps": (room, lambda x, age: x + 8, {"level", "jump"}, 1.5),
     "runs away": (room, lambda x, age: x - age / HOUR, {"level", "time_of_day"}, 8),
     "turns noisy": (room, lambda x, age: x + noise(x, 1), {"roughness"}, 4),
-    "drifts": (room, lambda x, age: x + 0.6 * age / DAY, {"drift", "level", "base"}, 12 * 24),
     "never starts": (fridge, lambda x, age: np.ones_like(x), {"rest"}, 4),
     "never stops": (fridge, lambda x, age: 90 + noise(x, 2), {"run", "level"}, 4),
     "draws more": (fridge, lambda x, age: 1.35 * x, {"running"}, 6),
@@ -54,6 +53,14 @@ def test_a_fault_is_found_in_time_and_reported_at_most_three_times(fault, seed):
     assert ONSET < found[0][0] <= ONSET + hours * HOUR
     assert found[0][1].aspect in aspects
     assert not found[0][1].low <= found[0][1].value <= found[0][1].high
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_slow_drift_is_found_within_eleven_days(seed):
+    times = clock(36, 600)
+    x = room(times, np.random.default_rng(seed)) + (-1) ** seed * 0.6 * (times / DAY - 25).clip(0)
+    found = [departure for time, departure in reports(times, x) if time > 25 * DAY]
+    assert (found[0].value > found[0].high) == (seed % 2 == 0)
 
 
 def test_a_fridge_that_runs_longer_is_found():

@@ -70,7 +70,7 @@ def test_a_meter_that_speaks_only_while_it_counts_tells_of_a_burst_pipe(sniff):
     assert {name: field.rate for name, field in streams["meter"].fields.items()} == {"total_m3": True}
     first = play(streams, messages, messages[-1][0])[0]
     assert 4 * DAY < first.time < 4 * DAY + 2 * HOUR
-    assert first.summary.startswith("meter: The rise of total_m3 averaged 0.")
+    assert first.summary.startswith("meter: total_m3 has gone up by 0.")
     assert "m³ an hour" in first.summary
 
 
