@@ -105,7 +105,7 @@ _SENTENCES = {
     "level": "{name} averaged {value} over the last {time}. That average is usually {range}.",
     "time_of_day": "{name} averaged {value} over the last {time}. At this time it is usually {range}.",
     "drift": "{name} has drifted {way} to {value}, as a day's average. Until a week ago that was {range}.",
-    "jump": "{name} has moved quickly {way}, to {level} from the last day's average of {usual}. "
+    "jump": "{name} has {moved} quickly to {level}, from the last day's average of {usual}. "
     "It usually stays within {reach} of that.",
     "peak": "{name} has reached only {value} in the last {time}. It usually reaches at least {low}.",
     "base": "{name} has not fallen below {value} for {time}. It usually falls to {high} or less.",
@@ -126,7 +126,7 @@ _COUNTER_SENTENCES = _SENTENCES | {
     "time_of_day": "{name} has gone up by {value} for the last {time}. At this time that is usually {range}.",
     "drift": "{name} now goes up by {value}, as a day's average. Until a week ago that was {range}.",
     "jump": "{name} is suddenly going up by {level}. The last day's average is {usual}.",
-    "peak": "{name} has gone up by at most {value} for {time}. Its busiest time usually brings {low} or more.",
+    "peak": "{name} has gone up by at most {value} for {time}. It usually reaches at least {low}.",
     "base": "{name} has gone up without a break for {time}, by at least {value}. It usually slows to {high}.",
     # A small leak shows first as a meter that ticks all the time, which no owner would call noise.
     "roughness": "{name} has been restless for {time}. It went up by {level}, and usually does by {usual}.",
@@ -158,6 +158,7 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
         figures, unit = [100 * share for share in (departure.value, departure.low, departure.high)], "%"
     value, low, high = apart(*figures)
     unit = spaced(unit)
+    is_up = departure.value > departure.high
     is_an_hour = departure.aspect == "level" and departure.seconds == 3600
     return template.format(
         name=name,
@@ -168,8 +169,9 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
         # A stuck reading is exact. Seven digits hide the noise of a 32-bit float.
         level=plain(level, 7 if departure.aspect == "still" and not counts else 3) + unit,
         usual=plain(usual, 3) + unit,
-        reach=plain(abs(figures[2 if departure.value > departure.high else 1]), 2) + unit,
-        way="up" if departure.value > departure.high else "down",
+        reach=plain(abs(figures[2 if is_up else 1]), 2) + unit,
+        way="up" if is_up else "down",
+        moved="risen" if is_up else "fallen",
         time="hour" if is_an_hour else _time(departure.seconds),
         longest=_time(departure.high) if departure.seconds == departure.value else "",
         siblings=siblings,

@@ -72,7 +72,7 @@ _SPELLS, _STILL, _ROUGHNESS, _DUTY = (
     tests_of("duty"),
 )
 _OF_APPLIANCES = tests_of("rest", "run", "running", "duty")
-_LEAST_DAYS = np.where(_BY_HOUR | _DRIFT | _BASE, c.WEEK, c.LEAST_DAYS)
+_LEAST_DAYS = np.where(tests_of("time_of_day", "drift", "base", "jump"), c.WEEK, c.LEAST_DAYS)
 _JUMP, _HAS_TAIL = tests_of("jump"), ~(_SPELLS | _OF_APPLIANCES | _BASE | _DRIFT)
 
 
