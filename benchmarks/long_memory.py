@@ -41,13 +41,16 @@ def rows() -> Iterator[Row]:
 
 
 def _kept(fields: int, days: int) -> int:
-    """By tracemalloc, with its buffer."""
+    """By tracemalloc, with its buffer. The last 12 days are a new usual, so the former is kept too."""
     times = np.arange(0.0, days * DAY, 600)
     values = np.random.default_rng(0).normal(size=(len(times), fields))
+    values[-12 * 144 :] += 50
     block = Block(tuple(map(str, range(fields))), values, times, times)
     tracemalloc.start()
     check = UnusualCheck("s", StreamSettings())
-    list(check.take(Samples("s", rows=block), ()))
+    for start in range(0, len(block), 144):
+        check.hours.compared = times[start] // 3600  # as the site does
+        list(check.take(Samples("s", rows=block[start : start + 144]), ()))
     gc.collect()
     kept = tracemalloc.get_traced_memory()[0]
     del check

@@ -109,6 +109,7 @@ _SENTENCES = {
     "It usually stays within {reach} of that.",
     "peak": "{name} has reached only {value} in the last {time}. It usually reaches at least {low}.",
     "base": "{name} has not fallen below {value} for {time}. It usually falls to {high} or less.",
+    "zero base": "{name} has not fallen below {value} for {time}. It usually falls to {high}.",
     "roughness": "{name} has turned noisy. It moves about {value} a reading, and usually {high} at most.",
     "running": "{name} is about {value} whenever it is high. That is usually {range}.",
     "duty": "{name} has been high for {value} of the last {time}. That is usually {range}.",
@@ -128,6 +129,7 @@ _COUNTER_SENTENCES = _SENTENCES | {
     "jump": "{name} is suddenly going up by {level}. The last day's average is {usual}.",
     "peak": "{name} has gone up by at most {value} for {time}. It usually reaches at least {low}.",
     "base": "{name} has gone up without a break for {time}, by at least {value}. It usually slows to {high}.",
+    "zero base": "{name} has gone up without a break for {time}, by at least {value}. It usually has pauses.",
     # A small leak shows first as a meter that ticks all the time, which no owner would call noise.
     "roughness": "{name} has been restless for {time}. It went up by {level}, and usually does by {usual}.",
     "running": "{name} goes up by {value} while in use. That is usually {range}.",
@@ -146,8 +148,12 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
     level, usual = departure.after.median, departure.before.median
     counts = is_rate or departure.counter
     # No flow, no light and no power are real readings, and do not mean that the sensor is stuck.
-    is_zero = departure.aspect in ("still", "rest") and not level
-    template = (_COUNTER_SENTENCES if counts else _SENTENCES)["zero" if is_zero else departure.aspect]
+    kind: str = departure.aspect
+    if kind in ("still", "rest") and not level:
+        kind = "zero"
+    elif kind == "base" and not departure.high:
+        kind = "zero base"
+    template = (_COUNTER_SENTENCES if counts else _SENTENCES)[kind]
     if is_rate and max(level, usual) >= 1:
         unit = unit or "a second"
     elif counts:
@@ -175,7 +181,7 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
         time="hour" if is_an_hour else _time(departure.seconds),
         longest=_time(departure.high) if departure.seconds == departure.value else "",
         siblings=siblings,
-    )
+    ).replace(" an hour for the last hour", " in the last hour")
 
 
 def _time(seconds: float) -> str:

@@ -19,7 +19,7 @@ from agent.config import StreamSettings
 from icid_lite import Departure, How, LongMemory, Move, Turn
 
 # Rows that wait for the memory, as a call costs as much as some thousands of them.
-WAITING = 512
+WAITING = 1024
 MOST_FIELDS = 8  # in one finding
 REPORTS = 16  # kept, so that an answer finds the fault that it is about
 # A recording tells how rough a field is if its pauses are within this factor of the stream's. If those are
