@@ -83,6 +83,10 @@ def test_the_users_broker_carries_the_alert_and_is_left_as_it_was(start_demo, ma
     alerts, _ = finish(start_demo("--broker", address(broker)))
     assert subscriber.wait_for("icid/+/pump/alert") == alerts[0]
 
+    # Or the broker might save a message that is still on its way to this subscriber.
+    for word in ("first", "second"):
+        subscriber.publish("icid/shed/last", word)
+        subscriber.wait_for("icid/shed/last", word.__eq__)
     broker.stop()  # It saves every retained message and every session that it still has.
     saved = (broker.folder / "mosquitto.db").read_bytes()
     assert b"icid/shed/status" in saved
