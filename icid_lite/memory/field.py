@@ -293,7 +293,9 @@ class FieldMemory(Learner):
         for part in (self._counter, self._slots, self.days, self._records, self.accepted, self.course):
             part.restore(state)
         self.learn()
-        # Format 2 kept the days of faults that were over.
+
+    def forget_past_faults(self) -> None:
+        """Format 2 kept the days of faults that were over. Each counts as of a week of its own."""
         for fault in sorted(set(self.days.kinds[self.days.kinds > 0].tolist()) - {self.fault}):
             self._forget_fault(self.days.kinds == fault)
             self._records.pass_days(c.WEEK)

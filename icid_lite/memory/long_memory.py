@@ -243,6 +243,8 @@ class LongMemory:
             for axis, names in _AXES.items():
                 stored.rearrange(parts[name], state, axis, names)
             memory.restore(parts[name])
+            if is_format_2:
+                memory.forget_past_faults()
         self._told = {name: fitting(part, "told", np.zeros(6)) for name, part in parts.items()}
         self._fields = fields
         self._largest, self._sighted_at = episode.tolist()

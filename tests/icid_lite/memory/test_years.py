@@ -50,6 +50,18 @@ def test_a_repair_is_no_news_and_brings_the_old_usual_back():
     assert memory.usual_range("x")[1] < 25
 
 
+def test_a_restart_early_in_a_second_fault_changes_nothing():
+    """The first fault's days are still kept then, as the day that forgets them has not ended."""
+    times = clock(25)
+    x = room(times, np.random.default_rng(0)) + 9 * between(times, ONSET, HOUR)
+    x += 9 * (times >= ONSET + 36 * HOUR)
+    rows, memory, restarted = times < ONSET + 40 * HOUR, LongMemory(), LongMemory()
+    report_times(times[rows], x[rows], memory)
+    assert memory.fault("x") == 2
+    restarted.restore(memory.export())
+    np.testing.assert_equal(restarted.export(), memory.export())
+
+
 def test_small_alerts_do_not_use_up_the_reports_of_a_large_one():
     times = clock(40)
     x = np.array([room(times, np.random.default_rng(seed)) for seed in range(4)]).T
