@@ -12,9 +12,10 @@ from typing import Any
 from agent.blocks import NOTHING, Block, Samples
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Check, Moment
+from agent.checks.field_silence import FieldSilenceCheck
 from agent.checks.findings import Finding, Score
 from agent.checks.limits import LimitsCheck
-from agent.checks.silence import FieldSilenceCheck, SilenceCheck
+from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError

@@ -11,8 +11,8 @@ from agent.alerts.words import spoken
 from agent.blocks import Block
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved
+from agent.checks.field_silence import FieldSilenceCheck
 from agent.checks.limits import LimitsCheck
-from agent.checks.silence import FieldSilenceCheck
 from agent.config import FieldSettings, StreamSettings
 from agent.errors import UserError
 from agent.formats.times import Order, timestamp
