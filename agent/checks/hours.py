@@ -36,9 +36,8 @@ class HourlyMeans:
         # By field: the margins of a parting that its owner has called fine, and the hour of that answer.
         self.fine: dict[str, float] = {}
         self.answered: dict[str, int] = {}
-        self._known: dict[
-            str, list[list[int]]
-        ] = {}  # by field: from and to when its owner knows it to be off
+        # By field: from and to which hour its owner knows it to be off.
+        self._known: dict[str, list[list[int]]] = {}
 
     @property
     def fields(self) -> list[str]:

@@ -167,9 +167,9 @@ def _series(member: Member, streams: Mapping[str, HourlyMeans], until: int) -> t
     """Its means, or their rises if it is a counter; and whether it is."""
     means = streams[member.stream].before(member.field, until, KEPT)
     rises = means[1:] - means[:-1]
-    if counts := np.count_nonzero(rises > 0) > 100 * np.count_nonzero(rises < 0):
+    if np.count_nonzero(rises > 0) > 100 * np.count_nonzero(rises < 0):
         return np.where(rises >= 0, rises, np.nan), True
-    return means[1:], bool(counts)
+    return means[1:], False
 
 
 def _correlations(own: Floats, others: Floats) -> Floats:

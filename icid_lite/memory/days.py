@@ -74,7 +74,9 @@ class Days(Learner):
 
     def drop(self, unwanted: "Array | None" = None) -> None:
         """Those days, and the oldest of any kind that has too many."""
-        kept = np.ones(len(self.kinds), bool) if unwanted is None else ~unwanted
+        kept = np.ones(len(self.kinds), bool)
+        if unwanted is not None:
+            kept[unwanted] = False
         for kind, most in _KEPT.items():
             kept[np.flatnonzero(kept & (self.kinds == kind))[:-most]] = False
         self.extremes, self.hours = self.extremes[kept], self.hours[kept]
@@ -112,8 +114,7 @@ class Days(Learner):
         new = np.array([day.tobytes() not in known for day in extremes[:, :, m.MEAN_1]], bool)
         new &= (other.kinds == USUAL) | (other.kinds == FORMER)
         # Of its own, a week at least is kept.
-        own = np.flatnonzero(self.kinds == USUAL)[: -max(c.WEEK, c.DAYS - int(new.sum()))]
-        self.drop(np.isin(np.arange(len(self.kinds)), own))
+        self.drop(np.flatnonzero(self.kinds == USUAL)[: -max(c.WEEK, c.DAYS - int(new.sum()))])
         ends = np.where(other._ends < 0, -1, (other._ends + hours_later * m.PER_HOUR) % WEEK_SLOTS)
         self.extremes = np.concatenate((extremes[new], self.extremes))
         self.hours = np.concatenate((np.roll(other.hours, hours_later, axis=1)[new], self.hours))

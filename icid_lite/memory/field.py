@@ -50,7 +50,6 @@ class FieldMemory(Learner):
         "is_counter": "_is_counter",
         "may_count": "_may_count",
         "fault": "fault",
-        "fault_began": "_began",
         "fault_seen": "_seen",
         "heard": "heard",
     }
@@ -60,7 +59,7 @@ class FieldMemory(Learner):
         self._may_count = True
         self._counter = Counter(time - self._origin, value)
         self._slots, self.days, self.usual = Slots(time - self._origin, value), Days(), nothing_known()
-        self.fault, self._began, self._seen = 0, 0.0, _LONG_AGO
+        self.fault, self._seen = 0, _LONG_AGO
         self.accepted, self.course = Accepted(), Course()
         self._records = Records(len(TESTS))
         self.turns: list[Turn] = []  # for the caller to empty
@@ -143,7 +142,7 @@ class FieldMemory(Learner):
     def _note_fault(self, time: float, passed: "Floats | None" = None) -> int:
         """A fault is over after a calm day, so one that shows each night is still one."""
         if time - self._seen > c.DAY:
-            self.fault, self._began = self.fault + 1, float(time)
+            self.fault += 1
             self.accepted.begin(self.fault)
             self.course.begin(float(time), passed)
         self._seen = max(self._seen, float(time))

@@ -17,9 +17,8 @@ class Records(Learner):
     GAPS: ClassVar = True
 
     def __init__(self, tests: int, weeks: int = 1) -> None:
-        self._weeks: Floats = np.full(
-            (weeks, tests), np.nan
-        )  # in each test's own unit; the last is this week
+        # In each test's own unit. The last is this week.
+        self._weeks: Floats = np.full((weeks, tests), np.nan)
         self._days = 0  # of this week
 
     def note(self, overshoots: Floats) -> None:

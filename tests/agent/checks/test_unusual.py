@@ -101,7 +101,8 @@ def test_it_outlives_a_restart_with_other_settings(sensor, settings):
     sensor.start(**{"fields": ["x"]} | settings).send(
         later - later[0], EPOCH + later, x=POWER[~before], y=later % 7
     )
-    assert [each.aspect for alert in sensor.alerts for each in alert.departures] in (["rest"], ["still"])
+    aspect = "still" if "every" in settings else "rest"
+    assert [each.aspect for alert in sensor.alerts for each in alert.departures] == [aspect]
 
 
 CLOCKS = {
