@@ -29,6 +29,7 @@ mqtt:
 
 # notify: ['ntfys://ntfy.sh/my-shed']  # Apprise URLs; see docs/phone.md
 # notify_file: notify-urls        # the same, one a line
+# heartbeat: https://hc-ping.com/YOUR-KEY  # fetched every 5 minutes, while all is running
 
 home_assistant: false             # announce each stream by MQTT discovery
 
@@ -36,6 +37,7 @@ web:                              # for `icid-agent web`
   host: 127.0.0.1                 # any other address needs password_file
   port: 8765
   # password_file: web-password
+  # url: http://shed.local:8765   # where links in messages lead
 
 detector:                         # for every stream
   window: 50                      # samples in an interval; with `every`, also a duration
@@ -82,6 +84,7 @@ streams:
         # below: 1
         for: 0s                   # how long it must stay beyond a limit
         # priority: urgent        # of this field's problems
+        # message: Check the pump   # your own words, which lead the sentence
     # detector: {window: 30}      # overrides for this stream, key by key
     cooldown: 0s                  # how long after an alert further changes are not sent
     # alert_on: all               # for this stream alone

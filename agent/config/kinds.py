@@ -9,10 +9,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
+from urllib.parse import urlsplit
 
 from agent.topics import is_incomplete_share
 
 MAX_NAME = 100  # bytes; leaves room for a suffix where a name becomes a file name
+MAX_ADDRESS = 200  # characters of the page's address; Pushover takes links of 512
 MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
 
 
@@ -193,6 +195,37 @@ class NotifyUrl(Secret):
         return text
 
 
+class WebAddress(Text):
+    """An http or https URL. Never quoted: it may hold a token."""
+
+    def parse(self, text: str) -> str:
+        text = super().parse(text).strip()
+        try:
+            parts = urlsplit(text)
+            is_whole = parts.scheme in ("http", "https") and parts.port != 0
+            if is_whole and Host().parse(parts.hostname or "") and re.fullmatch("[!-~]+", text):
+                return text
+        except ValueError:
+            pass
+        raise ValueError("not a web address; begin it with http:// or https://, and write a space as %20")
+
+
+class SecretWebAddress(WebAddress, Secret):
+    """One that is never shown."""
+
+
+class PageAddress(WebAddress):
+    """An address to which the paths of pages are added."""
+
+    def parse(self, text: str) -> str:
+        parts = urlsplit(text := super().parse(text))
+        if "@" in parts.netloc or re.search("[?#]", text):
+            raise ValueError("goes out in every message, and paths are added to it; remove any login, ? or #")
+        if len(text) > MAX_ADDRESS:
+            raise ValueError(f"is longer than {MAX_ADDRESS} characters; shorten it")
+        return text.rstrip("/")
+
+
 class FilePath(Text):
     """A path, which the reader takes as relative to the config file."""
 
@@ -299,7 +332,7 @@ class Pattern(Text):
 class Several:
     """A list of values, which becomes a tuple. One value needs no brackets."""
 
-    item: Scalar
+    item: "Scalar | Section"
 
 
 @dataclass(frozen=True)

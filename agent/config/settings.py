@@ -26,9 +26,11 @@ from agent.config.kinds import (
     NotifyUrl,
     NotSet,
     Number,
+    PageAddress,
     Pattern,
     Port,
     Secret,
+    SecretWebAddress,
     Section,
     Several,
     Switch,
@@ -159,6 +161,7 @@ class FieldSettings:
     below: float | None = _setting(None, _LIMIT, "Alert when it is below this.")
     for_: float = _setting(0.0, Duration(), "How long it must stay beyond that limit.")
     priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of the stream's.")
+    message: str = _setting("", Text(), "Your own words, which lead the sentence of its alerts.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
@@ -226,6 +229,7 @@ class WebSettings:
     host: str = _setting("127.0.0.1", Host(), "The address that the page listens on.")
     port: int = _setting(8765, Integer(1, 65535), "The page's port.")
     password_file: Path | None = _setting(None, FilePath(), "A file that holds the page's password.")
+    url: str | None = _setting(None, PageAddress(), "The page's address on a phone, for links in messages.")
 
 
 @dataclass(frozen=True)
@@ -237,6 +241,9 @@ class Config:
     )
     notify: tuple[str, ...] = _setting((), Several(NotifyUrl()), "Apprise URLs to send each alert to.")
     notify_file: Path | None = _setting(None, FilePath(), "A file of such URLs, one a line.")
+    heartbeat: str | None = _setting(
+        None, SecretWebAddress(), "A URL to fetch every 5 minutes while all runs."
+    )
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
     history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
     commands: bool = _setting(False, _YES_NO, "Take ack, mute, unmute, fine and test from the broker.")
