@@ -8,6 +8,7 @@ import pytest
 
 from tests.rig import Agent, Broker, Subscriber, Terminal
 from tests.rig.broker import require_program
+from tests.rig.phone import PhoneService
 from tests.rig.process import let_children_hear_signals
 
 
@@ -112,3 +113,12 @@ def start_agent(request, new_path):
         return agent.start()
 
     return start
+
+
+@pytest.fixture
+def service(request):
+    def make(**options):
+        request.addfinalizer((made := PhoneService(**options)).close)
+        return made
+
+    return make

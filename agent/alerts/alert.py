@@ -64,6 +64,13 @@ def priority_of(kind: str, settings: StreamSettings, fields: Iterable[str]) -> s
     return max(own, key=PRIORITIES.index, default=usual)
 
 
+def owners_words(kind: str, settings: StreamSettings, fields: Iterable[str]) -> str:
+    """What leads the sentence. "Water in the cellar" would be untrue of a probe that is silent."""
+    own = (settings.fields[name].message.strip() for name in fields if name in settings.fields)
+    said = dict.fromkeys(filter(None, own)) if kind in ("limit", "change") else ()
+    return "".join(f"{each} " if each.endswith((".", "!", "?", ":", "…")) else f"{each}. " for each in said)
+
+
 def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Finding) -> Alert:
     # Live times are exact to the microsecond, so ids do not repeat even where sample numbers do.
     which = (finding.fields, finding.limit) if finding.limit else finding.score
@@ -74,6 +81,7 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
     units = tuple(unit_of(name if guess else "", settings.fields.get(name)) for name in names)
     rates = [name for name, field in settings.fields.items() if field.rate]
     own_id = hashlib.sha256("/".join(map(str, unique)).encode(errors="replace")).hexdigest()[:24]
+    sentence = owners_words(finding.kind, settings, finding.named) + summarise(stream, finding, units, rates)
     return Alert(
         **vars(finding),
         id=own_id,
@@ -81,7 +89,7 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
         priority=priority_of(finding.kind, settings, finding.named or finding.fields),
         agent=agent,
         stream=stream,
-        summary=summarise(stream, finding, units, rates),
+        summary=f"{stream}: {sentence}",
         units=units,
         window=settings.detector.window,
         alpha=settings.detector.alpha,

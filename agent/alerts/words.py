@@ -27,24 +27,24 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Cont
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
     if finding.kind == "silent" and finding.fields:
         names = listed(finding.fields)
-        return f"{stream}: no good reading of {names} for {lasted}, though the device still reports"
+        return f"no good reading of {names} for {lasted}, though the device still reports"
     if finding.kind == "resumed" and finding.fields:
-        return f"{stream}: readings of {listed(finding.fields)} are back after {lasted}"
+        return f"readings of {listed(finding.fields)} are back after {lasted}"
     if finding.kind == "silent":
-        return f"{stream}: no readings for {lasted}"
+        return f"no readings for {lasted}"
     if finding.kind == "resumed":
-        return f"{stream}: readings are back{lasted and f' after {lasted}'}"
+        return f"readings are back{lasted and f' after {lasted}'}"
     if finding.kind == "test":
-        return f"{stream}: this is a test. Its alerts reach you."
+        return "this is a test. Its alerts reach you."
     if finding.limit:
-        return f"{stream}: {_limit_sentences(finding, finding.limit, spaced(units[0]), lasted)}"
+        return _limit_sentences(finding, finding.limit, spaced(units[0]), lasted)
     if finding.departures:
         first, *others = finding.named
         also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
         subject = stream if finding.siblings and first == "value" else first
         siblings = " and ".join(_sibling_name(stream, first, *each) for each in finding.siblings)
         said = _departure_sentences(subject, units[0], finding.departures[0], first in rates, siblings)
-        return f"{stream}: {said}{also}"
+        return f"{said}{also}"
     clauses: list[str] = []
     told: set[int | None] = set()
     for move, unit in zip(finding.moves, units, strict=True):
@@ -53,7 +53,7 @@ def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Cont
             told |= {move.field, move.partner}
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
-    return f"{stream}: {'; '.join(clauses)}"
+    return "; ".join(clauses)
 
 
 def _sibling_name(stream: str, field: str, its_stream: str, its_field: str) -> str:

@@ -34,6 +34,10 @@ def _describe(config: Config) -> Iterator[str]:
     yield f"agent {config.name}"
     yield f"  broker     {host}:{mqtt.port}{login}{describe(mqtt)}" if mqtt.enabled else "  broker     none"
     yield from (f"  sends to   {line}" for line in _phones(config))
+    if config.web.url:
+        yield f"  links to   {config.web.url}"
+    if config.heartbeat:
+        yield "  heartbeat  every 5 minutes"
     yield f"  state      {config.state_dir}"
     if mqtt.enabled:
         yield f"  publishes  icid/{config.name}/status"
@@ -62,15 +66,18 @@ def _phones(config: Config) -> list[str]:
     except notify.OutsideSystemd:
         urls, unchecked = config.notify, ["the URLs in notify_file (credentials not checked outside systemd)"]
     lines, problems = [], []
-    for place, url in enumerate(urls):
+    for place, each in enumerate(urls):
+        url = each.url
         try:
             service = services.find(url)
         except services.Unusable as error:
             problems.append(f"{notify.label(place, url)}: {error}")
             continue
         charts = ", with charts" if find_spec("matplotlib") else "; add the `plot` extra for charts"
+        count = services.count_recipients(service)
+        notes = f", {count} recipients" * (count > 1) + f", from {each.from_}" * (each.from_ != "low")
         lines.append(
-            f"{notify.label(place, url)}: {service.service_name}{charts * service.attachment_support}"
+            f"{notify.label(place, url)}: {service.service_name}{notes}{charts * service.attachment_support}"
         )
     if (urls or unchecked) and not find_spec("apprise"):
         raise UserError(f"notify: {services.NO_EXTRA}")
@@ -166,6 +173,10 @@ def _rules(field: FieldSettings) -> str:
         rules.append(f"alert when {' or '.join(limits)}{lasting}")
     if field.min_change:
         rules.append(f"min_change {field.min_change:.15g}")
+    if field.priority:
+        rules.append(f"priority {field.priority}")
+    if field.message:
+        rules.append(f'message "{field.message}"')
     return ", ".join(rules)
 
 

@@ -165,6 +165,9 @@ def _deliveries(report: dict[str, Any]) -> Iterator[str]:
         if output["name"] != "mqtt":
             problem = output["problem"] or "no problem seen"
             yield f"output  {output['name']}: {output['waiting']} waiting; {problem}"
+    if heartbeat := report.get("heartbeat"):
+        last = f"last delivered at {heartbeat['last']}" if heartbeat["last"] else "not delivered yet"
+        yield f"output  heartbeat: {last}; {heartbeat['problem'] or 'no problem seen'}"
     aside = report.get("alerts_set_aside", 0)
     yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost, {aside} set aside"
     if report["outbox"] and (seconds := report.get("home_assistant_wait")):

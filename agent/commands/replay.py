@@ -16,7 +16,7 @@ from agent.errors import UserError
 from agent.events import Health
 from agent.formats.times import timestamp
 from agent.logs import log
-from agent.outputs.phone.output import LONGEST, fitted
+from agent.outputs.phone.letter import Letter
 from agent.site import Event
 from agent.tools import offline
 from agent.tools.learning.entities import joined_from_entities
@@ -86,7 +86,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _on_phone(received: Received) -> dict[str, object]:
     message = received.message
-    body = fitted(message.lines, LONGEST)
+    body = Letter.of(message, None).body()
     time = timestamp(received.time if received.time >= LONGEST_ELAPSED else None)
     return {"time": time, "title": message.title, "body": body, "priority": message.priority}
 

@@ -15,6 +15,7 @@ from agent.topics import is_incomplete_share
 
 MAX_NAME = 100  # bytes; leaves room for a suffix where a name becomes a file name
 MAX_ADDRESS = 200  # characters of the page's address; Pushover takes links of 512
+MAX_SENTENCE = 200
 MAX_TEXT = 65_535  # bytes; the longest string that MQTT can carry
 
 
@@ -175,6 +176,13 @@ def _is_control(character: str) -> bool:
     code = ord(character)
     ranges = (0, 0x1F), (0x7F, 0x9F), (0x2028, 0x2029), (0xD800, 0xDFFF), (0xFDD0, 0xFDEF)
     return not character.isprintable() and (code & 0xFFFE == 0xFFFE or any(a <= code <= b for a, b in ranges))
+
+
+class Sentence(Text):
+    def parse(self, text: str) -> str:
+        if len(text := super().parse(text.strip())) > MAX_SENTENCE:
+            raise ValueError(f"is longer than {MAX_SENTENCE} characters; shorten it")
+        return text
 
 
 class Secret(Text):

@@ -3,9 +3,11 @@
 Only `run` and `check` read the file, so other commands and the page need no right to it.
 """
 
+import re
+
 from agent.config.kinds import MAX_TEXT, NotifyUrl
 from agent.config.login import FOLDER, NoCredentials, locate, read_at_once
-from agent.config.settings import Config
+from agent.config.settings import PRIORITIES, Config, NotifySettings
 from agent.errors import UserError
 
 MAX_URLS = 16  # each has a thread
@@ -15,12 +17,14 @@ class OutsideSystemd(UserError):
     """No mistake in the config: only a service has credentials."""
 
 
-def urls(config: Config) -> tuple[str, ...]:
+def urls(config: Config) -> tuple[NotifySettings, ...]:
     """In order, and each once. Raises UserError."""
-    found = tuple(dict.fromkeys((*config.notify, *_from_file(config))))
+    found: dict[str, NotifySettings] = {}
+    for each in (*config.notify, *_from_file(config)):
+        found[each.url] = min(found.get(each.url, each), each, key=lambda own: PRIORITIES.index(own.from_))
     if len(found) > MAX_URLS:
         raise UserError(f"notify: more than {MAX_URLS} URLs; let several phones share a topic or a group")
-    return found
+    return tuple(found.values())
 
 
 def label(place: int, url: str) -> str:
@@ -32,7 +36,7 @@ def label(place: int, url: str) -> str:
     return f"notify {place + 1} ({url.partition('://')[0].lower()})"
 
 
-def _from_file(config: Config) -> list[str]:
+def _from_file(config: Config) -> list[NotifySettings]:
     if config.notify_file is None:
         return []
     try:
@@ -49,7 +53,8 @@ def _from_file(config: Config) -> list[str]:
     for number, line in enumerate(data.decode("utf-8-sig", "surrogateescape").splitlines(), 1):
         if (text := line.strip()) and not text.startswith("#"):
             try:
-                found.append(NotifyUrl().parse(text))
+                url, *least = re.split(rf"\s+from:? +({'|'.join(PRIORITIES)})$", text)
+                found.append(NotifySettings(NotifyUrl().parse(url), *least[:1]))
             except ValueError as error:
                 raise UserError(f"notify_file: line {number}: {error}") from None
     if not found:

@@ -14,8 +14,10 @@ from agent.config.settings import (
     DetectorSettings,
     FieldSettings,
     MqttSettings,
+    NotifySettings,
     SerialSettings,
     StreamSettings,
+    WebSettings,
     settings_of,
 )
 from agent.config.tree import MAX_BYTES, BadSetting, Entry, Key, Mistake, Node, parse
@@ -77,9 +79,13 @@ def _unknown(cls: type[Any], key: str, entry: Entry, path: Key) -> Mistake:
         "under a stream's name": StreamSettings,
     }
     elsewhere = [where for where, home in homes.items() if key in _spellings(home)]
-    if key in _spellings(SerialSettings) and cls is StreamSettings:
+    if cls in (WebSettings, NotifySettings):  # whose logins and addresses are not the broker's
+        elsewhere = [where for where in elsewhere if homes[where] is Config]
+    if longer := [name for name in known if name.startswith(f"{key}_")]:
+        cure = f'did you mean "{longer[0]}"?'
+    elif key in _spellings(SerialSettings) and cls is StreamSettings:
         cure = 'move it under "serial"'
-    elif key in _spellings(FieldSettings):
+    elif key in _spellings(FieldSettings) and cls is not NotifySettings:
         cure = f"move it under a field's name, as in `fields: {{pressure: {{{key}: ...}}}}`"
     elif elsewhere:
         cure = f"move it {elsewhere[0]}"
@@ -130,10 +136,10 @@ class _Reader:
 
     def _several(self, kind: Several, entry: Entry, path: Key) -> tuple[Any, ...]:
         node = entry.node
-        if isinstance(node.value, dict) or (node.bare and "," in node.value):
+        if isinstance(kind.item, Scalar) if isinstance(node.value, dict) else node.bare and "," in node.value:
             raise Mistake(entry.line, path, "takes a list; write its values in brackets, as in [a, b]")
         items = [Entry(each.line, each) for each in node.value] if isinstance(node.value, list) else [entry]
-        return tuple(self._scalar(kind.item, item, path) for item in items)
+        return tuple(self.read(kind.item, item, path) for item in items)
 
     def _section(self, kind: Section, entry: Entry, path: Key) -> Any:
         given = self._given(kind, entry, path)

@@ -32,6 +32,7 @@ from agent.config.kinds import (
     Secret,
     SecretWebAddress,
     Section,
+    Sentence,
     Several,
     Switch,
     Text,
@@ -56,8 +57,7 @@ class Setting:
 def _setting(default: Any, kind: Kind, help: str, *aliases: str) -> Any:
     """A dataclass field that is a config key. A callable default is a factory."""
     how: dict[str, Any] = {"default_factory" if callable(default) else "default": default}
-    secret = isinstance(kind.item if isinstance(kind, Several) else kind, Secret)
-    return field(**how, repr=not secret, metadata={"setting": Setting(kind, help, aliases)})
+    return field(**how, repr=not isinstance(kind, Secret), metadata={"setting": Setting(kind, help, aliases)})
 
 
 def settings_of(cls: type[Any]) -> dict[str, Setting]:
@@ -161,7 +161,7 @@ class FieldSettings:
     below: float | None = _setting(None, _LIMIT, "Alert when it is below this.")
     for_: float = _setting(0.0, Duration(), "How long it must stay beyond that limit.")
     priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of the stream's.")
-    message: str = _setting("", Text(), "Your own words, which lead the sentence of its alerts.")
+    message: str = _setting("", Sentence(), "Your own words, which lead the sentence of its alerts.")
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
@@ -225,6 +225,15 @@ _STREAMS = Named(Section(StreamSettings), Name())
 
 
 @dataclass(frozen=True)
+class NotifySettings:
+    url: str = _setting("", NotifyUrl(), "An Apprise URL.")
+    from_: str = _setting("low", _PRIORITY, "The least priority that it gets.")
+
+
+_NOTIFY = Several(Section(NotifySettings, short="url", required=("url",)))
+
+
+@dataclass(frozen=True)
 class WebSettings:
     host: str = _setting("127.0.0.1", Host(), "The address that the page listens on.")
     port: int = _setting(8765, Integer(1, 65535), "The page's port.")
@@ -239,7 +248,7 @@ class Config:
     mqtt: MqttSettings = _setting(
         MqttSettings, Section(MqttSettings, short="enabled"), "The broker, or false."
     )
-    notify: tuple[str, ...] = _setting((), Several(NotifyUrl()), "Apprise URLs to send each alert to.")
+    notify: tuple[NotifySettings, ...] = _setting((), _NOTIFY, "Apprise URLs to send messages to.")
     notify_file: Path | None = _setting(None, FilePath(), "A file of such URLs, one a line.")
     heartbeat: str | None = _setting(
         None, SecretWebAddress(), "A URL to fetch every 5 minutes while all runs."

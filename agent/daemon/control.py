@@ -55,7 +55,7 @@ class Control:
         now, outputs = time.monotonic(), self._parts.outputs
         self._events = []
         if self._tests.running:
-            self._tests.judge(outputs.all, now)
+            self._tests.judge(outputs.tested, now)
         if outputs.mqtt and (commands := outputs.mqtt.link.commands):
             self._from_broker(outputs.mqtt, *commands.popleft())  # one a turn, as each waits for the disk
         self._recordings = [each for each in self._recordings if each.tend(self._parts.site.streams, now)]
@@ -142,8 +142,9 @@ class _DeliveryTests:
                 f"{name}: delivered" if why is None else f"{name}: not delivered: {why}"
                 for name, why in problems.items()
             ]
-            ok = bool(problems) and all(why is None for why in problems.values())
-            lines = lines or ["there is no output; add `notify:` or a broker"]
+            ok = all(why is None for why in problems.values())
+            if not problems.keys() - {"heartbeat"}:
+                ok, lines = False, [*lines, "there is no output; add `notify:` or a broker"]
             tell({"ok": ok, "id": alert_id, "outputs": problems, "lines": lines})
 
 

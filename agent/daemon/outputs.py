@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from agent.alerts.alert import Alert
 from agent.alerts.words import spoken
 from agent.config import Config
+from agent.config.settings import PRIORITIES, NotifySettings
 from agent.inputs.worker import Wakeup
 from agent.logs import log
 from agent.mqtt.link import BrokerLink
@@ -15,6 +16,7 @@ from agent.outputs.output import Output
 from agent.store.state import BrokerState, State
 
 if TYPE_CHECKING:
+    from agent.outputs.heartbeat import Heartbeat
     from agent.outputs.phone.phones import Phones
     from agent.problems.problems import Problems
     from agent.site import Site
@@ -29,6 +31,7 @@ class Outputs:
         self._state, self._loop = state, loop
         self.mqtt: MqttOutput | None = None
         self.phones: Phones | None = None
+        self.heartbeat: Heartbeat | None = None
         self._broker_seen_at = self._relist_at = now
         self._listed: int | None = None  # the revision of the problems that the broker has
 
@@ -36,11 +39,15 @@ class Outputs:
     def all(self) -> list[Output]:
         return [*([self.mqtt] if self.mqtt else []), *(self.phones.outputs if self.phones else [])]
 
+    @property
+    def tested(self) -> list[Output]:
+        return [*self.all, *([self.heartbeat] if self.heartbeat else [])]
+
     def set_link(self, agent: str, link: BrokerLink | None) -> None:
         self.mqtt = MqttOutput(agent, link, self._state) if link else None
         self._listed = None
 
-    def configure(self, config: Config, urls: tuple[str, ...]) -> None:
+    def configure(self, config: Config, urls: tuple[NotifySettings, ...]) -> None:
         if self.mqtt:
             self.mqtt.configure(config)
         if urls and not self.phones:
@@ -48,14 +55,25 @@ class Outputs:
 
             self.phones = Phones(self._state, self._loop)
         if self.phones:
-            self.phones.configure(urls)
+            self.phones.configure(urls, config)
+        if not config.heartbeat:
+            self.heartbeat = None
+        elif not self.heartbeat or self.heartbeat.url != config.heartbeat:
+            from agent.outputs.heartbeat import Heartbeat
+
+            self.heartbeat = Heartbeat(config.heartbeat, self._state.outbox, self._loop)
         self._state.set_outputs({output.name for output in self.all})
         for output in self.all:
             output.wake()
 
     def send(self, alert: Alert) -> None:
         """Phones learn of a lasting condition from the problems, and not from a queue."""
-        queued = self.all if alert.is_passing else [self.mqtt] if self.mqtt else []
+        queued: list[Output] = [self.mqtt] if self.mqtt else []
+        if alert.kind == "test":
+            queued = self.tested
+        elif alert.is_passing and self.phones:
+            wanted = PRIORITIES[: PRIORITIES.index(alert.priority) + 1]
+            queued += (output for output in self.phones.outputs if output.least in wanted)
         self._state.outbox.add(alert, [output.name for output in queued])
         log.info("alert: %s", alert.summary)
         for output in self.all:
@@ -67,9 +85,11 @@ class Outputs:
             self._listed = None if everything else self._listed
 
     def tell(self, site: "Site", now: float, wall: float) -> None:
-        """Bring phones and the broker's list up to date with the problems."""
+        """Bring phones and the broker's list up to date with the problems, and say that all is running."""
         if self.phones:
             self.phones.send(site, now, wall)
+        if self.heartbeat:
+            self.heartbeat.turn(now, not self.mqtt or self.mqtt.link.online)
         if self.mqtt and (self._listed != site.problems.revision or now >= self._relist_at):
             self._listed = site.problems.revision
             self._relist_at = now + RELIST_PERIOD if site.problems.open else math.inf

@@ -44,6 +44,7 @@ def report(parts: Parts, now: float) -> dict[str, object]:
             {"name": each.label, "waiting": _waiting(parts, each.name), "problem": each.problem(now)}
             for each in parts.outputs.all
         ],
+        "heartbeat": _heartbeat(parts.outputs, now),
         "problems": parts.site.open_problems(now, time.time()),
         "hint": hint(config),
         "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
@@ -52,6 +53,13 @@ def report(parts: Parts, now: float) -> dict[str, object]:
         "unwatched": dict(parts.site.router.unwatched),
         "streams": {name: _of_stream(parts.site, name, now) for name in parts.site.streams},
     }
+
+
+def _heartbeat(outputs: Outputs, now: float) -> dict[str, object] | None:
+    if (heartbeat := outputs.heartbeat) is None:
+        return None
+    last = None if heartbeat.taken_at is None else time.time() - (now - heartbeat.taken_at)
+    return {"last": timestamp(last), "problem": heartbeat.problem(now)}
 
 
 def _waiting(parts: Parts, output: str) -> int:
@@ -114,7 +122,7 @@ def headline(parts: Parts, config_refused: bool) -> str:
     clauses = [
         config_refused and "the edited config was refused",
         parts.state.folder.error and f"cannot write state: {parts.state.folder.error}",
-        *(f"{each.label} fails" for each in parts.outputs.all if each is not mqtt and each.problem(now)),
+        *(f"{each.label} fails" for each in parts.outputs.tested if each is not mqtt and each.problem(now)),
         mqtt and ("broker online" if mqtt.link.online else "broker disconnected"),
         mqtt and (refused := _refused(mqtt.link)) and f"subscriptions refused: {len(refused)}",
         outbox.set_aside_count and f"alerts set aside: {outbox.set_aside_count}",

@@ -118,7 +118,7 @@ class Service:
         """Problems are on the disk before anyone hears of them."""
         problems, wall = self._site.problems, time.time()
         if self._outputs.phones:
-            self._outputs.phones.collect(problems)
+            self._outputs.phones.collect(problems, wall)
         if is_tick or self._control.is_testing or problems.revision != self._told:
             self._told = problems.revision
             self._checkpoints.write_problems(problems, now, wall)
@@ -174,8 +174,7 @@ class Service:
         if now - self._last_tick > STALL:
             site.skip_stall(now)
         self._last_tick, self._next_tick = now, now + min(TICK, self._systemd.beat_every)
-        phones = self._outputs.phones.outputs if self._outputs.phones else []
-        threads = [each.thread for each in (self._broker, *phones) if each]
+        threads = [self._broker.thread] if self._broker else []
         for worker in (*threads, *self._ports.readers.values()):
             if not worker.is_alive():
                 raise Failure(f"the thread for {worker.name} has died")

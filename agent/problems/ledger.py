@@ -18,6 +18,7 @@ AWAITED_PACES, LONGEST_AWAITED = 6.0, 4 * HOUR
 # After so many further messages of a group, it is no news that its members go further the same way.
 MOST_UPDATES = 2
 MOST_ENDED = 200  # problems
+OUTPUTS = "Phone messages"  # in place of a stream, for an output that fails. `what` is then its name.
 
 
 class Ledger:
@@ -246,9 +247,27 @@ class Ledger:
         for name in reminders.keys() & self.all.keys():
             self.all[name].told_reminders[output] = reminders[name]
 
+    def pass_over(self, output: str, least: str) -> None:
+        """Count as told what is below the output's `least` priority, as good news is, or is of itself."""
+        for _, each in self.conditions():
+            is_good_news = not each.is_open and each.last_told(output) > 0 and not each.is_waiting
+            is_lesser = PRIORITIES.index("low" if is_good_news else each.priority) < PRIORITIES.index(least)
+            if (is_lesser or each.key == (OUTPUTS, "", output)) and each.is_news(output):
+                each.told[output] = each.mark
+                self.revision += 1
+
+    def copy_output(self, output: str, twin: str) -> None:
+        self.outputs.add(twin)
+        self.revision += 1
+        for problem, condition in self.conditions():
+            condition.told[twin] = condition.last_told(output)
+            problem.told_reminders[twin] = problem.told_reminders.get(output, 0)
+
     def set_outputs(self, outputs: Set[str]) -> None:
         """One that comes as another goes takes its place. Any other that is new learns only what is open."""
         gone, new = sorted(self.outputs - outputs), outputs - self.outputs
+        for key in self._by_key.keys() & {(OUTPUTS, "", output) for output in gone}:
+            self._remove(key)
         for problem, condition in self.conditions():
             for output in new:
                 if gone:

@@ -13,7 +13,7 @@ from agent.problems.problems import Problems
 
 MOST_SINGLES = 3  # more matters than this go as one message
 LATE = 60.0  # seconds after which a sentence says when it happened
-LONGEST_LINE = 400
+LONGEST_LINE = 500
 MOST_LISTED, MOST_STREAMS = 200, 100
 _GROUP = "Several sensors"  # a title
 _WAYS = {"up": "read higher than usual", "down": "read lower than usual", "stuck": "are stuck"}
@@ -26,6 +26,8 @@ class Message:
     lines: list[str]  # the most urgent first
     priority: str
     problem: str = ""  # its id, if the message is of just one that is open
+    path: str = "/"  # of the page that shows it
+    parts: dict[int, "Message"] = field(default_factory=dict)  # of several matters: each by its first line
     chart_of: Alert | None = None
     # What has been told once it is delivered.
     marks: dict[Key, int] = field(default_factory=dict)
@@ -39,18 +41,25 @@ def next_message(
     """`passing` are alerts that belong to no problem, and wait for this output."""
     due = problems.due(output)
     parts = [_of_problem(problems, problem, output, wall) for problem in due]
-    parts += (of_alert(alert, wall) for alert in passing[:MOST_LISTED])
+    parts += (of_alert(alert, wall) for alert in passing)
     parts.sort(key=lambda part: (part.priority != "urgent", part.priority == "low", not part.problem))
     if len(parts) <= MOST_SINGLES:
         return parts[0] if parts else None
-    lines = [
-        line if part.title == _GROUP else f"{part.title}: {line}" for part in parts for line in part.lines
-    ]
-    if others := sum(problem not in due for problem in problems.open):
-        lines.insert(sum(len(part.lines) for part in parts if part.priority != "low"), _still_open(others))
+    lines: list[str] = []
+    starts = {}
+    others = sum(problem not in due for problem in problems.open)
+    for part in parts:
+        if others and part.priority == "low" and not part.problem:  # good news must not pass for all the news
+            lines.append(_still_open(others))
+            others = 0
+        starts[len(lines)] = part
+        lines += (line if part.title == _GROUP else f"{part.title}: {line}" for line in part.lines)
+    if others:
+        lines.append(_still_open(others))
     return Message(
         title=printable(f"{agent}: {len(due) + len(passing)} alerts"),
         lines=lines,
+        parts=starts,
         priority=highest([part.priority for part in parts]),
         marks={key: mark for part in parts for key, mark in part.marks.items()},
         reminders={name: count for part in parts for name, count in part.reminders.items()},
@@ -65,7 +74,10 @@ def _still_open(count: int) -> str:
 def of_alert(alert: Alert, wall: float) -> Message:
     line = _tidy(alert.sentence, bool(alert.moves)) + _happened(alert.time, wall)
     chart_of = alert if alert.moves else None
-    return Message(printable(alert.stream), [line], alert.priority, chart_of=chart_of, alerts=(alert.id,))
+    path = "/" if alert.kind == "test" else f"/alert/{alert.id}"
+    return Message(
+        printable(alert.stream), [line], alert.priority, path=path, chart_of=chart_of, alerts=(alert.id,)
+    )
 
 
 def _of_problem(problems: Problems, problem: Problem, output: str, wall: float) -> Message:
@@ -96,6 +108,7 @@ def _of_problem(problems: Problems, problem: Problem, output: str, wall: float) 
         lines=lines,
         priority=highest(priorities),
         problem=problem.id if wrong else "",
+        path=f"/problem/{problem.id}" if wrong or any(each.alert for each in ended) else "/",
         chart_of=lead.alert if lead and lead.move else None,
         marks={each.key: each.mark for each in heard},
         reminders={problem.id: problem.reminders},
@@ -107,7 +120,7 @@ def _wrong_lines(wrong: list[Condition], new: list[Condition], named: bool, wall
     if not wrong:
         return []
     first = min(wrong, key=lambda each: each.found)
-    alike = [each for each in wrong if each.is_like(first) and not each.is_limit]
+    alike = [each for each in wrong if each.is_like(first) and not (each.is_limit or each.words)]
     lines = []
     if len({each.stream for each in alike}) > 1 or (first.what == "change" and len(alike) > 1):
         lines.append(_cut(_together(alike, wall)))
@@ -177,7 +190,7 @@ def _came_and_went(condition: Condition, wall: float) -> str:
     else:
         return _over(condition, wall)
     lasted, when = spoken((condition.ended or wall) - condition.began), _when(condition.began, wall)
-    return _cut(f"{what} for {lasted}{when and f', from {when}'}. That is over.")
+    return _cut(f"{condition.words}{what} for {lasted}{when and f', from {when}'}. That is over.")
 
 
 def listing(problems: Problems, wall: float) -> list[dict[str, object]]:

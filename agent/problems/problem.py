@@ -47,6 +47,7 @@ class Condition:
     told: dict[str, int] = made(default_factory=dict)  # by output, its `mark` then; "" stands for any
     current: str = ""  # a sentence of how it stands now, if its check has one
     reading: str = ""
+    words: str = ""  # the owner's, with which its sentences begin
 
     @property
     def key(self) -> Key:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
-from agent.alerts.alert import GOOD_NEWS, SHORT_ID, Alert, from_message, priority_of, to_message
+from agent.alerts.alert import GOOD_NEWS, SHORT_ID, Alert, from_message, owners_words, priority_of, to_message
 from agent.alerts.numbers import plain, spaced
 from agent.alerts.words import spoken
 from agent.checks.findings import Finding
@@ -47,10 +47,11 @@ class Problems(Ledger):
     def _begin_all(self, alert: Alert, time: float) -> Alert:
         """The alert with its problem's id. Its conditions stay together."""
         began = time if alert.start.time is None else min(alert.start.time, time)
-        problem = None
+        problem, settings = None, self.gates[alert.stream].settings
         for field, what in alert.conditions:
-            priority = priority_of(alert.kind, self.gates[alert.stream].settings, filter(None, [field]))
+            priority = priority_of(alert.kind, settings, filter(None, [field]))
             new = Condition(alert.stream, field, what, priority, alert.sentence, began, time, alert)
+            new.words = owners_words(alert.kind, settings, [field])
             problem = self._begin(new, problem, alert.problem)
         if problem:
             alert = replace(alert, problem=problem.id)

@@ -133,6 +133,16 @@ class Outbox:
                         self._remove(number)
             return len(left)
 
+    def copy_output(self, output: str, twin: str) -> None:
+        """What waits for the output waits for its twin too."""
+        with self._lock:
+            for number, (_, waits) in self._alerts.items():
+                if output in waits and twin not in waits:
+                    waits.add(twin)
+                    self._counts[twin] += 1
+                    if number not in self._tests.values():
+                        self._unsaved.add(number)
+
     def count(self, output: str) -> int:
         return self._counts[output]
 

@@ -81,12 +81,14 @@ class State:
         self.on_broker = _read(self.folder)
         self.outbox = Outbox(self.folder, self.on_broker.alerts_set_aside)
         self.outbox.lost = self.on_broker.alerts_lost
+        names = self.folder.read("outputs", 1 << 16) or b"mqtt"
+        self.outputs = set(names.decode(errors="replace").split())
         self._next_record = self._next_retry = -math.inf
 
-    def set_outputs(self, names: Set[str]) -> None:
+    def set_outputs(self, names: Set[str], has_heirs: bool = True) -> None:
         """An output that comes as another goes takes over its alerts, so mending a URL loses none."""
-        known = set((self.folder.read("outputs", 4096) or b"mqtt").decode(errors="replace").split())
-        if count := self.outbox.keep_only(names, heirs := names - known):
+        known, self.outputs = self.outputs, set(names)
+        if count := self.outbox.keep_only(names, heirs := names - known if has_heirs else set()):
             fate = "go to the new one" if heirs else "will not be sent there"
             log.warning(
                 "%d alert(s) waited for an output that is no longer in the config, and %s", count, fate

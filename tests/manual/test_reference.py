@@ -20,7 +20,11 @@ TABLES = {
     "DetectorSettings": "## detector",
     "MqttSettings": "## mqtt",
 }
-ROWS = {"WebSettings": ("Config", "`web`"), "TlsSettings": ("MqttSettings", "`tls`")}
+ROWS = {
+    "NotifySettings": ("Config", "`notify`"),
+    "WebSettings": ("Config", "`web`"),
+    "TlsSettings": ("MqttSettings", "`tls`"),
+}
 SECTIONS = [name for name in vars(settings) if name == "Config" or name.endswith("Settings")]
 
 

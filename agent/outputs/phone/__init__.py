@@ -1,1 +1,1 @@
-"""Alerts on a phone, through Apprise. `child`, `services` and `chart` run outside the daemon."""
+"""Alerts on a phone, through Apprise. `child`, `services`, `exchange` and `chart` run outside the daemon."""

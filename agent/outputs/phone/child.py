@@ -8,10 +8,12 @@ import socket
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from agent.outputs.phone import services
+from agent.outputs.phone.letter import Letter, Outcome
 
 CHART_PATIENCE = 15.0  # seconds, after which the words go alone
 
@@ -33,34 +35,36 @@ def main() -> None:
 
 def _serve(daemon: socket.socket, number: int, *request: Any) -> None:
     try:
-        problem = _deliver(*request)
+        outcome = _deliver(*request)
     except services.Unusable as error:
-        problem = str(error)
+        outcome = Outcome(str(error), is_refusal=True)
     except Exception as error:
-        problem = f"Apprise failed with {type(error).__name__}"  # its text may quote the URL
+        # Its text may quote the URL.
+        outcome = Outcome(f"Apprise failed with {type(error).__name__}", may_be_chart=True)
     with _replying:
-        daemon.sendall(json.dumps([number, problem]).encode() + b"\n")
+        daemon.sendall(json.dumps([number, vars(outcome)]).encode() + b"\n")
 
 
-def _deliver(url: str, title: str, body: str, alert: dict[str, Any] | None, state_dir: str) -> str | None:
-    service = services.find(url)
-    if alert and service.attachment_support:
-        with contextlib.ExitStack() as stack:
-            try:
-                picture = _painter.submit(_draw, alert, Path(state_dir)).result(CHART_PATIENCE)
-                file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "chart.png")
-                file.write_bytes(picture)
-            except Exception:
-                pass  # The `plot` extra is missing, or the chart failed. The words matter more.
-            else:
-                problem = services.send(service, title, body, file)
-                # A server may refuse only pictures, as ntfy does without a folder for them.
-                if problem is None or problem in services.OUT_OF_REACH.values():
-                    return problem
-    return services.send(service, title, body)
+def _deliver(url: str, place: int, recipients: int, facts: dict[str, Any], state_dir: str) -> Outcome:
+    service, letter = services.find(url), Letter(**facts)
+    if (count := services.count_recipients(service)) != recipients:
+        return Outcome(recipients=count)
+    recipient = services.Recipient(url, service, place, letter)
+    with contextlib.ExitStack() as stack:
+        file = None
+        # The `plot` extra may be missing, or the chart may fail. The words matter more.
+        with contextlib.suppress(Exception):
+            if letter.chart_of and service.attachment_support:
+                drawing = _painter.submit(_draw, json.dumps(letter.chart_of), Path(state_dir))
+                picture = drawing.result(CHART_PATIENCE)
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                (folder / "chart.png").write_bytes(picture)
+                file = folder / "chart.png"
+        return recipient.send(file)
 
 
-def _draw(alert: dict[str, Any], state_dir: Path) -> bytes:
+@lru_cache(1)  # several recipients get the same
+def _draw(alert: str, state_dir: Path) -> bytes:
     from agent.outputs.phone.chart import draw
 
-    return draw(alert, state_dir)
+    return draw(json.loads(alert), state_dir)

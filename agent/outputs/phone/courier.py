@@ -16,8 +16,11 @@ import sys
 import threading
 from pathlib import Path
 
+from agent.outputs.phone.letter import Letter, Outcome
+
 TIMEOUT = 50.0  # under a minute, so that retries can be too
-HUNG, ENDED = "the service did not answer in time", "the process that sends it ended early"
+HUNG = Outcome("the service did not answer in time")
+ENDED = Outcome("the process that sends it ended early", may_be_chart=True)  # it may have had no memory
 _ROOT = str(Path(__file__).parents[3])
 # The child must run this very package, whatever the working folder holds.
 _PROGRAM = (
@@ -28,7 +31,8 @@ _PROGRAM = (
 
 class _Child:
     def __init__(self, state_dir: Path) -> None:
-        self.replies: dict[int, queue.SimpleQueue[str | None]] = {}
+        self.replies: dict[int, queue.SimpleQueue[Outcome]] = {}
+        self.requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()  # at most one for each output
         self.usable = True
         # URLs travel on this socket: any user can read a process's arguments.
         self.socket, theirs = socket.socketpair()
@@ -44,12 +48,19 @@ class _Child:
                 env=env,
             )
         threading.Thread(target=self._listen, name="notify replies", daemon=True).start()
+        threading.Thread(target=self._speak, name="notify requests", daemon=True).start()
+
+    def _speak(self) -> None:
+        """The socket may be full until the child has started."""
+        with contextlib.suppress(OSError):
+            while request := self.requests.get():
+                self.socket.sendall(request)
 
     def _listen(self) -> None:
         with contextlib.suppress(OSError, ValueError), self.socket.makefile("rb") as lines:
-            for number, problem in map(json.loads, lines):
+            for number, outcome in map(json.loads, lines):
                 if reply := self.replies.get(number):
-                    reply.put(problem)
+                    reply.put(Outcome(**outcome))
         self.usable = False
         for reply in self.replies.copy().values():
             reply.put(ENDED)
@@ -59,6 +70,7 @@ class _Child:
 
     def kill(self) -> None:
         self.usable = False
+        self.requests.put(b"")
         self._process.kill()
 
 
@@ -70,9 +82,10 @@ class Courier:
         self._children: list[_Child] = []
         self._closed = False
 
-    def send(self, url: str, title: str, body: str, chart_of: object = None) -> str | None:
-        """None once the service has taken it, or else why not. `chart_of` is an alert's message."""
-        reply: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+    def send(self, url: str, letter: Letter, place: int = 0, recipients: int = 1) -> Outcome:
+        """To the recipient in this `place`, if the URL has so many."""
+        request = [url, place, recipients, vars(letter), str(self._state_dir)]
+        reply: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
         with self._lock:
             if self._closed:
                 return ENDED
@@ -80,16 +93,12 @@ class Courier:
                 try:
                     self._children.append(_Child(self._state_dir))
                 except OSError as error:
-                    return f"cannot start the process that sends it: {error.strerror}"
+                    return Outcome(f"cannot start the process that sends it: {error.strerror}")
             child, number = self._children[-1], next(self._numbers)
             child.replies[number] = reply
-            request = json.dumps([number, url, title, body, chart_of, str(self._state_dir)]).encode() + b"\n"
-            try:
-                if child.socket.send(request, socket.MSG_DONTWAIT) < len(request):
-                    child.kill()
-            except OSError:
-                child.kill()
+            if not child.usable:
                 reply.put(ENDED)
+        child.requests.put(json.dumps([number, *request]).encode() + b"\n")
         try:
             return reply.get(timeout=self._timeout)
         except queue.Empty:

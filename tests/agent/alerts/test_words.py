@@ -38,7 +38,7 @@ def change(moves):
     ],
 )
 def test_a_summary_says_what_happened(fields, text):
-    assert summarise("pump", change(fields), ("",) * len(fields)) == f"pump: {text}"
+    assert summarise("pump", change(fields), ("",) * len(fields)) == text
 
 
 def test_every_kind_of_move_has_its_own_words():

@@ -1,7 +1,9 @@
 import random
+import re
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -11,6 +13,7 @@ from agent.checks.findings import Position
 from agent.config import load, notify
 from agent.errors import UserError
 from agent.outputs.phone import output, services
+from agent.outputs.phone.letter import MOST_BYTES, Letter, Outcome
 from agent.outputs.phone.phones import KEPT, Trace
 from agent.problems import messages
 from agent.problems.problems import Problems
@@ -39,19 +42,39 @@ def test_only_a_late_message_says_when(age, tail):
 def test_a_message_of_any_number_of_alerts_fits():
     passing = [alert(f"s{n}", "change", "x\n" * n) for n in range(2000)]
     message = messages.next_message("shed", Problems(), "phone", passing, NOON)
-    body = output.fitted(message.lines, output.LONGEST)
-    assert len(body) < 1024 and " more; " in body and len(message.alerts) == 2000
+    body = Letter.of(message, None).body()
+    shown, (more,) = body.count("\n"), re.findall(r"And (\d+) more", body)
+    assert len(body) <= MOST_BYTES and shown + int(more) == len(message.alerts) == 2000
+
+
+def tries(outcome, seconds, has_news=False):
+    phone, times = output.PhoneOutput("json://x", 0, None, None), []
+    for now in range(seconds):
+        if has_news:
+            phone.wake()
+        if phone.may_send(now):
+            times.append(now)
+            phone.delivery = output.Delivery(None, now, outcome=outcome)
+            phone.take_outcome()
+    return times, phone
 
 
 def test_retries_are_a_minute_apart_at_most_for_ten_minutes():
-    phone, times = output.PhoneOutput("json://x", None, None), []
-    for now in range(3600):
-        if phone.may_send(now):
-            times.append(now)
-            phone._delivery = output.Delivery(None, None, now, is_done=True, problem="down")
-            phone.take_outcome()
-    assert max(b - a for a, b in zip(times, times[1:], strict=False) if a <= 600) <= 60  # noqa: RUF007
-    assert len(times) < 30 and times[-1] > 3000
+    times, phone = tries(Outcome("down"), 3600)
+    assert max(b - a for a, b in pairwise(times) if a <= 600) <= 60
+    assert len(times) < 30 and times[-1] > 3000 and not phone.is_in_trouble
+    assert tries(Outcome("down"), 4000)[1].is_in_trouble
+
+
+def test_a_refusal_is_retried_slowly_but_for_ever():
+    times, phone = tries(Outcome("no", is_refusal=True), 3600)
+    assert times == [0, 30, 330, 1230, 2130, 3030] and phone.is_in_trouble
+
+
+def test_a_pause_that_the_service_asks_for_is_kept_whatever_the_news():
+    times, phone = tries(Outcome("429", is_refusal=True, wait=3600), 4000, has_news=True)
+    assert times == [0, 3600] and phone.is_in_trouble
+    assert "pause of another 50 min" in phone.problem(4200)
 
 
 def test_the_counts_follow_whatever_happens_to_the_outbox(tmp_path):
@@ -73,6 +96,12 @@ def test_the_counts_follow_whatever_happens_to_the_outbox(tmp_path):
         "notify: {hush: 1, hush: 2}",
         "notify: 'tgram://hush, tgram://b'",
         "notify: [json://a?b=hush]",
+        "notify: [{url: 'tgram://a', from: 'tgram://hush'}]",
+        "notify: [{uri: 'tgram://hush'}]",
+        "notify: [{tgram://hush, from: low}]",
+        "heartbeat: hc-ping.com/hush",
+        "heartbeat: 'https://hc-ping.com:hush/'",
+        "web: {url: 'http://me:hush@shed'}",
         "notify_file: tgram://hush",
         "notify_file: config.yaml # hush",
         "notfy: tgram://hush",
@@ -100,3 +129,25 @@ def test_a_missing_extra_is_named_with_its_cure(monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
     with pytest.raises(services.Unusable, match="pip install apprise"):
         services.find("json://127.0.0.1")
+
+
+def test_from_may_stand_in_the_config_and_in_the_file(tmp_path):
+    (tmp_path / "urls").write_text("json://b from: urgent\njson://a\n")
+    text = "notify: [{url: 'json://a', from: urgent}, {url: 'json://c', from: normal}]\nnotify_file: urls"
+    (file := tmp_path / "config.yaml").write_text(f"{text}\nstreams: {{a: {{serial: port}}}}")
+    found = {each.url: each.from_ for each in notify.urls(load(file))}
+    assert found == {"json://a": "low", "json://b": "urgent", "json://c": "normal"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("web: {password: x}", 'did you mean "password_file"'),
+        ("web: {username: x}", "use one of host"),
+        ("password: x", 'move it under "mqtt"'),
+    ],
+)
+def test_a_login_is_not_sent_to_the_wrong_section(tmp_path, text, cure):
+    (file := tmp_path / "config.yaml").write_text(f"{text}\nstreams: {{a: {{serial: port}}}}")
+    with pytest.raises(UserError, match=cure):
+        load(file)
