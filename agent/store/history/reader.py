@@ -219,12 +219,18 @@ def _query(state_dir: Path, sql: str, values: Sequence[object] | dict[str, Any] 
             shutil.copy(f"{path}-journal", folder)
             return _fetch(Path(shutil.copy(path, folder)), "rw", sql, values)
     except (sqlite3.Error, OSError) as error:
-        cure = "if it is damaged, the running agent sets it aside and starts a new one"
-        raise Failure(f"cannot read {path}: {error}; {cure}") from None
+        raise Failure(_explain(path, error)) from None
+
+
+def _explain(path: Path, error: Exception) -> str:
+    cure = "the running agent sets it aside and starts a new one"
+    if layout.is_damage(error):
+        return f"cannot read {path}: it is damaged ({error}); {cure}"
+    if isinstance(error, layout.VersionError):
+        return f"{path} is from a newer icid-agent; upgrade to read it, or move it away and restart the agent"
+    return f"cannot read {path}: {error}; if it is damaged, {cure}"
 
 
 def _fetch(path: Path, mode: str, sql: str, values: Sequence[object] | dict[str, Any]) -> list[Any]:
     with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode={mode}", PATIENCE.get(), uri=True)) as db:
-        if (version := db.execute("PRAGMA user_version").fetchone()[0]) > layout.VERSION:
-            raise Failure(f"{path} is from a newer icid-agent; upgrade to read it")
-        return db.execute(sql, values).fetchall() if version else []
+        return db.execute(sql, values).fetchall() if layout.has_tables(db) else []

@@ -28,7 +28,7 @@ class Recorder:
         self._batch = self._new_batch()
         self.writer = Writer(self._path, left)
         self._period, self._due, self._hurried = FIRST_PERIOD, 0.0, -AFTER_ALERT
-        self._newer = layout.stored_version(self._path) > layout.VERSION
+        self._newer = layout.is_newer(self._path)
         if self._newer:
             log.error("%s is from a newer icid-agent; upgrade, or move it away to keep a history", self._path)
 

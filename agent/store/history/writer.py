@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from agent.logs import Throttle, log
-from agent.store.history import spool
+from agent.store.history import layout, spool
 from agent.store.history.batch import Batch
 from agent.store.history.layout import DAY, FIELD_BITS, FIELD_MASK, HOUR, MINUTE, SCHEMA, TABLES, storable
 
@@ -86,8 +86,7 @@ class Writer:
                 self._write(batch, wall)
                 return _release_memory()
             except (sqlite3.Error, OSError) as error:
-                code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-                if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) and self._set_aside(error):
+                if self._is_damaged(error) and self._set_aside(error):
                     continue
                 if complaints.allows():
                     log.warning("cannot write the history to %s: %s; alerts still go out", self._path, error)
@@ -96,6 +95,13 @@ class Writer:
             if self._stopping.wait(pause):
                 return None
             pause = min(2 * pause, LONGEST_RETRY)
+
+    def _is_damaged(self, error: Exception) -> bool:
+        """A damaged header can also make the file seem read-only, or newer."""
+        is_read_only = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_READONLY
+        if is_read_only or isinstance(error, layout.VersionError):
+            return layout.is_damage(error) or layout.has_damaged_header(self._path)
+        return layout.is_damage(error)
 
     def _set_aside(self, why: Exception) -> bool:
         names = (Path(f"{self._path}.{number}.corrupt") for number in range(1, MAX_SET_ASIDE + 1))
@@ -114,7 +120,7 @@ class Writer:
         with contextlib.closing(sqlite3.connect(self._path, PATIENCE, isolation_level=None)) as db:
             db.execute(f"PRAGMA cache_size = {CACHE_PAGES}")
             db.execute("PRAGMA secure_delete = OFF")  # Debian's default writes every freed page twice more
-            if not db.execute("PRAGMA user_version").fetchone()[0]:
+            if not layout.has_tables(db):
                 db.executescript(SCHEMA)
             db.execute("BEGIN IMMEDIATE")
             # First, so that the pages which it frees are there for the batch even on a full disk.
