@@ -35,6 +35,7 @@ expect "and says so" prints 'Status: "broker disconnected' systemctl status icid
 expect "it is not root" prints '^icid-agent' ps -o user:20= -p "$(show MainPID)"
 expect "warnings have their priority" eventually logged warning "Connection refused"
 expect "the memory ceiling is in force" prints '^[0-9]+$' cat /sys/fs/cgroup/system.slice/icid-agent.service/memory.max
+expect "a sender that is killed for memory will not stop it" has OOMPolicy continue
 expect "sudo icid-agent status answers" prints "broker .*disconnected" sudo icid-agent status
 expect "another user is told to use sudo" fails_saying sudo runuser -u nobody icid-agent status
 
