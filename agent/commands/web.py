@@ -18,7 +18,7 @@ def main(args: argparse.Namespace) -> int:
     file = Path(args.config) if args.config else None
     config = load_config(file) if file else Config()
     try:
-        from agent.web.app import serve
+        from agent.web.server import serve
     except ModuleNotFoundError as error:
         raise UserError(
             f"the page needs {error.name}; install it with: pip install flask waitress, "

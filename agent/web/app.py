@@ -1,10 +1,7 @@
-"""The page's addresses, what each shows or does, and the server that answers at them."""
+"""The page's addresses, and what each shows or does."""
 
 import contextlib
-import logging
 import secrets
-import signal
-import sys
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -13,22 +10,19 @@ from typing import Any, Generic, TypeVar
 
 from flask import Flask, abort, redirect, render_template, request, url_for
 from markupsafe import Markup
-from waitress.server import create_server
 from werkzeug import Response
 from werkzeug.exceptions import HTTPException
 
 from agent import __version__
 from agent.alerts.numbers import spaced
-from agent.config import login
-from agent.config.settings import MqttSettings, WebSettings
 from agent.errors import Failure, UserError
-from agent.logs import log, printable
+from agent.logs import printable
 from agent.store.history import reader
 from agent.store.history.layout import DAY, HOUR
 from agent.store.history.reader import PastAlert
 from agent.web import charts, wording
 from agent.web.chart import is_good_news
-from agent.web.guard import Guard, add_headers, is_loopback
+from agent.web.guard import Guard, add_headers
 from agent.web.overview import Level, OpenProblem, Overview, survey
 from agent.web.site import Site
 
@@ -40,9 +34,6 @@ STREAMS_A_PAGE, FIELDS_A_PAGE, ALERTS_A_PAGE, LATEST_ALERTS = 60, 6, 15, 6
 PROBLEMS_A_PAGE = 20
 MOST_ALERTS = 2000
 NOTICE_SECONDS, MOST_NOTICES = 60, 50
-THREADS = 4
-MAX_BODY = 65_536  # the longest form names the hundred streams of a problem
-MAX_HEADERS = 65_536
 
 T = TypeVar("T")
 
@@ -256,6 +247,7 @@ def _as_text(value: object) -> object:
 
 def create_app(site: Site, guard: Guard) -> Flask:
     app = Flask(__name__)
+    app.url_map.merge_slashes = False  # its redirect would lead to the Host that a proxy has sent
     pages = Pages(site)
     app.config["SEND_FILE_MAX_AGE_DEFAULT"] = HOUR
     app.jinja_options = {"finalize": _as_text, "trim_blocks": True, "lstrip_blocks": True}
@@ -292,41 +284,3 @@ def create_app(site: Site, guard: Guard) -> Flask:
         return render_template("error.html", title="The history cannot be read", text=str(error)), 503
 
     return app
-
-
-def read_password(settings: WebSettings) -> str | None:
-    if settings.password_file is None:
-        if is_loopback(settings.host):
-            return None
-        raise UserError(
-            f"web.host: other machines can reach {settings.host}, so the page needs a password; "
-            "put one in a file and name it as `password_file` under `web`, or use `host: 127.0.0.1`"
-        )
-    try:  # by the rules of the broker's file, systemd's credentials included
-        return login.password(MqttSettings(password_file=settings.password_file))
-    except login.LoginError as error:
-        raise UserError(f"web.password_file: {error.problem}") from None
-
-
-def serve(site: Site, settings: WebSettings) -> None:
-    app = create_app(site, Guard(settings.host, read_password(settings)))
-    address = f"[{settings.host}]" if ":" in settings.host else settings.host
-    address += f":{settings.port}"
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short wait for a thread is no news
-    try:
-        server = create_server(
-            app,
-            listen=address,
-            threads=THREADS,
-            ident="icid-agent",
-            max_request_body_size=MAX_BODY,
-            max_request_header_size=MAX_HEADERS,
-            channel_timeout=30,
-        )
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise Failure(f"cannot listen on {address}: {cause}; change `host` or `port` under `web`") from None
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: sys.exit())  # at which waitress ends its threads and returns
-    log.info("the page is at http://%s/", address)
-    server.run()

@@ -16,7 +16,8 @@ from agent.formats.times import timestamp
 from agent.store.history import layout
 from agent.store.history.layout import DAY, HOUR
 from agent.web.app import SPANS, create_app
-from agent.web.guard import MOST_GUESSES, Guard
+from agent.web.guard import Guard
+from agent.web.guesses import MOST_GUESSES
 from agent.web.site import Site
 from tests.rig.page import change, write_history
 
@@ -262,5 +263,6 @@ def test_the_password_guards_everything_and_cannot_be_tried_without_end(tmp_path
         assert reply.status_code == 401 and "freezer" not in reply.text
         assert reply.headers["WWW-Authenticate"].startswith("Basic ")
     assert page.get("/", auth=("anyone", "sésame")).status_code == 200
+    page = page.application.test_client()
     codes = [page.get("/", auth=("anyone", "no")).status_code for _ in range(MOST_GUESSES + 1)]
     assert codes == [401] * MOST_GUESSES + [429]
