@@ -30,3 +30,10 @@ streams:
 
 # Alerts on a phone, as Apprise URLs, after `install.sh --notify`. Try them with: sudo icid-agent test
 # notify: ['ntfys://ntfy.sh/a-topic-that-nobody-can-guess']
+
+# A link to the page in each message, after `install.sh --web`. This opens the page to your network.
+# Write a password in /etc/icid-agent/web-password, then: sudo systemctl restart icid-agent icid-agent-web
+# web:
+#   host: 0.0.0.0
+#   password_file: web-password
+#   url: http://YOUR-PI.local:8765    # with this machine's host name

@@ -66,6 +66,40 @@ ask_for_url() {
     done
 }
 
+# Prints the page's host and port, and whether it has a password and a url. Fails if the config is broken.
+page_settings() {
+    "$venv/bin/python" -I -c '
+import sys
+from agent.config import load
+web = load(sys.argv[1], need_streams=False).web
+print(web.host, web.port, bool(web.password_file), bool(web.url))' "$config" 2>/dev/null
+}
+
+# It only prints, as opening the page to the network is for the owner to decide.
+propose_page_address() {
+    local host port has_password has_url address machine=${HOSTNAME%%.*}
+    read -r host port has_password has_url < <(page_settings) && [[ $has_url == False ]] || return 0
+    address=$host
+    [[ $host != *:* ]] || address="[$host]"
+    case $host in
+        127.* | localhost | ::1)
+            say "The page is at http://$address:$port, on this machine only. A phone needs it open to your network."
+            host=0.0.0.0 address=${machine,,}.local
+            ;;
+        0.0.0.0 | ::) address=${machine,,}.local ;;
+    esac
+    say "For a link to the page in each message, set these in $config:"
+    say "  web:"
+    say "    host: '$host'"
+    [[ $has_password == True ]] || say "    password_file: web-password"
+    say "    url: http://$address:$port"
+    [[ $has_password == True ]] || say "Write a password in that file: sudo nano ${config%/*}/web-password"
+    [[ $address != *.local ]] || has_package avahi-daemon ||
+        say "Let phones find $address: sudo apt install avahi-daemon"
+    say "Then: sudo systemctl restart icid-agent icid-agent-web"
+    say "Behind a proxy, keep your \`host\`, and give the proxy's address as \`url\`. See docs/phone.md."
+}
+
 offer_test() {
     if on_terminal && systemd_runs && systemctl --quiet is-active "$name" &&
         { has_notify_key || has_package mosquitto; } && agrees "Send a test alert now?"; then

@@ -250,9 +250,7 @@ has_broker_key() { ! grep -qE '^mqtt: *(false|no|off)\b' "$config"; }
 
 say_what_extras_need() {
     ! wants notify || has_notify_key || say "For alerts on a phone, put a URL under \`notify\` in $config."
-    if wants web && ! grep -q '^web:' "$config"; then
-        say "The page is at http://127.0.0.1:8765 on this machine. docs/phone.md shows how to open it to others."
-    fi
+    ! wants web || propose_page_address
 }
 
 say_what_is_next() {

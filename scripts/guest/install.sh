@@ -65,6 +65,7 @@ page_unit=/etc/systemd/system/icid-agent-web.service
 has_module() { /opt/icid-agent/venv/bin/python -c "import $1"; }
 expect "nothing was added unasked" fails has_module apprise
 expect "flags add the extras" "$installer" --notify --web
+expect "a link to the page is proposed" prints "url: http://.*:8765" "$installer"
 expect "an upgrade keeps them" upgrade_to 96
 expect "with their libraries" has_module apprise,flask,waitress
 expect "and the page's unit" systemctl is-enabled icid-agent-web
