@@ -15,7 +15,9 @@ from tests.rig.crashes import raised, swings
 from tests.rig.readings import WINDOW, steady, with_step
 
 ALERT, SCORE, STATE = "event.shed_pump_alert", "sensor.shed_pump_score", "sensor.shed_pump_state"
-PROBLEM = "binary_sensor.shed_pump_problem"
+PROBLEM, PROBLEMS = "binary_sensor.shed_pump_problem", "sensor.shed_problems"
+LEAK, WET = {"fields": {"water_leak": {"above": 0}}}, {"water_leak": True}
+CROWD = 150  # more than are announced in one go
 ODD_NAMES = ["a.b", "a b", "küche", "冷蔵庫", "{{ 1 }}"]
 BACKLOG = 8
 LOSSES = "The connection was lost", "Connection reset by peer"  # its words for a broker that stops
@@ -46,6 +48,7 @@ async def start_home_assistant(folder, broker, phones):
         hass.services.async_register(
             "notify", name, lambda call: phones[call.service].append(call.data["message"])
         )
+    automations[0]["triggers"][0]["entity_id"].append("event.shed_leak_cellar_alert")
     await set_up(hass, bootstrap, broker, automations)
     return hass
 
@@ -77,9 +80,13 @@ def check(hass, broker, agent, terminal, phones, cleanup):
         wait_for(condition, lambda: f"{what}\n{phones}\n{hass.states.all()[:20]}\n{agent.log[-2000:]}")
         print("ok:", what, flush=True)
 
-    def has(count):
+    def counts():
         entities = hass.states.entity_ids("event") + hass.states.entity_ids("sensor")
-        return len(entities) == 3 * count + 1 and len(device_registry.async_get(hass).devices) == count + 1
+        return len(entities), len(device_registry.async_get(hass).devices)
+
+    def has(streams):
+        """The agent itself is a device with one entity."""
+        return counts() == (3 * streams + 1, streams + 1)
 
     def reload(**change):
         agent.config |= change
@@ -181,8 +188,40 @@ def check(hass, broker, agent, terminal, phones, cleanup):
     terminal.write_lines(steady(3, 700))
     expect("a broken limit is a problem", lambda: state(PROBLEM) == "on" and kind() == "limit")
 
+    def listed():
+        return [each["streams"] for each in hass.states.get(PROBLEMS).attributes["problems"]]
+
+    expect("the agent lists it", lambda: state(PROBLEMS) == "1" and listed() == [["pump"]])
+
+    def has_alerted(stream):
+        entity = hass.states.get(f"event.shed_{stream}_alert")
+        return entity and entity.attributes.get("event_type") == "limit"
+
+    def expect_first_alert(what, stream):
+        expect(what, lambda: has_alerted(stream))
+
+    streams["leak"] = {"topic": "leak/+", "max_streams": 2 * CROWD} | LEAK
+    streams["radio"] = {"topic": "radio", "split_by": "id"} | LEAK
+    streams["bath"] = {"topic": "bath/dry"}
+    reload()
+    expect("a reload adds a stream", lambda: state("sensor.shed_bath_state") == "learning")
+    device.publish("leak/cellar", WET)
+    expect_first_alert("a new device's first alert arrives, under a wildcard", "leak_cellar")
+    expect("and its automation sends it", lambda: "leak.cellar" in phones["entity"][-1])
+    device.publish("radio", WET | {"id": 67})
+    expect_first_alert("and under split_by", "radio_67")
+    for name, what in (("sink", "a stream"), ("bath", "a first limit")):
+        device.publish(name, WET, retain=True)
+        streams[name] = {"topic": name} | LEAK
+        reload()
+        expect_first_alert(f"so does that of {what} that a reload adds", name)
+    for number in range(CROWD):
+        device.publish(f"leak/{number}", WET)
+    entities = [f"leak_{number}" for number in range(CROWD)]
+    expect(f"and those of {CROWD} devices that come at once", lambda: all(map(has_alerted, entities)))
+
     reload(home_assistant=False)
-    expect("turning the key off removes everything", lambda: has(0))
+    expect("turning the key off removes everything", lambda: counts() == (0, 0))
 
 
 async def main():

@@ -13,6 +13,7 @@ from agent.config import MqttSettings
 from agent.inputs.inbox import Inbox
 from agent.inputs.worker import Wakeup
 from agent.logs import Throttle, log
+from agent.mqtt.discovery_wait import DiscoveryWait
 from agent.mqtt.limits import Limits
 from agent.store.state import State
 
@@ -73,6 +74,8 @@ class BrokerLink:
         self.alive_at = 0.0  # when the broker last sent anything
         self.probe_wanted = False
         self.birth = BirthWait(state.on_broker.settled)
+        self.discovery = DiscoveryWait(state.outbox)  # heeded while `birth` has a topic
+        self.awaits_discovery = False  # whether that holds the next alert back
         self.announcement_wanted = False  # set at each connection and birth, for the publisher to reset
         self._lock = threading.Lock()
         self._scores: deque[Message] = deque(maxlen=MAX_SCORES)

@@ -48,6 +48,7 @@ class Sender:
         self._publish(self._link.status_topic, status, None, self._link.limits.retain)
 
     def send_unacknowledged(self) -> None:
+        self._link.discovery.sending(time.monotonic())
         self._client.write_packets(b"".join(self._waiting_packets()))
 
     def _waiting_packets(self) -> Iterator[bytes]:
@@ -80,6 +81,9 @@ class Sender:
             if not (entry := link.outbox.after(OUTPUT, self._last_sent)):
                 return
             number, alert = entry
+            if link.birth.topic and link.discovery.holds(number, alert.stream, time.monotonic()):
+                link.awaits_discovery = True
+                return
             try:
                 topic = ExactTopic().parse(topics.own(alert.agent, alert.stream, "alert"))
                 payload = self._longest_form(number, alert, topic)

@@ -28,6 +28,7 @@ READ_BURST = 256
 # How long a clean stop waits for the broker's last acknowledgements.
 FAREWELL = 0.5
 STALLED_AFTER = 1.5
+DISCOVERY_POLL = 0.1  # seconds between looks at an alert that waits for its stream's discovery
 # Of a refused login: an identifier (mosquitto's word for a long keep-alive), retain, QoS.
 _OVER_A_LIMIT = 0x85, 0x9A, 0x9B
 
@@ -96,6 +97,8 @@ class Session:
         """Seconds until something may be due."""
         link = self._link
         usual = min(link.settings.keepalive, link.limits.keepalive) / 8
+        if link.awaits_discovery:
+            return min(usual, DISCOVERY_POLL)
         if (self._probed_at is not None and not self._stalled) or self._sender.size_test.size:
             return min(usual, STALLED_AFTER / 2)
         return min(usual, link.birth.left(time.monotonic()) or usual)
@@ -171,6 +174,7 @@ class Session:
         if link.limits.keepalive / 2 < now - self._pinged_at:  # not every paho heeds the broker's keep-alive
             self._pinged_at = now
             client.write_packets(packets.PING)
+        link.awaits_discovery = False
         if self._online:  # an alert ahead of the status would reach an entity that is still unavailable
             if not link.birth.holds(now, link.alive_at, link.outbox.count(OUTPUT)):
                 sender.send_alerts()
@@ -204,6 +208,7 @@ class Session:
             link.receipts.clear()
         expected = link.settings.persistent or link.came_online.is_set()
         link.birth.connected(expected and not link.resumed, time.monotonic())
+        link.discovery.connected(has_alerts=link.outbox.count(OUTPUT) > 0)
         link.subscribe()
         # A refusal of either is harmless. The info is read before our own replaces it.
         self._client.subscribe([(link.info_topic, 0), (link.status_topic, 0)])

@@ -99,6 +99,13 @@ class Discovery:
         self._waiting = {name: None for name in new if name in self._waiting or new[name] != old.get(name)}
         return frozenset(self._topic(name, entity) for name in new for entity in new[name])
 
+    @property
+    def waiting(self) -> frozenset[str]:
+        return frozenset(self._waiting)
+
+    def put_first(self, streams: Iterable[str]) -> None:
+        self._waiting = {name: None for name in streams if name in self._waiting} | self._waiting
+
     def start_again(self) -> None:
         """Those that still wait stay first, so that every stream gets its turn."""
         self._waiting |= dict.fromkeys(self._streams)

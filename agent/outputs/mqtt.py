@@ -75,6 +75,8 @@ class MqttOutput:
             return f"{link.name} is not connected ({link.outage or 'it does not answer'})"
         if seconds := link.birth.left(now):
             return f"alerts wait up to {seconds:.0f} s more for Home Assistant to say that it is online"
+        if link.awaits_discovery:
+            return "alerts wait a few seconds for Home Assistant to set up their streams' entities"
         if link.refusal:
             return f"{link.name} refused it ({link.refusal}); check its access list"
         return f"{link.name} has not acknowledged it in time"
@@ -87,6 +89,7 @@ class MqttOutput:
         else:
             self._discovery = None
         self._tidied_for = None
+        self.link.discovery.reconfigured()
 
     def send_score(self, score: Score) -> None:
         body = {"start": score.start, "stop": score.stop, "score": score.score, "threshold": score.threshold}
@@ -129,6 +132,7 @@ class MqttOutput:
         if self._discovery:
             limited = {name for name, settings in streams.items() if settings.limits}
             current |= self._discovery.follow(streams, limited, commands=bool(self.link.command_filter))
+            self.link.discovery.follow(streams, self._discovery.waiting)
         self.link.clear(sorted(self._retained.union(health.values()) - current))
         self._sent = {name: sent for name, sent in self._sent.items() if name in streams}
         self._retained = current
@@ -148,9 +152,12 @@ class MqttOutput:
         if link.announcement_wanted:
             link.announcement_wanted = False
             discovery.start_again()
-        if link.online:
+        waiting = discovery.waiting
+        if link.online and waiting:
+            discovery.put_first(alert.stream for _, alert in self._state.outbox.waiting(OUTPUT))
             for message in discovery.next_batch():
                 self._retain(message)
+        link.discovery.queued(waiting - discovery.waiting)
 
     def on_broker(self) -> BrokerState:
         """What is, or may still be, on the broker."""

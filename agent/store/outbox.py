@@ -69,6 +69,11 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._alerts)
 
+    @property
+    def newest(self) -> int:
+        """The number of the alert that was added last."""
+        return self._next - 1
+
     def add(self, alert: Alert, outputs: Iterable[str]) -> None:
         """The alert is on disk, if the disk allows, before `after` can hand it out."""
         number, self._next, entry = self._next, self._next + 1, (alert, set(outputs))
