@@ -7,8 +7,9 @@ from dataclasses import asdict
 from importlib.util import find_spec
 
 from agent.config import Config, FieldSettings, StreamSettings, load, notify
+from agent.config.addresses import without_login
 from agent.config.cost import copies, kept_bytes, memory, most_fields, named_fields, spell_bytes
-from agent.config.kinds import spell_duration, without_login
+from agent.config.kinds import spell_duration
 from agent.config.login import describe
 from agent.config.rules import hint
 from agent.errors import UserError

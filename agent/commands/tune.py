@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from agent.blocks import Samples
 from agent.commands._flags import add_recording, chosen_streams
 from agent.config import DetectorSettings
-from agent.config.kinds import Name, Text, spell_duration, without_login
+from agent.config.addresses import without_login
+from agent.config.kinds import Name, Text, spell_duration
 from agent.errors import UserError
 from agent.formats.times import timestamp
 from agent.logs import listed, log

@@ -5,7 +5,8 @@ Only `run` and `check` read the file, so other commands and the page need no rig
 
 import re
 
-from agent.config.kinds import MAX_TEXT, NotifyUrl
+from agent.config.addresses import NotifyUrl
+from agent.config.kinds import MAX_TEXT
 from agent.config.login import FOLDER, NoCredentials, locate, read_at_once
 from agent.config.settings import PRIORITIES, Config, NotifySettings
 from agent.errors import UserError

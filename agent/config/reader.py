@@ -7,7 +7,8 @@ from keyword import iskeyword
 from pathlib import Path
 from typing import Any
 
-from agent.config.kinds import FilePath, Kind, Named, Port, Scalar, Seconds, Secret, Section, Several
+from agent.config.addresses import Port
+from agent.config.kinds import FilePath, Kind, Named, Scalar, Seconds, Secret, Section, Several
 from agent.config.rules import settle
 from agent.config.settings import (
     Config,

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from agent.config import kinds
+from agent.config import addresses, kinds
 from agent.config.settings import Config, settings_of
 
 Schema = dict[str, Any]
@@ -22,10 +22,10 @@ _TEXT = ["string", "number", "boolean"]
 _AMOUNT = r"([0-9]+(\.[0-9]+)?|\.[0-9]+)"
 _PATTERNS: dict[type[kinds.Scalar], str] = {
     kinds.Name: r"^[^/+#]+$",
-    kinds.Host: r"^[^\s/@]+$",
+    addresses.Host: r"^[^\s/@]+$",
     kinds.Credential: r"^[^/]+$",
-    kinds.Topic: r"^(([^/+#]*|\+)/)*([^/+#]*|\+|#)$",
-    kinds.ExactTopic: r"^[^+#]+$",
+    addresses.Topic: r"^(([^/+#]*|\+)/)*([^/+#]*|\+|#)$",
+    addresses.ExactTopic: r"^[^+#]+$",
 }
 
 

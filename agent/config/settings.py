@@ -11,33 +11,35 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from agent.config.addresses import (
+    ExactTopic,
+    Host,
+    NotifyUrl,
+    PageAddress,
+    Port,
+    SecretWebAddress,
+    Topic,
+    UrlPath,
+)
 from agent.config.kinds import (
     AutoDuration,
     Choice,
     Credential,
     Duration,
-    ExactTopic,
     FilePath,
-    Host,
     Integer,
     Kind,
     Name,
     Named,
-    NotifyUrl,
     NotSet,
     Number,
-    PageAddress,
     Pattern,
-    Port,
     Secret,
-    SecretWebAddress,
     Section,
     Sentence,
     Several,
     Switch,
     Text,
-    Topic,
-    UrlPath,
     Window,
 )
 from agent.formats.decoder import FORMATS

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager, suppress
 import serial
 
 from agent.config import SerialSettings
-from agent.config.kinds import without_login
+from agent.config.addresses import without_login
 from agent.inputs import holders
 from agent.inputs.first_line import FirstLine, quiet_time
 from agent.inputs.inbox import Inbox

@@ -9,7 +9,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from agent import topics
 from agent.alerts.alert import Alert, forms
-from agent.config.kinds import ExactTopic
+from agent.config.addresses import ExactTopic
 from agent.logs import Throttle, excerpt, log
 from agent.mqtt import packets
 from agent.mqtt.client import BulkClient

@@ -6,7 +6,7 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from agent.config.kinds import ExactTopic, Topic
+from agent.config.addresses import ExactTopic, Topic
 from agent.logs import log
 from agent.store.folder import Folder
 from agent.store.outbox import MAX_ALERTS, RETRIES_AT_ONCE, Outbox

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from agent import topics
-from agent.config import MqttSettings, StreamSettings, kinds, load
+from agent.config import MqttSettings, StreamSettings, addresses, kinds, load
 from agent.errors import UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable, times
 from agent.formats.decoder import FORMATS
@@ -149,7 +149,7 @@ def test_subscriptions_cover_any_filters_that_are_accepted(rng):
         filters = []
         for _ in range(6):
             with suppress(ValueError):
-                filters.append(kinds.Topic().parse(damaged(rng, ["a/+/c", "a/#", "$SYS/b", "+/b/"])))
+                filters.append(addresses.Topic().parse(damaged(rng, ["a/+/c", "a/#", "$SYS/b", "+/b/"])))
         made = topics.subscriptions(filters)
         for topic in (each.replace("+", "b").replace("#", "c") for each in filters):
             assert sum(topics.captures(each, topic) is not None for each in made) == 1

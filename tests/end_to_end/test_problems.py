@@ -33,7 +33,7 @@ def test_a_leak_is_listed_reminded_acknowledged_and_over_across_a_kill(
     wait_for(lambda: client.messages(ALERT))
     alert = client.messages(ALERT)[0].value
     client.wait_for(LIST, lambda problems: [each["id"] for each in problems] == [alert["problem"]])
-    assert alert["priority"] == "urgent" and phone.wait_for()["title"] == "sink"
+    assert alert["priority"] == "urgent" and phone.wait_for()["title"] == "Urgent: sink"
     assert phone.wait_for(2)["message"].startswith("Reminder: wet has been above 0 for ")
 
     client.publish("icid/shed/sink/command", "ack")

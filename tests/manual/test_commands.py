@@ -30,7 +30,7 @@ ELSEWHERE = {
         "sudo systemctl stop icid-agent",
         "sudo systemctl start icid-agent",
         "sudo systemctl edit icid-agent",
-        "sudo systemctl restart icid-agent-web",
+        "sudo systemctl restart icid-agent icid-agent-web",
         "journalctl -u icid-agent -f",
         "journalctl -u icid-agent -n 50",
     ],

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from agent.blocks import Block
 from agent.config import FieldSettings, SerialSettings, StreamSettings
-from agent.config.kinds import without_login
+from agent.config.addresses import without_login
 from agent.errors import Failure, UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
 from agent.formats.values import SWITCH

@@ -6,7 +6,8 @@ from itertools import pairwise
 from pathlib import PurePath
 
 from agent.config import DetectorSettings, SerialSettings, StreamSettings
-from agent.config.kinds import Scalar, Text, Topic, spell_duration
+from agent.config.addresses import Topic
+from agent.config.kinds import Scalar, Text, spell_duration
 from agent.streams.housekeeping import BATTERY
 from agent.tools.sniff.choice import Choice, choose, is_passed_over, is_plug, watched
 from agent.tools.sniff.source import File, Source, Subscription, pattern_of, stable_name

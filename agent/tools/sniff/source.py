@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from agent.config import MqttSettings, SerialSettings, parse_setting
-from agent.config.kinds import Topic
+from agent.config.addresses import Topic
 from agent.config.login import TLS_PORT
 from agent.config.settings import TlsSettings
 from agent.errors import UserError

@@ -94,7 +94,7 @@ def test_a_freezer_that_stays_warm_is_told_each_day_with_its_reading(replay):
     assert urgent[-1]["body"].startswith(
         "Reminder: temperature has been above -15 °C for 5 days. It is now -"
     )
-    assert float(urgent[-1]["body"].split()[-2]) > -6
+    assert float(urgent[-1]["body"].splitlines()[0].split()[-2]) > -6
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_a_misspelt_field_with_a_limit_is_a_problem_until_it_comes(replay, other
     messages = [(60 * n, "hall", {"temperature": 20, "humidity": 50}) for n in range(50)]
     messages.append((3060, "hall", {"temprature": 20}))
     told, over = replay(messages, "--phone", fields={"temprature": {"above": 30}, **other})
-    assert told["body"].endswith('so it is not watched; did you mean "temperature"?')
+    assert told["body"].splitlines()[0].endswith('so it is not watched; did you mean "temperature"?')
     assert over["body"].startswith("temprature has appeared")
 
 
