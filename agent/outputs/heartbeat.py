@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 from agent import __version__
 from agent.inputs.worker import Wakeup
 from agent.logs import log
-from agent.outputs.output import out_of_reach
+from agent.outputs.output import NOT_YET, out_of_reach
 from agent.store.outbox import Outbox
 
 PERIOD = 300.0
@@ -82,7 +82,7 @@ class Heartbeat:
         return self._problem if self._has_broker else NO_BROKER
 
     def why_waiting(self, now: float) -> str:
-        return self.problem(now) or "the service has not answered yet; give it longer with --wait"
+        return self.problem(now) or NOT_YET
 
     def turn(self, now: float, has_broker: bool) -> None:
         """`has_broker` holds too where none is needed."""

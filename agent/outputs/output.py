@@ -11,6 +11,8 @@ _OUT_OF_REACH = {
     "unreachable|no route": "the server cannot be reached; check the network",
 }
 
+NOT_YET = "the service has not answered yet; give it longer with --wait"
+
 
 class Output(Protocol):
     """A thread takes alerts with `Outbox.after`, and calls `Outbox.delivered` for each, under `name`."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from agent.alerts.words import spoken
 from agent.inputs.worker import Wakeup
 from agent.logs import Throttle, log
+from agent.outputs.output import NOT_YET
 from agent.outputs.phone.courier import ENDED, Courier
 from agent.outputs.phone.letter import Letter, Outcome
 from agent.problems.messages import Message
@@ -66,7 +67,7 @@ class PhoneOutput:
         return self.last.problem
 
     def why_waiting(self, now: float) -> str:
-        return self.problem(now) or "the service has not answered yet; give it longer with --wait"
+        return self.problem(now) or NOT_YET
 
     @property
     def is_in_trouble(self) -> bool:
