@@ -10,11 +10,14 @@ from agent.config.kinds import NotSet, Seconds, spell_duration
 from agent.config.login import PASSWORD_KEYS, TLS_PORT, LoginError, NoCredentials, password, tls_context
 from agent.config.settings import MAX_STREAMS, WINDOW, Config, DetectorSettings, MqttSettings, StreamSettings
 from agent.config.tree import BadSetting, Key
+from agent.device_classes import class_by_name
 
 
 def settle(config: Config, given: Container[Key], need_streams: bool) -> Config:
     """The config with its password read and every window in samples. `given` has the keys in the file."""
     mqtt = _settle_login(config.mqtt, given, strict=need_streams)
+    if config.discover and not config.discover.enabled:
+        config = replace(config, discover=None)
     _check_streams(config, need_streams)
     if not mqtt.enabled:
         _check_without_broker(config)
@@ -58,7 +61,7 @@ def _check_login(mqtt: MqttSettings, has_path: bool) -> None:
 
 
 def _check_without_broker(config: Config) -> None:
-    needs: list[Key] = [(key,) for key in ("home_assistant", "commands") if getattr(config, key)]
+    needs: list[Key] = [(key,) for key in ("discover", "home_assistant", "commands") if getattr(config, key)]
     for name, stream in config.streams.items():
         needs += [("streams", name, key) for key in ("topic", "topics") if getattr(stream, key)]
     if needs:
@@ -66,8 +69,9 @@ def _check_without_broker(config: Config) -> None:
 
 
 def _check_streams(config: Config, need_streams: bool) -> None:
-    if need_streams and not config.streams:
-        raise BadSetting(("streams",), "nothing to watch; add a stream with `serial:` or `topic:`")
+    if need_streams and not (config.streams or config.discover):
+        cure = "add a stream with `serial:` or `topic:`, or `discover: true`"
+        raise BadSetting(("streams",), f"nothing to watch; {cure}")
     if len(config.streams) > MAX_STREAMS:
         raise BadSetting(("streams",), f"more than {MAX_STREAMS} streams; share them among several agents")
     if isinstance(config.detector.window, Seconds) and not config.streams:
@@ -117,7 +121,8 @@ def _check_fields(stream: StreamSettings, path: Key) -> None:
         here = (*path, "fields", name)
         if name in stream.select:
             raise BadSetting(here, "is under `select`, so it never changes; remove it from `fields`")
-        if field.for_ and field.above is None and field.below is None:
+        known = field.class_ or class_by_name(name)
+        if field.for_ and not (field.of_class(known) if known else field).has_limit:
             raise BadSetting((*here, "for"), "has no limit to wait on; add `above` or `below`")
         if field.above is not None and field.below is not None and field.below > field.above:
             raise BadSetting((*here, "below"), "is over `above`, so every reading would alert; swap them")

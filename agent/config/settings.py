@@ -7,7 +7,7 @@ import math
 import os
 import re
 import socket
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -42,8 +42,9 @@ from agent.config.kinds import (
     Text,
     Window,
 )
+from agent.device_classes import CLASSES
 from agent.formats.decoder import FORMATS
-from agent.topics import is_wildcard
+from agent.topics import DISCOVERY_ROOT, is_wildcard
 
 MAX_STREAMS = 2000
 WINDOW = Window(2, 100_000)
@@ -64,7 +65,7 @@ def _setting(default: Any, kind: Kind, help: str, *aliases: str) -> Any:
 
 def settings_of(cls: type[Any]) -> dict[str, Setting]:
     """By key. An attribute has an underscore after a key that is one of Python's own words."""
-    return {each.name.removesuffix("_"): each.metadata["setting"] for each in fields(cls)}
+    return {each.name.removesuffix("_"): each.metadata["setting"] for each in fields(cls) if each.metadata}
 
 
 def _host_name() -> str:
@@ -146,6 +147,7 @@ class SerialSettings:
 
 PRIORITIES = "low", "normal", "urgent"
 _PRIORITY = Choice({name: name for name in PRIORITIES})
+_CLASS = Choice({name: name for name in CLASSES})
 _LIMIT = Number(-1e100, 1e100)
 _READINGS = Several(Number(-math.inf, math.inf))
 
@@ -164,6 +166,20 @@ class FieldSettings:
     for_: float = _setting(0.0, Duration(), "How long it must stay beyond that limit.")
     priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of the stream's.")
     message: str = _setting("", Sentence(), "Your own words, which lead the sentence of its alerts.")
+    class_: str | None = _setting(None, _CLASS, "What it is, if its name does not show that.")
+
+    @property
+    def has_limit(self) -> bool:
+        return (self.above, self.below) != (None, None)
+
+    def of_class(self, name: str) -> "FieldSettings":
+        """With what the table of classes says, where the owner has said nothing."""
+        row = CLASSES[name]
+        own = replace(self, class_=name, min_change=self.min_change if row.is_learned else math.inf)
+        return own if self.has_limit else replace(own, above=row.above, below=row.below)
+
+
+_PLAIN_FIELD = FieldSettings()
 
 
 _SERIAL = Section(SerialSettings, short="port", required=("port",))
@@ -196,6 +212,16 @@ class StreamSettings:
     )
     priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of what their kind gives.")
     remind: float | None = _setting(None, AutoDuration(1), "How often an urgent problem is told again.")
+    # Not a key. A running stream puts here the fields whose class it knows, with all that follows from that.
+    classed: dict[str, FieldSettings] = field(default_factory=dict, repr=False)
+
+    def of_field(self, name: str) -> FieldSettings:
+        return self.classed.get(name) or self.fields.get(name, _PLAIN_FIELD)
+
+    @property
+    def device(self) -> str | None:
+        """The id of a device that was discovered."""
+        return None
 
     @property
     def port(self) -> str | None:
@@ -220,7 +246,7 @@ class StreamSettings:
     @property
     def limits(self) -> dict[str, FieldSettings]:
         """The fields that have one."""
-        return {name: each for name, each in self.fields.items() if (each.above, each.below) != (None, None)}
+        return {name: each for name, each in (self.fields | self.classed).items() if each.has_limit}
 
 
 _STREAMS = Named(Section(StreamSettings), Name())
@@ -244,6 +270,16 @@ class WebSettings:
 
 
 @dataclass(frozen=True)
+class DiscoverSettings:
+    enabled: bool = _setting(True, _YES_NO, "Whether to watch the devices that announce themselves.")
+    leave_out: tuple[str, ...] = _setting((), Several(Text()), "Devices, or DEVICE.FIELD, not to watch.")
+    prefix: str = _setting(DISCOVERY_ROOT, ExactTopic(), "The topic under which devices announce themselves.")
+
+
+_DISCOVER = Section(DiscoverSettings, short="enabled")
+
+
+@dataclass(frozen=True)
 class Config:
     name: str = _setting(_host_name, Name(), "The agent's name in its topics.")
     state_dir: Path = _setting(_state_dir, FilePath(), "The folder for the agent's state.")
@@ -256,6 +292,7 @@ class Config:
         None, SecretWebAddress(), "A URL to fetch every 5 minutes while all runs."
     )
     home_assistant: bool = _setting(False, _YES_NO, "Announce the streams to Home Assistant.")
+    discover: DiscoverSettings | None = _setting(None, _DISCOVER, "Watch what devices announce, or true.")
     history: bool = _setting(True, _YES_NO, "Keep past alerts and readings.")
     commands: bool = _setting(False, _YES_NO, "Take ack, mute, unmute, fine and test from the broker.")
     web: WebSettings = _setting(WebSettings, Section(WebSettings), "For `icid-agent web`.")

@@ -6,9 +6,10 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from agent.blocks import Block
+from agent.device_classes import words
 from agent.formats import MAX_FIELDS, Reading
 from agent.streams import housekeeping
-from agent.streams.housekeeping import BATTERY, TOTAL, words
+from agent.streams.housekeeping import BATTERY, TOTAL
 
 # An unnamed field must come this often among the first samples, or it is a stray so far.
 LEAST_REPORTS = 3

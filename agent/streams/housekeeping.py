@@ -6,10 +6,10 @@ The daemon, `replay` and `sniff` all ask here.
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from itertools import pairwise
 
 from agent import topics
+from agent.device_classes import words
 
 RADIO = "about the radio link"
 BATTERY = "the sensor's own battery"
@@ -19,7 +19,6 @@ DEVICE = "about the device itself"
 SETTING = "a setting"
 TOTAL = "a running total"
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
 
 
@@ -57,11 +56,6 @@ _LAST_WORDS = table({CLOCK: "ts", SETTING: "calibration precision sensitivity ti
 _MEASURED = frozenset("power current temp temperature pressure flow voc tds dissolved soc soh".split())
 # What a meter counts. Per some time it is a reading like any other.
 _METERED = frozenset(["total", "kwh", "wh", "consumption", "energy", "aenergy"])
-
-
-@lru_cache(4096)
-def words(name: str) -> tuple[str, ...]:
-    return tuple(word.lower() for word in _WORD.findall(name))
 
 
 def last_part(name: str) -> str:

@@ -8,9 +8,10 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from agent.device_classes import words
 from agent.streams import housekeeping
 from agent.streams.field_selector import LEAST_REPORTS
-from agent.streams.housekeeping import CLOCK, DEVICE, TOTAL, last_part, words
+from agent.streams.housekeeping import CLOCK, DEVICE, TOTAL, last_part
 from agent.tools.sniff.survey import Field, Tally
 
 LEAST_MAINS = 90.0  # volts

@@ -1,0 +1,1 @@
+"""`discover: true`: what devices announce of themselves becomes streams. Only `watch` loads NumPy."""
