@@ -1,7 +1,25 @@
 """What a device has announced of one of its sensors, in whichever dialect. Equal entities read alike."""
 
+import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+MAX_NAME = 100  # characters
+MAX_TOPIC = 512
+
+# Home Assistant's classes of binary sensor that somebody must hear of.
+ALARMS = frozenset(["moisture", "smoke", "gas", "carbon_monoxide", "safety"])
+
+# Controls, surrogates and what Unicode calls non-characters.
+_PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+_NOT_IN_TOPICS = re.compile(rf"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_PLANE_ENDS}]")
+
+
+class BadAnnouncement(Exception):
+    """Its text is the cause, in a few words for the owner."""
 
 
 class Payload:
@@ -9,6 +27,18 @@ class Payload:
 
     def __init__(self, data: bytes) -> None:
         self.data = data
+
+    @cached_property
+    def text(self) -> str:
+        return self.data.decode(errors="replace").strip()
+
+    @cached_property
+    def json(self) -> Any:
+        """None if it is not JSON."""
+        try:
+            return json.loads(self.text, strict=False)
+        except (ValueError, RecursionError):
+            return None
 
 
 # A number, or 1 and 0 for on and off. None if the message says nothing of it. It never raises.
@@ -39,3 +69,39 @@ class Entity:
     expire_after: float | None = None  # seconds
     availability: tuple[Availability, ...] = ()
     availability_mode: str = "latest"  # or "all" or "any"
+
+    @property
+    def is_alarm(self) -> bool:
+        return self.is_binary and self.device_class in ALARMS
+
+
+def plain_text(value: object) -> str:
+    """A name that is safe to print. Empty for what is neither text nor a whole number.
+
+    >>> plain_text(" Küche\\n\\x00 oben "), plain_text(None)
+    ('Küche oben', '')
+    """
+    if type(value) not in (str, int):
+        return ""
+    spaced = " ".join(str(value)[: 4 * MAX_NAME].split())
+    return " ".join("".join(filter(str.isprintable, spaced)).split())[:MAX_NAME].rstrip()
+
+
+def is_filter(topic: str) -> bool:
+    """Whether it can be subscribed to. A broker hangs up on a client that asks for a bad one."""
+    levels = topic.removesuffix("/#").split("/")
+    has_stray_wildcard = any("#" in level or ("+" in level and level != "+") for level in levels)
+    if has_stray_wildcard or levels[0] == "$share":
+        return False
+    return 0 < len(topic) <= MAX_TOPIC and not _NOT_IN_TOPICS.search(topic)
+
+
+def without_device(name: str, device_name: str) -> str:
+    """
+    >>> without_device("Hall Temperature", "hall"), without_device("Hallway", "Hall")
+    ('Temperature', 'Hallway')
+    """
+    start, rest = name[: len(device_name)], name[len(device_name) :]
+    if device_name and start.lower() == device_name.lower() and rest[:1] in " _-:":
+        return rest.lstrip(" _-:")
+    return name
