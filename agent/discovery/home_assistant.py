@@ -1,4 +1,4 @@
-"""Home Assistant's MQTT discovery: the sensors and binary sensors in one message, of an entity or a device."""
+"""Home Assistant's MQTT discovery: the sensors and binary sensors in an entity's or a device's message."""
 
 import math
 from dataclasses import replace

@@ -68,7 +68,7 @@ def _tokens(template: str) -> list[str]:
 
 
 def _item(whole: Term, key: Term) -> Term:
-    if whole.operation == "path" and key.operation in ("str", "int"):
+    if whole.operation == "path" and key.operation in ("constant str", "constant int"):
         return path(*whole.value, key.value)
     return Term("item", (whole, key))
 

@@ -27,8 +27,8 @@ TEXT = Term("text")  # the whole payload
 
 
 def constant(value: str | float | None) -> Term:
-    """Its operation is its type, since `True` equals `1` but is not written alike."""
-    return Term(type(value).__name__, (), value)
+    """Its operation holds its type, since `True` equals `1` but is not written alike."""
+    return Term(f"constant {type(value).__name__}", (), value)
 
 
 def path(*keys: str | int) -> Term:
@@ -149,7 +149,7 @@ def _value(term: Term, payload: Payload) -> Any:
         return found
     if operation == "text":
         return payload.text or None
-    if not parts and operation not in _OPERATIONS:
+    if operation.startswith("constant"):
         return value
     first = _value(parts[0], payload) if parts else None
     if operation == "is":
@@ -164,7 +164,7 @@ def _value(term: Term, payload: Payload) -> Any:
         return _value(parts[1], payload) if first is None and _has_fallback(term, payload) else first
     values = [first, *(_value(part, payload) for part in parts[1:])][: len(parts)]
     for part, each in zip(parts, values, strict=True):
-        if each is None and part.operation != "NoneType":
+        if each is None and part != constant(None):
             return None
     return _OPERATIONS[operation](*values)
 
