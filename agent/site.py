@@ -16,6 +16,7 @@ from agent.checks.findings import Finding, Score
 from agent.checks.missing import MissingFields
 from agent.checks.siblings import Siblings
 from agent.config import StreamSettings
+from agent.discovery.handover import Handover
 from agent.events import Health, Held, StateChange, Unsaved
 from agent.formats import Unreadable
 from agent.logs import Throttle, excerpt, listed, log
@@ -47,11 +48,12 @@ class Site:
         self.router = Router(make_stream)
         self.problems = Problems()
         self._siblings = Siblings()
+        self._handover = Handover()
         self.settings: dict[str, StreamSettings] = {}  # by stream
         self.agent = ""
         self.in_doubt = False  # a sensor is overdue, and only news from the broker can settle it
         self._missing: dict[str, MissingFields] = {}  # by the config's names
-        self._is_reconfigured = False
+        self.revision = self._tidied = 0  # rises whenever streams or their settings may have changed
         self._announced: dict[str, tuple[str, tuple[str, ...], Mute | None]] = {}
         self._changes: dict[str, int] = {}  # each stream's count when it last asked to be saved
         self._stirred: set[str] = set()
@@ -67,9 +69,12 @@ class Site:
     def gates(self) -> dict[str, Gate]:
         return self.problems.gates
 
-    def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
+    def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> dict[str, str]:
+        """Returns the new name of each discovered device that has one, by the old."""
         self.agent = agent
-        self._is_reconfigured = True
+        self.revision += 1
+        if renamed := self._handover.prepare(self.streams, self.gates, streams, now):
+            self.problems.rename(renamed)
         old, self._missing = self._missing, {}
         for name, settings in streams.items():
             is_same = name in old and old[name].settings == settings
@@ -82,6 +87,7 @@ class Site:
         for name, stream in self.streams.items():
             self.gates[name].agent, self.gates[name].settings = agent, stream.settings
             self._missing[stream.parent].have_come([*stream.rows.row, *stream.limits.fields])
+        return renamed
 
     def revive(self, now: float) -> None:
         """Start the streams that wildcards and `split_by` had found in an earlier run.
@@ -106,6 +112,8 @@ class Site:
             name = stream.name
             gate = self.gates[name] = Gate(self.agent, name, stream.settings)
             is_known = bool(self._store and self._store.recall(stream, gate, now))
+            is_known |= self._handover.give(stream, gate, now)
+            gate.settings = stream.settings
             if gate.knows_problems:
                 stream.hold(self.problems.findings_of(name), now)
             gate.recall_unsaved(self.problems.unsaved_alerts(name), stream.rows.samples)
@@ -166,7 +174,12 @@ class Site:
             events = self._catch_up(stream, float(block.nows[0]), float(block.walls[0]))
         if (missing := self._missing[stream.parent]).missing:
             missing.note(block)
-        events += self._events(stream, stream.take(block, retained))
+        outcome = stream.take(block, retained)
+        if stream.settings is not gate.settings:  # a field has shown its class
+            gate.settings = self.settings[stream.name] = stream.settings
+            self.revision += 1
+            events.append(Unsaved(stream.name))
+        events += self._events(stream, outcome)
         # A first health message that waits for the next tick may name the fields.
         if stream.rows.row or not all(isinstance(event, Samples) for event in events):
             events += self.news(stream, float(block.nows[-1]))
@@ -183,6 +196,9 @@ class Site:
             while waiting and not waiting[0].left:
                 waiting.popleft()
 
+    def set_offline(self, stream: Stream, offline: str | None, now: float, wall: float) -> list[Event]:
+        return self._events(stream, stream.set_offline(offline, now, wall)) + self.news(stream, now)
+
     def advance(self, now: float, wall: float, broker_alive: float) -> list[Event]:
         """Let time pass for every stream and problem. The broker was last heard at `broker_alive`."""
         events: list[Event] = []
@@ -193,7 +209,7 @@ class Site:
                 events += self.advance_one(stream, now, wall, now if stream.settings.serial else broker_alive)
                 self.in_doubt |= stream.due < now and stream.is_overdue(now)
         events += self.compare_siblings(now, wall, SIBLING_STEPS)
-        if self._is_reconfigured:
+        if self._tidied != self.revision:
             self._end_unwatched(now, wall)
         self._look_for_missing(now, wall)
         self.problems.advance(wall, self._silences(now, wall))
@@ -219,7 +235,7 @@ class Site:
         return events
 
     def _end_unwatched(self, now: float, wall: float) -> None:
-        self._is_reconfigured = False
+        self._tidied = self.revision
         self.problems.keep_only(self.streams.keys(), wall)
         wrong = {name: stream.wrong(now, wall) for name, stream in self.streams.items()}
         self.problems.end_others(wrong, wall, say_so=False)
@@ -334,7 +350,7 @@ class Site:
         stream = self.streams[name]
         return Health(
             state=stream.state,
-            progress=round(stream.change.detector.progress, 2),
+            progress=round(stream.progress, 2),
             samples=stream.rows.samples,
             rejected=stream.rejected + stream.rows.strays,
             dropped=stream.dropped,

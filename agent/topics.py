@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable
 ROOT = "icid"
 DISCOVERY_ROOT = "homeassistant"
 BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
+NAMELESS = frozenset(["state", "value", "status", ""])  # last levels that do not say what a number is
 _SHARE = re.compile(r"\$share/[^/+#]+/(?=.)")
 
 
@@ -35,6 +36,16 @@ def wildcard_skips(pattern: str, topic: str) -> bool:
     if topic.startswith(f"{ROOT}/"):
         return not unshared(pattern).startswith(f"{ROOT}/")
     return topic.startswith(f"{DISCOVERY_ROOT}/") and topic.endswith("/config")
+
+
+def last_name(topic: str) -> str:
+    """The level that says what a bare value is.
+
+    >>> last_name("cellar/binary_sensor/water_leak/state"), last_name("leak/sink/battery/0")
+    ('water_leak', 'battery')
+    """
+    levels = reversed(topic.split("/"))
+    return next((each for each in levels if each.lower() not in NAMELESS and not each.isdigit()), "")
 
 
 def is_wildcard(pattern: str) -> bool:
@@ -73,6 +84,11 @@ def _merged(first: str, second: str) -> str | None:
             return None
         levels.append(a if a == b else "+")
     raise AssertionError("the loop returns at the end of the shorter filter")
+
+
+def overlap(pattern: str, other: str) -> bool:
+    """Whether some topic matches both. `other` is not shared."""
+    return bool(other) and _merged(unshared(pattern), other) is not None
 
 
 def subscriptions(patterns: Iterable[str], refused: Container[str] = ()) -> frozenset[str]:

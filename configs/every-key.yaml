@@ -31,6 +31,11 @@ mqtt:
 # notify_file: notify-urls        # the same, one a line
 # heartbeat: https://hc-ping.com/YOUR-KEY  # fetched every 5 minutes, while all is running
 
+# discover:                       # or just true: watch the devices that announce themselves
+  # enabled: true
+  # leave_out: [Garage, 'Test *', Fridge.voltage]
+  # prefix: homeassistant
+
 home_assistant: false             # announce each stream by MQTT discovery
 
 web:                              # for `icid-agent web`
@@ -85,6 +90,7 @@ streams:
         for: 0s                   # how long it must stay beyond a limit
         # priority: urgent        # of this field's problems
         # message: Check the pump   # your own words, which lead the sentence
+        # class: reading          # or leak, smoke, door and others, if its name does not show that
     # detector: {window: 30}      # overrides for this stream, key by key
     cooldown: 0s                  # how long after an alert further changes are not sent
     # alert_on: all               # for this stream alone

@@ -13,6 +13,7 @@ from agent.alerts.words import summarise
 from agent.checks.findings import Finding, Limit, Position
 from agent.config import FieldSettings, StreamSettings
 from agent.config.settings import PRIORITIES
+from agent.device_classes import CLASSES, DeviceClass
 from agent.formats.times import from_text, timestamp
 from icid_lite import Departure, Level, Move
 
@@ -56,12 +57,23 @@ class Alert(Finding):
 
 
 def priority_of(kind: str, settings: StreamSettings, fields: Iterable[str]) -> str:
-    """Good news is always low. Otherwise a field's own setting counts, then its stream's, then the kind."""
+    """Good news is always low. Else a field's own setting counts, then its stream's, its class, the kind."""
     if kind in GOOD_NEWS:
         return "low"
-    usual = settings.priority or ("urgent" if kind == "limit" else "normal")
-    own = [settings.fields.get(name, FieldSettings()).priority or usual for name in fields]
-    return max(own, key=PRIORITIES.index, default=usual)
+    usual = "urgent" if kind == "limit" else "normal"
+
+    def of_field(field: FieldSettings) -> str:
+        row = CLASSES.get(field.class_ or "", DeviceClass())
+        by_class = row.priority if kind == ("change" if row.is_learned else "limit") else None
+        return field.priority or settings.priority or by_class or usual
+
+    own = [of_field(settings.of_field(name)) for name in fields]
+    return max(own, key=PRIORITIES.index, default=settings.priority or usual)
+
+
+def with_stream(stream: str, sentence: str) -> str:
+    """A sentence that begins with its stream's name needs no label."""
+    return sentence if sentence.startswith((f"{stream} is ", f"{stream} has ")) else f"{stream}: {sentence}"
 
 
 def owners_words(kind: str, settings: StreamSettings, fields: Iterable[str]) -> str:
@@ -81,7 +93,8 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
     units = tuple(unit_of(name if guess else "", settings.fields.get(name)) for name in names)
     rates = [name for name, field in settings.fields.items() if field.rate]
     own_id = hashlib.sha256("/".join(map(str, unique)).encode(errors="replace")).hexdigest()[:24]
-    sentence = owners_words(finding.kind, settings, finding.named) + summarise(stream, finding, units, rates)
+    its_class = settings.of_field(finding.fields[0]).class_ if finding.limit else None
+    said = summarise(stream, finding, units, rates, its_class)
     return Alert(
         **vars(finding),
         id=own_id,
@@ -89,7 +102,7 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
         priority=priority_of(finding.kind, settings, finding.named or finding.fields),
         agent=agent,
         stream=stream,
-        summary=f"{stream}: {sentence}",
+        summary=with_stream(stream, owners_words(finding.kind, settings, finding.named) + said),
         units=units,
         window=settings.detector.window,
         alpha=settings.detector.alpha,
@@ -121,6 +134,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
         **{key: getattr(alert, key) for key in ("score", "threshold", "psi", "window", "alpha")},
         "fields": list(starmap(field, zip_longest(alert.moves, alert.units, alert.departures))),
         **({"siblings": siblings} if siblings else {}),
+        **({} if alert.offline is None else {"offline": {"bridge": alert.offline or None}}),
         "seen_before": alert.seen_before,
         "unusual": alert.unusual,
         "priority": alert.priority,
@@ -160,6 +174,7 @@ def from_message(message: dict[str, Any]) -> Alert:
         ),
         siblings=tuple((each["stream"], each["field"]) for each in message.get("siblings", ())),
         limit=next((Limit(**field["limit"]) for field in message["fields"] if "limit" in field), None),
+        offline=str(message["offline"]["bridge"] or "") if "offline" in message else None,
         unusual=message.get("unusual", message["kind"] == "silent"),
         priority=message.get("priority") or priority_of(message["kind"], StreamSettings(), ()),
         problem=message.get("problem") or message["id"][:SHORT_ID],
@@ -169,7 +184,7 @@ def from_message(message: dict[str, Any]) -> Alert:
 DIGITS = 6
 SUMMARY_LENGTH = 60
 _FIELD_KEYS = "name", "before", "after", "how", "partner"
-_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem", "siblings"
+_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem", "siblings", "offline"
 _LAST_KEYS = "schema", "id", "kind", "agent", "stream", "time", "summary", "shortened"
 
 

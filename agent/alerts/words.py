@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from agent.alerts.numbers import apart, beside, numbers, plain, spaced
 from agent.checks.findings import Finding, Limit
+from agent.device_classes import CLASSES, is_plain, word_for
 from agent.logs import listed
 from icid_lite import Departure, Move
 
@@ -22,20 +23,36 @@ _WORDS = {
 }
 
 
-def summarise(stream: str, finding: Finding, units: tuple[str, ...], rates: Container[str] = ()) -> str:
-    """`units` has one for each of the finding's moves. `rates` are the fields with `rate`."""
+def summarise(
+    stream: str,
+    finding: Finding,
+    units: tuple[str, ...],
+    rates: Container[str] = (),
+    its_class: str | None = None,
+) -> str:
+    """`units`: one for each move. `rates`: the fields with `rate`. `its_class`: of a limit's field."""
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
     if finding.kind == "silent" and finding.fields:
         names = listed(finding.fields)
         return f"no good reading of {names} for {lasted}, though the device still reports"
     if finding.kind == "resumed" and finding.fields:
         return f"readings of {listed(finding.fields)} are back after {lasted}"
+    if finding.kind == "silent" and finding.offline:
+        return f"not watched, as its bridge, {finding.offline}, has been offline for {lasted}"
+    if finding.offline is not None:
+        return (
+            f"offline for {lasted}"
+            if finding.kind == "silent"
+            else f"online again{lasted and f' after {lasted}'}"
+        )
     if finding.kind == "silent":
         return f"no readings for {lasted}"
     if finding.kind == "resumed":
         return f"readings are back{lasted and f' after {lasted}'}"
     if finding.kind == "test":
         return "this is a test. Its alerts reach you."
+    if finding.limit and (state := state_of(stream, finding, its_class)):
+        return _switch_sentence(finding, *state, lasted)
     if finding.limit:
         return _limit_sentences(finding, finding.limit, spaced(units[0]), lasted)
     if finding.departures:
@@ -61,6 +78,35 @@ def _sibling_name(stream: str, field: str, its_stream: str, its_field: str) -> s
     if its_stream == stream:
         return its_field
     return its_stream if its_field in (field, "value") else f"{its_field} of {its_stream}"
+
+
+def state_of(stream: str, finding: Finding, its_class: str | None) -> tuple[str, str] | None:
+    """For a limit on a switch or a battery: who it is about, and what that is now. Else None."""
+    if not (finding.limit and its_class):
+        return None
+    name, value = finding.fields[0], finding.moves[0].after.median
+    is_broken = finding.kind == "limit"
+    who = stream if name == "value" or (is_plain(name) and its_class not in ("running", "switch")) else name
+    if its_class == "battery" and finding.limit.side == "below":
+        return who, f"{CLASSES['battery_low'].words[is_broken]}, at {plain(value, 3)}%"
+    if not word_for(its_class, value):
+        return None
+    broken_at = int(finding.limit.side == "above")
+    # Many a sensor is wired the other way round, and then the name does not tell which reading is which.
+    if broken_at == (its_class == "contact") and its_class not in ("running", "switch"):
+        who, its_class = stream if name == "value" else name, "switch"
+    return who, CLASSES[its_class].words[broken_at if is_broken else 1 - broken_at]
+
+
+def _switch_sentence(finding: Finding, who: str, state: str, lasted: str) -> str:
+    state, comma, level = state.partition(",")
+    if finding.kind == "recovered":
+        return f"{who} is {state} again{comma}{level}{f', after {lasted}' if finding.lasted else ''}."
+    return (
+        f"{who} has been {state} for {lasted}{comma}{level}."
+        if finding.lasted
+        else f"{who} is {state}{comma}{level}."
+    )
 
 
 def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> str:

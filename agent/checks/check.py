@@ -112,7 +112,7 @@ class Check(ABC):
 
 def origin(s: StreamSettings) -> tuple[object, tuple[object, ...]]:
     """A stream's source, and how it is read. Stored identities hold this, so it must stay the same."""
-    source = s.serial.port if s.serial else s.topic or sorted(s.topics.items())
+    source = s.device or s.port or s.topic or sorted(s.topics.items())
     return source, (s.format, list(s.columns), s.pattern, sorted(s.select.items()), *s.split_by)
 
 

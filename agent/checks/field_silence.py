@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from agent.blocks import Block, Samples
+from agent.checks.absence import WORSE
 from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Position, known
-from agent.checks.silence import LEAST_PAUSES, PAUSE_FACTOR, WORSE
+from agent.checks.silence import LEAST_PAUSES, PAUSE_FACTOR
 from agent.config import StreamSettings
 from agent.formats import MAX_FIELDS, Reading
 
@@ -49,7 +50,8 @@ class FieldSilenceCheck(Check):
         super().__init__(stream, settings)
         self._probes: dict[str, _Probe] = {}
         self._now = self._wall = math.nan  # of the last message
-        self._named = dict.fromkeys(settings.fields or settings.topics)
+        # A device announces all that it might send, and much of that only on change.
+        self._named = dict.fromkeys(() if settings.device else settings.fields or settings.topics)
         self._lives = 0  # messages that the silence check took for signs of life
         self._is_alive = True  # the last message was one
         self._whole: tuple[str, ...] | None = None  # a block of just these fields has all, and none is amiss
@@ -153,7 +155,7 @@ class FieldSilenceCheck(Check):
     def _is_missed(self, name: str, watched: Collection[str]) -> bool:
         probe = self._probes[name]
         if not self._named:
-            return name in watched and _is_steady(probe)
+            return name in watched and _is_steady(probe) and self.settings.is_learned(name)
         # Devices under one wildcard need not each have every field.
         return bool(probe.reports or probe.ruled_out or not any(p.reports for p in self._probes.values()))
 

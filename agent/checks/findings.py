@@ -50,6 +50,7 @@ class Finding:
     departures: tuple[Departure, ...] = ()  # one for each move, if the long memory found them
     siblings: tuple[tuple[str, str], ...] = ()  # the stream and field of each that its field has parted from
     limit: Limit | None = None  # that its one move broke, or came back from
+    offline: str | None = None  # of a silence: the bridge that says so, or "" if the device does
     seen_before: bool = False
     unusual: bool = False
     psi: int | None = None  # its stream's at the time, whatever found it

@@ -9,6 +9,7 @@ from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Limit, Position, known
 from agent.checks.spells import CALM, Field, Flow, Spell, beyond
 from agent.config import FieldSettings, StreamSettings
+from agent.device_classes import CLASSES, DeviceClass
 from agent.logs import log
 from icid_lite import Level, Move
 
@@ -17,6 +18,7 @@ RESTART_PAUSES = 2.0
 # Checkpoints are scarce, and a door opens often. So a spell asks for one when it has lasted this share of
 # `for`, and at its start only once in so many seconds.
 SAVED_SHARE, SAVED_AT_ONCE = 0.25, 6 * 3600.0
+_NO_CLASS = DeviceClass()
 _NOT_STORED = "time", "relapses", "recovered_at"
 
 
@@ -42,7 +44,7 @@ class LimitsCheck(Check):
         self.fields = {name: field for name, field in self.fields.items() if name in self._limits}
         if self._limits != old_limits:
             self._flows = {
-                name: Flow(own) for name, own in self._limits.items() if settings.fields[name].rate
+                name: Flow(own) for name, own in self._limits.items() if settings.of_field(name).rate
             }
         self._spells = {}
         for (name, was), spell in old_spells.items():
@@ -69,7 +71,17 @@ class LimitsCheck(Check):
         return min(flow.rests_at for flow in self._flows.values()) if self._flows else math.inf
 
     def _due(self, key: tuple[str, Limit]) -> float:
-        return self._spells[key].due(self.fields[key[0]], key[1])
+        spell, field, row = self._spells[key], self.fields[key[0]], self._class_of(key[0])
+        due = spell.due(field, key[1])
+        if not (spell.reported and row.recovers_after):
+            return due
+        if row.recovers_at is not None and field.value < row.recovers_at:
+            return math.inf
+        is_relapse = spell.since - field.recovered_at < row.recovers_after
+        return max(due, spell.inside_since + row.recovers_after) if is_relapse or row.words else due
+
+    def _class_of(self, name: str) -> DeviceClass:
+        return CLASSES.get(self.settings.of_field(name).class_ or "", _NO_CLASS)
 
     @property
     def idle_until(self) -> float:
@@ -179,7 +191,9 @@ class LimitsCheck(Check):
         for key, spell in list(self._spells.items()):
             field = self.fields[key[0]]
             fresh_by = self._restored_at + min(RESTART_PAUSES * field.pause, key[1].seconds)
-            if spell.inside_since < math.inf:
+            if spell.inside_since < math.inf and not (
+                spell.reported and self._class_of(key[0]).recovers_after
+            ):
                 del self._spells[key]
             elif spell.reported and field.time == math.inf and now < fresh_by:
                 spell.reported, spell.not_before = False, fresh_by  # its reading is from before a restart

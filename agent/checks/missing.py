@@ -19,7 +19,7 @@ class MissingFields:
 
     def __init__(self, name: str, settings: StreamSettings) -> None:
         self._name, self.settings = name, settings
-        self.missing = dict.fromkeys(settings.named_fields)
+        self.missing = dict.fromkeys(() if settings.device else settings.named_fields)
         self._seen: dict[str, None] = {}
         self._samples, self._first = 0, math.inf
         self._has_warned = False

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from agent.blocks import Floats, Samples
+from agent.checks.absence import WORSE, Absence
 from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Position, known
 from agent.config import StreamSettings
+from agent.discovery.device import DeviceSettings
 
 # The learned limit is this many times the longest recent pause, and no less than SHORTEST seconds.
 PAUSE_FACTOR = 4.0
@@ -21,8 +23,11 @@ HALF_LIFE = 14 * 86400.0
 LEAST_PAUSES, LEAST_SPAN = 10, 1.0
 # The rate is counted over the last two spells, each of at least this many seconds and readings.
 SPELL, SPELL_READINGS = 10.0, 10
-# A silence is clearly worse than one that was called fine at this many times its length.
-WORSE = 1.5
+# A device in a house may speak only when something happens, so a busy hour is not its pace. Until that has
+# been watched for so many seconds it may be quiet for a day and a bit, and never for less than a restart.
+SETTLED_PACE, UNSETTLED, RESTART = 2 * 86_400.0, 25 * 3600.0, 900.0
+# One that says when it is offline is believed, unless it has a heartbeat: no pause longer than this.
+HEARTBEAT = 6 * 3600.0
 _DECAY = math.log(2) / HALF_LIFE
 
 
@@ -35,6 +40,8 @@ class SilenceCheck(Check):
         super().__init__(stream, settings)
         self.silent = False
         self.since: float | None = None  # the last reading, or when listening began
+        self.absence = Absence()
+        self._is_unavailable = False  # it is silent by its own word or its bridge's, and not by its pace
         self.pauses = 0
         self._longest = self._span = 0.0
         self.last_wall: float | None = None
@@ -47,10 +54,23 @@ class SilenceCheck(Check):
 
     @property
     def limit(self) -> float:
-        if self.settings.silent_after is not None:
-            return self.settings.silent_after
-        is_known = self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN
-        return max(SHORTEST, PAUSE_FACTOR * self._longest, WORSE * self._accepted) if is_known else math.inf
+        settings = self.settings
+        if settings.silent_after is not None:
+            return max(settings.silent_after, WORSE * self._accepted if settings.device else 0.0)
+        return max(self._least_limit, PAUSE_FACTOR * self._longest, WORSE * self._accepted)
+
+    @property
+    def _least_limit(self) -> float:
+        settings, is_settled = self.settings, self._span >= SETTLED_PACE
+        if isinstance(settings, DeviceSettings):
+            if not settings.alarms and not any(map(settings.is_learned, settings.fields)):
+                return math.inf  # a door is quiet for as long as its owner is away
+            if settings.says_when_offline:
+                return RESTART if is_settled and self._longest < HEARTBEAT else math.inf
+            return RESTART if is_settled else UNSETTLED
+        if settings.is_many and not settings.fields and settings.classed and not is_settled:
+            return UNSETTLED
+        return SHORTEST if self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN else math.inf
 
     @property
     def mean_pause(self) -> float | None:
@@ -58,7 +78,9 @@ class SilenceCheck(Check):
 
     @property
     def deadline(self) -> float:
-        return math.inf if self.since is None or self.silent else max(self.since, self._late_at) + self.limit
+        if self.since is None or self.silent:
+            return math.inf
+        return min(max(self.since, self._late_at) + self.limit, self.absence.deadline)
 
     def in_time(self, nows: Floats) -> int:
         """How many of these readings, from the first, are sure to pass no deadline after the first."""
@@ -86,19 +108,48 @@ class SilenceCheck(Check):
     def _count_from(self, now: float | None) -> None:
         """Or not at all, for None. The pause so far says nothing about the sensor."""
         self.since, self._heard = now, False
+        if now is not None:
+            self.absence.count_from(now)
+
+    def set_offline(self, offline: str | None, moment: Moment) -> list[Finding]:
+        """What it says of itself: None for online, else the name of its bridge, or "" for the device."""
+        if offline is not None:
+            began = self.absence.began
+            self.absence.begin(offline, moment.now, moment.wall)
+            if self._is_unavailable:  # as before a restart
+                self.absence.began = began
+            return []
+        was_away, self.changes = self.absence.since is not None, self.changes + self._is_unavailable
+        found = [self._resume(moment.now, moment.wall, moment.sample)] if self._is_unavailable else []
+        self.absence.end(moment.wall)
+        if (was_away or found) and self.since is not None:
+            self._count_from(moment.now)
+        return found
+
+    def _resume(self, now: float, wall: float | None, sample: int) -> Finding:
+        last = self._began
+        lasted = None if wall is None or last is None or self.since is None else max(0.0, wall - last)
+        finding = self._finding("resumed", now, wall, sample, lasted)
+        if last is not None and lasted:
+            self._silences.append([last, lasted])
+        self.silent = self._is_unavailable = False
+        return finding
+
+    @property
+    def _began(self) -> float | None:
+        return self.absence.began if self._is_unavailable else self.last_wall
 
     def take(self, samples: Samples, earlier: Sequence[Finding]) -> list[Finding]:
         block = samples.heard
         if not (nows := block.nows.tolist()):
             return []
         found, self._late_at = [], samples.late_at
+        if self.absence.since is not None or self._is_unavailable:
+            if not len(samples.sent):  # a retained reading is no sign of life
+                return []
+            self.absence.hear_reading(nows[-1], float(block.walls[-1]))
         if self.silent:
-            self.silent = False
-            wall, last = known(block.walls[0]), self.last_wall
-            lasted = None if wall is None or last is None or self.since is None else max(0.0, wall - last)
-            found.append(self._finding("resumed", nows[0], wall, samples.first, lasted))
-            if last is not None and lasted:
-                self._silences.append([last, lasted])
+            found.append(self._resume(nows[0], known(block.walls[0]), samples.first))
         self._count(nows[0])
         if self.learning:
             self._learn(nows)
@@ -130,42 +181,51 @@ class SilenceCheck(Check):
 
     def advance(self, moment: Moment) -> Iterator[Finding]:
         if (due := self.deadline) < min(moment.now, moment.proven):
-            self.silent = True
-            yield self._finding("silent", due, moment.wall - (moment.now - due), moment.sample, self.limit)
+            self.silent, self._is_unavailable = True, due == self.absence.deadline
+            lasted = self.absence.grace if self._is_unavailable else self.limit
+            yield self._finding("silent", due, moment.wall - (moment.now - due), moment.sample, lasted)
 
     def hold(self, wrong: Sequence[Finding], now: float) -> None:
         silence = next((each for each in wrong if ("", "silent") in each.conditions), None)
         self.silent = silence is not None
-        if silence:
+        self._is_unavailable = bool(silence and silence.offline is not None)
+        if silence and silence.offline is not None:
+            self.absence.began, self.absence.bridge = silence.start.time, silence.offline
+        elif silence:
             self.last_wall = silence.start.time
 
     def accepted(self) -> dict[str, Any]:
-        return {"": self._accepted}
+        return {"": self._accepted} | ({"offline": self.absence.accepted} if self.absence.accepted else {})
 
     def set_accepted(self, accepted: dict[str, Any]) -> None:
         self._accepted = float(accepted.get("", 0.0))
+        self.absence.accepted = float(accepted.get("offline", 0.0))
 
     def wrong(self, moment: Moment) -> list[Finding]:
         if not self.silent:
             return []
-        lasted = self.limit if self.last_wall is None else max(0.0, moment.wall - self.last_wall)
+        lasted = self.limit if self._began is None else max(0.0, moment.wall - self._began)
         return [self._finding("silent", moment.now, moment.wall, moment.sample, lasted)]
 
     def accept(self, silence: Finding, wall: float) -> dict[str, float]:
         """As far as the silence went by `wall`."""
-        if silence.kind == "change" or self.settings.silent_after is not None:
+        if silence.kind == "change" or (self.settings.silent_after is not None and not self.settings.device):
             return {}
         began = silence.start.time or wall
         lengths = [length for start, length in self._silences if abs(start - began) <= 1]
-        if self.silent and abs((self.last_wall or 0.0) - began) <= 1:
+        if self.silent and abs((self._began or 0.0) - began) <= 1:
             lengths.append(wall - began)
-        self._accepted = max(self._accepted, (silence.time or began) - began, *lengths)
+        longest = max([(silence.time or began) - began, *lengths])
+        if silence.offline is not None:
+            self.absence.accepted = max(self.absence.accepted, longest)
+            return {"": self.absence.grace}
+        self._accepted = max(self._accepted, longest)
         return {"": self.limit}
 
     def _finding(
         self, kind: str, now: float, time: float | None, sample: int, lasted: float | None
     ) -> Finding:
-        start, stop = Position(sample, self.last_wall), Position(sample, time)
+        start, stop = Position(sample, self._began), Position(sample, time)
         return Finding(
             kind=kind,
             time=time,
@@ -174,17 +234,21 @@ class SilenceCheck(Check):
             stop=stop,
             at=start,
             lasted=lasted,
+            offline=self.absence.bridge if self._is_unavailable else None,
             unusual=kind == "silent",
         )
 
     def export(self, now: float) -> Saved:
         pace = [self._longest, self._span, self.pauses]
         fine = {"accepted": self._accepted, "silences": list(self._silences)}
-        return Saved({"silent": self.silent, "last_wall": self.last_wall, "pace": pace, **fine})
+        absence = {"absence": self.absence.export()} if self.settings.device else {}
+        return Saved({"silent": self.silent, "last_wall": self.last_wall, "pace": pace, **fine, **absence})
 
     def restore(self, saved: Saved, now: float) -> None:
         longest, span, pauses = map(float, saved.facts["pace"])
         silences = [[float(began), float(length)] for began, length in saved.facts.get("silences", ())]
+        if "absence" in saved.facts:
+            self.absence.restore(saved.facts["absence"])
         self._accepted = float(saved.facts.get("accepted", 0))
         self._silences.extend(silences)
         self.silent, self.last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]

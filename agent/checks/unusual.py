@@ -174,7 +174,8 @@ class UnusualCheck(Check):
         """The settings may have been replaced since the last call."""
         fields = self.settings.fields
         self.memory.alpha = self.settings.detector.alpha
-        self.memory.min_change = {self._key(name): each.min_change for name, each in fields.items()}
+        least = (fields | self.settings.classed).items()
+        self.memory.min_change = {self._key(name): each.min_change for name, each in least}
         self.memory.rates = {self._key(name) for name, each in fields.items() if each.rate}
 
     def _finding(self, departures: tuple[Departure, ...], sample: int, time: float, row: Block) -> Finding:

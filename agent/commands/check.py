@@ -46,7 +46,12 @@ def _describe(config: Config) -> Iterator[str]:
         yield "  hint       alerts reach nobody; add `notify:` to get them on a phone"
     if config.home_assistant:
         yield f"  announces  each stream to Home Assistant, under {DISCOVERY_ROOT}/"
-    yield f"  memory     {_total_memory(config)}"
+    if discover := config.discover:
+        yield f"  discovers  devices that announce themselves under {discover.prefix}/ or tasmota/discovery/"
+        if discover.leave_out:
+            yield f"             except {', '.join(discover.leave_out)}"
+    if config.streams:
+        yield f"  memory     {_total_memory(config)}"
     if advice := hint(config):
         yield f"  hint       {advice}"
     for name, stream in config.streams.items():
@@ -174,6 +179,8 @@ def _rules(field: FieldSettings) -> str:
         rules.append(f"alert when {' or '.join(limits)}{lasting}")
     if field.min_change:
         rules.append(f"min_change {field.min_change:.15g}")
+    if field.class_:
+        rules.append(f"class {field.class_}")
     if field.priority:
         rules.append(f"priority {field.priority}")
     if field.message:

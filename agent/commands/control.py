@@ -104,12 +104,14 @@ def add_learn_arguments(parser: argparse.ArgumentParser) -> None:
 def learn(args: argparse.Namespace) -> int:
     """The recording is read here. The agent gets only what was learned."""
     # These load NumPy, which the other commands can do without.
+    from agent.discovery.house import stored_streams
     from agent.store import record
     from agent.tools.learning import lesson
 
     found = _agent.carry_out(args.config, {"command": "describe", "stream": args.stream})
     file = args.config or found["config"]
-    if (settings := load(file).streams.get(found["parent"])) is None:
+    config = load(file)
+    if (settings := (stored_streams(config) | config.streams).get(found["parent"])) is None:
         raise UserError(f"{file} has no stream {found['parent']}, though the agent has; reload the agent")
     learned = lesson.learn(
         args.file, args.dates, args.stream, settings, found["latest"], found["topic"], found.get("mark")
@@ -148,6 +150,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"agent   {report['name']}, version {report['version']}"
     yield from _deliveries(report)
     yield from (f"problem {_problem_line(each)}" for each in report.get("problems", ()))
+    yield from _discovery(report.get("discovery"))
     yield from _troubles(report)
     yield from _left_out(report)
     if report["disk_error"]:
@@ -172,6 +175,17 @@ def _deliveries(report: dict[str, Any]) -> Iterator[str]:
     yield f"outbox  {report['outbox']} waiting, {report['alerts_lost']} lost, {aside} set aside"
     if report["outbox"] and (seconds := report.get("home_assistant_wait")):
         yield f"held    for up to {seconds:.0f} s, until Home Assistant is online"
+
+
+def _discovery(found: dict[str, Any] | None) -> Iterator[str]:
+    if not found:
+        return
+    none = "none has announced itself; turn on Home Assistant discovery in its firmware or bridge"
+    yield f"devices {found['devices']} watched" if found["devices"] else f"devices {none}"
+    if found["skipped"]:
+        yield f"skipped {found['skipped']} announcement(s); the last was {found['last_skipped']}"
+    for name, fields in found["unreadable"].items():
+        yield f"unread  in {name}: {with_reasons(fields)}"
 
 
 def _troubles(report: dict[str, Any]) -> Iterator[str]:

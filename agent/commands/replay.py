@@ -10,7 +10,7 @@ from agent.alerts.alert import Alert, encode, to_message
 from agent.blocks import Samples
 from agent.checks.findings import Score
 from agent.commands._flags import add_detector, add_recording, chosen_streams
-from agent.config import StreamSettings
+from agent.config import Config, StreamSettings
 from agent.config.settings import ALERT_ON
 from agent.errors import UserError
 from agent.events import Health
@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
         plot.check(args.plot)
     events: list[Event] = []  # those that are needed afterwards
     counts = Counter[str]()
-    replay = _Replay(args, config.name, method)
+    replay = _Replay(args, config, method)
     with _score_table(args.scores) as write_score:
         for event in replay.events(settings):
             if isinstance(event, Alert):
@@ -92,8 +92,9 @@ def _on_phone(received: Received) -> dict[str, object]:
 
 
 class _Replay:
-    def __init__(self, args: argparse.Namespace, agent: str, method: offline.Method | None) -> None:
-        self._args, self._agent, self._method = args, agent, method
+    def __init__(self, args: argparse.Namespace, config: Config, method: offline.Method | None) -> None:
+        self._args, self._agent, self._method = args, config.name, method
+        self._discovers = config if config.discover and not args.stream else None
         self.rows = RowRecorder()
         self.healths: dict[str, Health] = {}
 
@@ -112,7 +113,9 @@ class _Replay:
     def _play(self, settings: dict[str, StreamSettings]) -> Iterator[Event | Received]:
         args = self._args
         make_stream = unscored if self._method else PlayedStream
-        playback = Playback(args.file, args.dates, self._agent, settings, make_stream, args.phone)
+        playback = Playback(
+            args.file, args.dates, self._agent, settings, make_stream, args.phone, self._discovers
+        )
         for event in playback:
             if not isinstance(event, Samples):
                 yield event

@@ -218,6 +218,10 @@ class StreamSettings:
     def of_field(self, name: str) -> FieldSettings:
         return self.classed.get(name) or self.fields.get(name, _PLAIN_FIELD)
 
+    def is_learned(self, name: str) -> bool:
+        """Whether the learned checks may alert on the field."""
+        return self.of_field(name).min_change < math.inf
+
     @property
     def device(self) -> str | None:
         """The id of a device that was discovered."""

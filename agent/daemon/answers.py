@@ -16,6 +16,8 @@ from typing import Any
 from agent.alerts.alert import SHORT_ID, Alert
 from agent.config import Config
 from agent.config.kinds import spell_duration
+from agent.daemon.devices import stored_house
+from agent.discovery.watch import Watch
 from agent.errors import Failure, UserError
 from agent.formats.times import timestamp
 from agent.logs import excerpt, listed
@@ -251,6 +253,6 @@ def while_stopped(config: Config, folder: Path, request: Mapping[str, Any], body
             raise Failure(f"cannot write to {folder}: {state.folder.error}")
         checkpoints = Checkpoints(state.folder)
         site = Site(checkpoints)
-        site.configure(config.name, config.streams, time.monotonic())
+        Watch(site, stored_house(config, state.folder)).configure(config, time.monotonic())
         site.revive(time.monotonic())
         return Answers(site, checkpoints, RecentAlerts(state.folder)).carry_out(request, body)

@@ -11,6 +11,7 @@ import numpy as np
 from agent.alerts.alert import Alert, make_alert
 from agent.blocks import Samples
 from agent.checks.findings import Finding
+from agent.config import StreamSettings
 from agent.daemon.answers import Answers, text_of
 from agent.daemon.control_socket import Caller, ControlSocket
 from agent.daemon.report import Parts, report
@@ -32,6 +33,8 @@ RECORDING_BEAT = 1.0  # seconds; tells a quiet sensor from an agent that hangs
 _FROM_BROKER = {"ack": "id", "mute": "duration", "unmute": None, "fine": "id", "test": None}
 
 Tell: TypeAlias = Callable[[dict[str, object]], None]  # gives a caller its last reply
+
+_NO_STREAM = "test", StreamSettings()
 
 
 class Control:
@@ -110,10 +113,13 @@ class Control:
         tell(reply)
 
     def _test_alert(self, request: dict[str, Any], now: float) -> Alert:
-        """A wildcard that has found nothing yet can be tested too."""
-        config, streams = self._parts.config, self._parts.site.streams
-        name = text_of(request, "stream") if "stream" in request else next(iter(streams or config.streams))
-        settings = config.streams.get(name) or self._answers.stream(name).settings
+        """A wildcard or a house that has found nothing yet can be tested too."""
+        config = self._parts.config
+        if "stream" in request:
+            name = text_of(request, "stream")
+            settings = config.streams.get(name) or self._answers.stream(name).settings
+        else:
+            name, settings = next(iter((self._parts.site.settings or config.streams).items()), _NO_STREAM)
         return make_alert(config.name, name, settings, Finding.at_moment("test", now, time.time()))
 
 

@@ -97,7 +97,9 @@ class Outputs:
 
     def watch_broker(self, config: Config, problems: "Problems", now: float, wall: float) -> None:
         """A broker that stays away is a problem. Its streams raise none meanwhile, not even a silence."""
-        is_needed = self.mqtt and not all(stream.serial for stream in config.streams.values())
+        is_needed = self.mqtt and (
+            config.discover or not all(each.serial for each in config.streams.values())
+        )
         if not self.mqtt or not is_needed or self.mqtt.link.online:
             self._broker_seen_at = now
             problems.set_trouble(BROKER, None, wall, "It can be reached again." if is_needed else "")

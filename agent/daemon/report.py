@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,8 @@ from agent import topics
 from agent.config import Config
 from agent.config.rules import hint
 from agent.daemon.outputs import Outputs
+from agent.discovery.device import DeviceSettings
+from agent.discovery.house import House
 from agent.formats.times import timestamp
 from agent.logs import printable
 from agent.mqtt.link import MAX_HEARD, MAX_HEARD_LENGTH, BrokerLink
@@ -19,6 +22,7 @@ from agent.store.state import State
 if TYPE_CHECKING:
     from agent.site import Site
 
+MOST_NAMED = 1000  # devices
 _STATES = ("watching", "learning", "silent", "disconnected")
 
 
@@ -31,6 +35,7 @@ class Parts:
     state: State
     site: "Site"
     outputs: Outputs
+    house: House
 
 
 def report(parts: Parts, now: float) -> dict[str, object]:
@@ -50,8 +55,18 @@ def report(parts: Parts, now: float) -> dict[str, object]:
         "subscriptions_refused": _refused(mqtt.link) if mqtt else {},
         "unheard": _unheard(config, mqtt.link) if mqtt else {},
         "home_assistant_wait": round(mqtt.link.birth.left(now), 1) if mqtt else 0.0,
-        "unwatched": dict(parts.site.router.unwatched),
+        "unwatched": parts.site.router.unwatched | dict(islice(parts.house.unwatched.items(), MOST_NAMED)),
+        "discovery": _discovery(parts.house) if config.discover else None,
         "streams": {name: _of_stream(parts.site, name, now) for name in parts.site.streams},
+    }
+
+
+def _discovery(house: House) -> dict[str, object]:
+    return {
+        "devices": len(house.streams),
+        "skipped": house.announcements.skipped,
+        "last_skipped": house.announcements.last_skipped,
+        "unreadable": {name: each.unreadable for name, each in islice(house.unreadable.items(), MOST_NAMED)},
     }
 
 
@@ -69,13 +84,21 @@ def _waiting(parts: Parts, output: str) -> int:
 
 def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
     stream, gate = site.streams[name], site.gates[name]
+    settings, latest = stream.settings, stream.latest
+    device = settings if isinstance(settings, DeviceSettings) else None
+    about = {field: settings.of_field(field) for field in (*settings.fields, *latest)}
     return site.health(name)._asdict() | {
         "rate": stream.silence.rate(now),
         "last_alert": gate.last_alert,
         "days": stream.unusual.memory.days,
         "called_fine": list(gate.called_fine),
-        "latest": stream.latest,
-        "left_out": stream.rows.left_out,
+        "latest": latest,
+        "about": {
+            field: {"unit": each.unit, "rate": each.rate, "class": each.class_}
+            for field, each in about.items()
+        },
+        "left_out": device.left_out if device else stream.rows.left_out,
+        "unreadable": device.unreadable if device else {},
         "stopped": stream.field_silence.stopped,
         "last_heard": timestamp(stream.silence.last_wall),
         "limits": {

@@ -14,6 +14,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from agent.blocks import Block
+from agent.discovery.watch import Watch
 from agent.formats import LineSplitter, Unreadable
 from agent.inputs.inbox import CAPACITY, OVERHEAD, Availability, Chunk, Inbox, Item, Published
 from agent.site import Event, Site
@@ -55,7 +56,8 @@ class _Lane:
 
 
 class InputScheduler:
-    def __init__(self, inbox: Inbox, site: Site) -> None:
+    def __init__(self, inbox: Inbox, site: Site, watch: Watch | None = None) -> None:
+        self._watch = watch
         self._inbox, self._site, self._router = inbox, site, site.router
         self._unsorted: deque[Item] = deque()
         self._splitters: dict[str, LineSplitter] = {}  # by port
@@ -66,7 +68,11 @@ class InputScheduler:
 
     @property
     def backlog(self) -> bool:
-        return bool(self._lanes or self._unsorted)
+        return bool(self._lanes or self._unsorted or self._is_behind)
+
+    @property
+    def _is_behind(self) -> bool:
+        return bool(self._watch and self._watch.is_behind)
 
     @property
     def caught_up(self) -> Taken:
@@ -91,6 +97,8 @@ class InputScheduler:
         while time.monotonic() < deadline:
             if self._can_sort():
                 yield from self._sort()
+            elif self._watch and self._watch.is_behind and not self._lanes:
+                yield from self._watch.catch_up(time.monotonic(), time.time())
             elif self._ready:
                 yield from self._serve(self._ready.popleft(), min(deadline, time.monotonic() + TURN))
             else:
@@ -101,8 +109,14 @@ class InputScheduler:
     def _can_sort(self) -> bool:
         if not self._unsorted or self._weight >= LANES_CAPACITY:
             return False
-        # A source comes or goes only once all before that is handled.
+        # A source or a device comes or goes only once all before that is handled.
+        if self._is_behind:
+            return self._is_announcement(self._unsorted[0])
         return not (self._lanes and isinstance(self._unsorted[0], Availability))
+
+    def _is_announcement(self, item: Item) -> bool:
+        is_message = not isinstance(item, Chunk | Availability)
+        return bool(self._watch and is_message and self._watch.house.is_announcement(str(item[0])))
 
     def _sort(self) -> Iterator[Availability]:
         if isinstance(item := self._unsorted[0], Availability):
@@ -139,10 +153,15 @@ class InputScheduler:
     def _sort_messages(self) -> None:
         unsorted, weight = self._unsorted, 0
         by_topic: dict[str, tuple[list[Route], list[Route], list[Published]]] = {}
+        watch = self._watch if self._watch and self._watch.house.is_on else None
         while unsorted and weight < SORTED_AT_ONCE and type(unsorted[0]) is tuple:
+            if watch and watch.is_behind and not self._is_announcement(unsorted[0]):
+                break
             message: Published = unsorted.popleft()  # type: ignore[assignment]
             topic, payload, retained, now, wall = message
             weight += len(payload) + OVERHEAD
+            if watch:
+                watch.hear(topic, payload, retained)
             if (entry := by_topic.get(topic)) is None:
                 routes = self._router.routes_for(topic)
                 entry = by_topic[topic] = (

@@ -11,6 +11,7 @@ from agent.alerts.alert import Alert
 from agent.checks.findings import Score
 from agent.config import load, notify
 from agent.daemon.control_socket import ControlSocket
+from agent.daemon.devices import Devices, stored_house
 from agent.daemon.outputs import Outputs
 from agent.daemon.report import Parts, headline
 from agent.daemon.sources import Broker, Ports
@@ -45,6 +46,7 @@ class Service:
         self._ports = Ports(self._inbox)
         self._broker = self._new_broker()
         self._socket = ControlSocket(self._config.state_dir)
+        self._house = stored_house(self._config, self._state.folder)
         # Sources first: on a small board NumPy takes seconds, and what comes meanwhile waits in the inbox.
         self._listen()
         if self._broker:
@@ -53,6 +55,7 @@ class Service:
         from agent.daemon.answers import Answers
         from agent.daemon.control import Control
         from agent.daemon.scheduler import InputScheduler
+        from agent.discovery.watch import Watch
         from agent.site import Site
         from agent.store.checkpoints import Checkpoints
 
@@ -60,10 +63,13 @@ class Service:
         self._site = Site(self._checkpoints)
         self._history: Recorder | None = None
         self._configure_history()
-        self._scheduler = InputScheduler(self._inbox, self._site)
+        self._watch = Watch(self._site, self._house)
+        self._devices = Devices(self._watch, self._state.folder)
+        self._followed = 0  # the revision of the site that subscriptions and outputs are made for
+        self._scheduler = InputScheduler(self._inbox, self._site, self._watch)
         self._recent = RecentAlerts(self._state.folder)
         self._parts = Parts(
-            self._config, Path(config_file).absolute(), self._state, self._site, self._outputs
+            self._config, Path(config_file).absolute(), self._state, self._site, self._outputs, self._house
         )
         answers = Answers(self._site, self._checkpoints, self._recent)
         self._control = Control(self._socket, self._parts, answers)
@@ -100,6 +106,7 @@ class Service:
         self._inbox.wakeup.clear()
         if self._scheduler.fetch(self._broker.link.alive_at if self._broker else 0.0):
             self._handle(self._scheduler.work(time.monotonic() + SLICE))
+        self._follow_site()
         now = time.monotonic()
         if is_tick := now >= self._next_tick:
             self._tick(now)
@@ -114,6 +121,22 @@ class Service:
             self._reload()
             self._systemd.reloaded(self._refused)
 
+    def _follow_site(self) -> None:
+        """Devices have come, gone or been renamed, or a field has turned out to be an alarm."""
+        if self._followed == self._site.revision:
+            return
+        self._followed = self._site.revision
+        if self._broker and self._house.is_on:
+            self._broker.listen(self._config, self._house)
+        if self._outputs.mqtt:
+            self._outputs.mqtt.configure(self._config)
+        if self._outputs.phones:
+            self._outputs.phones.keep_only(self._site.streams)
+        while self._watch.renamed:
+            names = self._watch.renamed.popleft()
+            if self._history:
+                self._history.rename(names)
+
     def _tell(self, now: float, is_tick: bool) -> None:
         """Problems are on the disk before anyone hears of them."""
         problems, wall = self._site.problems, time.time()
@@ -127,6 +150,7 @@ class Service:
 
     def _handle(self, events: Iterable["Event | Availability"]) -> None:
         for event in events:
+            self._follow_site()
             mqtt = self._outputs.mqtt
             match event:
                 case Score():
@@ -154,6 +178,8 @@ class Service:
 
     def _tell_of_source(self, source: Availability) -> None:
         now = time.monotonic()
+        if source.port is None:
+            self._devices.set_connected(source.up, now)
         for stream in self._site.streams.values():
             if stream.settings.port == source.port:
                 self._handle(self._site.news(stream, now))
@@ -182,6 +208,7 @@ class Service:
         self._handle(site.advance(handled, time.time() - (now - handled), broker_alive))
         if self._broker and site.in_doubt:
             self._broker.link.probe()
+        self._devices.tick(self._broker.link if self._broker else None, now, handled)
         self._outputs.refresh(site, now)
         self._outputs.watch_broker(self._config, site.problems, now, time.time())
         self._state.tend(self._outputs.on_broker(), now)
@@ -199,14 +226,12 @@ class Service:
     def _listen(self) -> None:
         self._ports.listen(self._config)
         if self._broker:
-            self._broker.listen(self._config)
+            self._broker.listen(self._config, self._house)
 
     def _configure_site(self) -> None:
         phones = self._outputs.phones
-        self._site.configure(self._config.name, self._config.streams, time.monotonic())
+        self._watch.configure(self._config, time.monotonic())
         self._site.problems.set_outputs({output.name for output in phones.outputs} if phones else set())
-        if phones:
-            phones.keep_only(self._site.streams)
 
     def _configure_history(self) -> None:
         if self._config.history and not self._history:
@@ -244,6 +269,7 @@ class Service:
         log.info("reloaded the config")
 
     def _save_all(self) -> None:
+        self._devices.save()
         self._state.tend(self._outputs.on_broker(), time.monotonic(), last=True)
         self._checkpoints.write_all(self._site, time.monotonic(), time.time())
 

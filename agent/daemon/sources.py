@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from agent import topics
 from agent.config import Config
+from agent.discovery.house import House
 from agent.inputs.inbox import Inbox
 from agent.inputs.worker import Outage, Worker
 from agent.mqtt.link import BrokerLink
@@ -35,15 +36,16 @@ class Broker:
             self.link.outage = error.strerror or type(error).__name__
             raise
 
-    def listen(self, config: Config) -> None:
-        """Subscribe to what the streams, commands and Home Assistant need."""
+    def listen(self, config: Config, house: House) -> None:
+        """Subscribe to what the streams, devices, commands and Home Assistant need."""
         link = self.link
         link.command_filter = topics.own(config.name, "+", "command") if config.commands else None
         link.birth.topic = topics.BIRTH_TOPIC if config.home_assistant else None
         if not config.commands:
             link.commands.clear()
         wanted = [pattern for settings in config.streams.values() for pattern in settings.filters]
-        link.subscribe(frozenset(filter(None, [*wanted, link.command_filter, link.birth.topic])))
+        link.announcements = house.announcements.filters if house.is_on else frozenset()
+        link.subscribe(house.filters.union(filter(None, [*wanted, link.command_filter, link.birth.topic])))
         if self.thread.ident is None:
             self.thread.start()
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
+from agent.device_classes import names_an_alarm
 from agent.formats import (
     bulk_parse,
     columns,
@@ -36,6 +37,7 @@ from agent.formats.values import (
     Unreadable,
     unify,
 )
+from agent.topics import last_name
 
 # The table of formats.
 
@@ -107,9 +109,10 @@ class Decoder:
     >>> Decoder().decode(b'{"ENERGY": {"Power": [118, 0]}}')
     [{'ENERGY.Power.0': 118.0, 'ENERGY.Power.1': 0.0}]
 
-    `switches` names the fields in which true/false and ON/OFF are 1 and 0. If it is `timed`, a
-    reading also holds its time stamp, under the key `TIME`. So does a `recording`, whose header lasts.
-    The other arguments are the stream settings of the same names.
+    `switches` names the fields in which true/false and ON/OFF are 1 and 0. With `alarms`, so they are in
+    one that is named like an alarm. If it is `timed`, a reading also holds its time stamp, under the key
+    `TIME`. So does a `recording`, whose header lasts. The other arguments are the stream settings of the
+    same names.
     """
 
     __slots__ = ("_budget", "_context", "_formats", "_multiline")
@@ -118,6 +121,7 @@ class Decoder:
         self,
         *,
         switches: Iterable[str] = (),
+        alarms: bool = False,
         recording: bool = False,
         timed: bool = False,
         format: str = "auto",
@@ -128,6 +132,7 @@ class Decoder:
     ) -> None:
         context = self._context = Context(recording=recording, timed=timed or recording)
         context.switches = frozenset(name.lower() for name in switches)
+        context.alarms = alarms
         context.select = {name: canonical(value) for name, value in (select or {}).items()}
         context.select |= dict.fromkeys(split_by, ANY)
         self.header = tuple(columns)
@@ -158,6 +163,11 @@ class Decoder:
         context.proposed_with = ""
         context.names = ()
         context.unconfirmed = None
+
+    @property
+    def worded(self) -> set[str]:
+        """The fields that have come as words, and so are switches for sure."""
+        return self._context.worded
 
     @property
     def units(self) -> dict[str, str]:
@@ -323,10 +333,14 @@ class DecoderSettings(Protocol):
     def split_by(self) -> Iterable[str]: ...
 
 
-def decoder_for(settings: DecoderSettings, *, recording: bool = False, timed: bool = False) -> Decoder:
+def decoder_for(
+    settings: DecoderSettings, *, recording: bool = False, timed: bool = False, topic: str = ""
+) -> Decoder:
     """A decoder for one source of this stream."""
+    is_bare_switch = settings.topics or (not settings.fields and names_an_alarm(last_name(topic)))
     return Decoder(
-        switches=(*settings.fields, *settings.topics, *(["value"] if settings.topics else [])),
+        switches=(*settings.fields, *settings.topics, *(["value"] if is_bare_switch else [])),
+        alarms=not settings.fields,
         recording=recording,
         timed=timed and not settings.topics,  # joined topics each have a clock of their own
         format=settings.format,

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from agent.device_classes import names_an_alarm
 from agent.formats import times, units
 from agent.formats.selection import noted
 
@@ -53,6 +54,8 @@ class Context:
     recording: bool = False
     timed: bool = False  # a reading holds its time stamp, under TIME
     switches: frozenset[str] = frozenset()  # in lower case
+    alarms: bool = False  # whether any field whose name is an alarm's is a switch too
+    worded: set[str] = field(default_factory=set)  # the switches that have come as words
     select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
     format: str = "auto"
     fixed: bool = False  # the user gave the header
@@ -86,7 +89,13 @@ def number(text: str) -> float | None:
 
 def switch(name: str, text: str, context: Context) -> float | None:
     """1 or 0, if `text` is the state of a wanted switch."""
-    return SWITCH.get(text.lower()) if name.lower() in context.switches else None
+    if (value := SWITCH.get(text.lower())) is None:
+        return None
+    if name.lower() not in context.switches and not (context.alarms and names_an_alarm(name[:MAX_NAME])):
+        return None
+    if len(context.worded) < MAX_FIELDS:
+        context.worded.add(name[:MAX_NAME])
+    return value
 
 
 def put_mark(reading: Reading, name: str, value: str | float, context: Context) -> None:

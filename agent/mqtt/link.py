@@ -67,6 +67,7 @@ class BrokerLink:
         self.outage = ""  # why the latest connection failed or ended
         self.refusal = ""  # the broker's reason, if it refused the latest alert
         self.command_filter: str | None = None  # None unless commands are taken
+        self.announcements: frozenset[str] = frozenset()  # the filters for those of devices
         self.commands: deque[tuple[str, bytes]] = deque(maxlen=MAX_COMMANDS)  # each with its stream
         self.came_online = threading.Event()
         self.rivals = 0  # connections in a row at which the info topic held another instance's

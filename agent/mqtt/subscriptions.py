@@ -32,8 +32,10 @@ class Subscriptions:
             self._wanted = wanted
             new = [pattern for pattern in sorted(wanted - self._subscribed) if self._is_offered(pattern)]
             for some in self._packets(new):
-                # At QoS 0 a broker keeps no command for an agent that is away.
-                asked = [(each, 0 if each == link.command_filter else link.limits.qos) for each in some]
+                # At QoS 0 a broker keeps no command for an agent that is away. Nor does it put a house's
+                # retained announcements through its queue, which drops all beyond a thousand.
+                unkept = {link.command_filter, *link.announcements}
+                asked = [(each, 0 if each in unkept else link.limits.qos) for each in some]
                 self.asked[self._client.subscribe(asked)[1]] = some
             self._subscribed |= set(new)
             self.may_overlap = bool(link.refused) or any(each != topics.unshared(each) for each in wanted)

@@ -12,7 +12,7 @@ from agent.alerts.alert import Alert, from_message, make_alert, to_message
 from agent.alerts.words import spoken
 from agent.checks.check import Saved, source_identity
 from agent.checks.findings import Finding
-from agent.config import FieldSettings, StreamSettings
+from agent.config import StreamSettings
 from agent.errors import UserError
 from agent.events import Held
 from agent.formats.times import timestamp
@@ -102,16 +102,24 @@ class Gate:
         is_fine = not change.departures and self._accepted.cover(change)
         if not wanted[self.settings.alert_on] or is_fine or self._is_cooling_down(change):
             return None
-        fields = self.settings.fields
-        large = [_is_large(move, fields.get(change.fields[move.field])) for move in change.moves]
-        if change.departures and not change.siblings:  # the long memory applies `min_change` by itself
-            large = [True] * len(large)
+        large = [self._is_large(change, move) for move in change.moves]
         if not any(large):
             return None
         if change.time is not None:
             self._last_change = change.now
         moves = tuple(compress(change.moves, large))
         return replace(change, moves=moves, departures=tuple(compress(change.departures, large)))
+
+    def _is_large(self, change: Finding, move: Move) -> bool:
+        names = [change.fields[each] for each in (move.field, move.partner) if each is not None]
+        if not all(map(self.settings.is_learned, names)):
+            return False
+        if change.departures and not change.siblings:  # the long memory applies `min_change` by itself
+            return True
+        least = self.settings.of_field(names[0]).min_change
+        size = max(abs(move.after.median - move.before.median), abs(move.after.spread - move.before.spread))
+        # 0.2 to 0.3 is a move of 0.1, though floats make it a little less.
+        return size >= least or math.isclose(size, least)
 
     def _is_cooling_down(self, change: Finding) -> bool:
         if change.time is not None:
@@ -206,12 +214,6 @@ class Gate:
         self.last_alert = facts["last_alert"]
         if facts["since_alert"] is not None:
             self._last_change = now - facts["since_alert"]
-
-
-def _is_large(move: Move, field: FieldSettings | None) -> bool:
-    size = max(abs(move.after.median - move.before.median), abs(move.after.spread - move.before.spread))
-    # 0.2 to 0.3 is a move of 0.1, though floats make it a little less.
-    return field is None or size >= field.min_change or math.isclose(size, field.min_change)
 
 
 def _ends_alike(change: Finding, sent: Alert) -> bool:

@@ -55,7 +55,8 @@ class Ledger:
             return with_problem or problem
         if problem:
             self._remove(new.key)
-        problem = self._problem_of_field(new) or with_problem or self._problem_to_join(new)
+        same_battery = self._other_battery(new)
+        problem = same_battery or self._problem_of_field(new) or with_problem or self._problem_to_join(new)
         if problem is None:
             problem = self.all[new_id] = Problem(new_id)
         self._add(problem, new)
@@ -99,6 +100,13 @@ class Ledger:
             self._remove(key)
         return None
 
+    def _other_battery(self, new: Condition) -> Problem | None:
+        """A device may tell of its battery both in per cent and by a flag."""
+        for problem, each in self.conditions() if new.is_battery else ():
+            if each.is_battery and each.is_open and each.stream == new.stream and each.key != new.key:
+                return problem
+        return None
+
     def _problem_to_join(self, new: Condition) -> Problem | None:
         if self.is_muted(new):
             return None
@@ -118,7 +126,9 @@ class Ledger:
         self._note_worse(problem, new, new.found)
 
     def _is_beside_limit(self, condition: Condition) -> bool:
-        """A change says nothing new of a field that is beyond its limit."""
+        """A change says nothing new of a field that is beyond its limit, nor a battery's second warning."""
+        if self._other_battery(condition):
+            return True
         limits = (
             self._open_condition((condition.stream, condition.field, side)) for side in ("above", "below")
         )

@@ -1,10 +1,11 @@
 """Problems in words: a message for a phone, made from how things stand, and the list of what is open."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from agent.alerts.alert import Alert
+from agent.alerts.alert import Alert, with_stream
 from agent.alerts.words import spoken
 from agent.formats.times import EARLIEST, timestamp
 from agent.logs import listed, printable
@@ -53,7 +54,7 @@ def next_message(
             lines.append(_still_open(others))
             others = 0
         starts[len(lines)] = part
-        lines += (line if part.title == _GROUP else f"{part.title}: {line}" for line in part.lines)
+        lines += (line if part.title == _GROUP else with_stream(part.title, line) for line in part.lines)
     if others:
         lines.append(_still_open(others))
     return Message(
@@ -129,7 +130,7 @@ def _wrong_lines(wrong: list[Condition], new: list[Condition], named: bool, wall
     for each in wrong:
         sentence = _tidy(_sentence(each, each in new, wall), bool(each.field and each.what != "silent"))
         source = each.alert.id if each.alert and each.what == "change" else (each.stream, sentence)
-        sentences.setdefault(source, f"{printable(each.stream)}: {sentence}" if named else sentence)
+        sentences.setdefault(source, with_stream(printable(each.stream), sentence) if named else sentence)
     return [*lines, *sentences.values()]
 
 
@@ -148,6 +149,10 @@ def _together(alike: list[Condition], wall: float) -> str:
     if first.what == "silent":
         when = _when(max(each.began for each in alike), wall)
         streams = listed(sorted(each.stream for each in alike))
+        bridges = Counter(each.alert.offline for each in alike if each.alert and each.alert.offline)
+        if bridges and 2 * bridges.total() > len(alike):
+            gone = f"The bridge {listed(bridges)} went offline{when and f' at about {when}'}"
+            return f"{gone}, so {len(alike)} sensors are not watched: {streams}."
         return f"{len(alike)} sensors went quiet together{when and f', at about {when}'}: {streams}."
     how = first.move.how if first.move else ""
     ways = _WAYS | _TEMPERATURE_WAYS if all(each.is_temperature for each in alike) else _WAYS
@@ -167,7 +172,7 @@ def _ended_lines(ended: list[Condition], output: str, named: bool, wall: float) 
             continue
         for each in some:
             sentence = _over(each, wall) if some is over else _came_and_went(each, wall)
-            lines.append(f"{printable(each.stream)}: {sentence}" if named else sentence)
+            lines.append(with_stream(printable(each.stream), sentence) if named else sentence)
     return list(dict.fromkeys(lines))
 
 
@@ -182,7 +187,7 @@ def _came_and_went(condition: Condition, wall: float) -> str:
     """Its ending may tell of a reading that has since become a fault of its own."""
     limit = condition.alert.limit if condition.alert else None
     if limit:
-        what = f"{condition.field} was {limit.side} its limit"
+        what = condition.state or f"{condition.field} was {limit.side} its limit"
     elif condition.what == "silent":
         what = f"There was no reading{condition.field and f' of {condition.field}'}"
     elif condition.what == "change":
@@ -208,7 +213,7 @@ def listing(problems: Problems, wall: float) -> list[dict[str, object]]:
                 "priority": problem.priority,
                 "streams": streams[:MOST_STREAMS],
                 "since": timestamp(began),
-                "summary": summary if len(streams) > 1 else f"{printable(streams[0])}: {summary}",
+                "summary": summary if len(streams) > 1 else with_stream(printable(streams[0]), summary),
                 "acknowledged": problem.acknowledged,
                 "muted": all(map(problems.is_muted, conditions)),
                 "kinds": list(

@@ -48,6 +48,8 @@ class Condition:
     current: str = ""  # a sentence of how it stands now, if its check has one
     reading: str = ""
     words: str = ""  # the owner's, with which its sentences begin
+    state: str = ""  # of a switch or a battery, as in "Under sink was wet"
+    is_battery: bool = False
 
     @property
     def key(self) -> Key:

@@ -7,8 +7,9 @@ from typing import Any
 
 from agent.alerts.alert import GOOD_NEWS, SHORT_ID, Alert, from_message, owners_words, priority_of, to_message
 from agent.alerts.numbers import plain, spaced
-from agent.alerts.words import spoken
+from agent.alerts.words import spoken, state_of
 from agent.checks.findings import Finding
+from agent.device_classes import BATTERIES
 from agent.events import Held
 from agent.problems.ledger import Ledger, may_return
 from agent.problems.problem import Condition, Key, Problem
@@ -52,6 +53,12 @@ class Problems(Ledger):
             priority = priority_of(alert.kind, settings, filter(None, [field]))
             new = Condition(alert.stream, field, what, priority, alert.sentence, began, time, alert)
             new.words = owners_words(alert.kind, settings, [field])
+            its_class = settings.of_field(field).class_
+            if state := state_of(alert.stream, alert, its_class):
+                new.state, new.is_battery = (
+                    f"{state[0]} was {state[1].partition(',')[0]}",
+                    its_class in BATTERIES,
+                )
             problem = self._begin(new, problem, alert.problem)
         if problem:
             alert = replace(alert, problem=problem.id)
@@ -121,6 +128,23 @@ class Problems(Ledger):
             is_checked = condition.is_limit or condition.what == "silent"
             if condition.stream in wrong and is_checked and condition.key not in kept:
                 self._end(condition.key, wall, f"{condition.field or 'It'} is all right again." * say_so)
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Streams go on under new names, given by the old."""
+        for _, condition in self.conditions():
+            if condition.stream in names.values() and condition.stream not in names:  # an earlier bearer's
+                self._remove(condition.key)
+        for problem in self.all.values():
+            for condition in problem.conditions.values():
+                if new := names.get(old := condition.stream):
+                    condition.stream = new
+                    condition.alert = condition.alert and replace(condition.alert, stream=new)
+                    for text in ("text", "ending", "current", "state"):
+                        if (said := getattr(condition, text)).startswith(f"{old} "):
+                            setattr(condition, text, new + said.removeprefix(old))
+            problem.conditions = {each.key: each for each in problem.conditions.values()}
+        self._by_key = {key: problem for problem in self.all.values() for key in problem.conditions}
+        self.revision += 1
 
     def keep_only(self, streams: Set[str], wall: float) -> None:
         """What is no longer watched is no longer wrong."""

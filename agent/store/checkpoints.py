@@ -37,9 +37,10 @@ class _Schedule:
     allowance: int = ALLOWANCE
 
 
-def _file(stream: str) -> str:
-    # A stream's name may come from a device, so it never becomes a path.
-    return f"streams/{hashlib.sha256(stream.encode()).hexdigest()[:32]}.state"
+def _file(stream: Stream) -> str:
+    # A name may come from a device, so it never becomes a path. No name has a slash.
+    key = f"device/{device!a}" if (device := stream.settings.device) else stream.name
+    return f"streams/{hashlib.sha256(key.encode()).hexdigest()[:32]}.state"
 
 
 def _mark(stream: Stream) -> object:
@@ -88,7 +89,7 @@ class Checkpoints:
 
     def recall(self, stream: Stream, gate: Gate, now: float) -> bool:
         """Give a new stream what was saved under its name, as far as that fits it. False if nothing was."""
-        file = _file(stream.name)
+        file = _file(stream)
         if state := self._read(file):
             try:
                 gate.restore(state["gate"], now)
@@ -143,7 +144,8 @@ class Checkpoints:
         known = [name for name in names if name in streams and name in self._schedules]
         changed = [name for name in known if _mark(streams[name]) != self._schedules[name].written]
         files = {
-            _file(name): record.encode(parts_of(streams[name], site.gates[name], now)) for name in changed
+            _file(streams[name]): record.encode(parts_of(streams[name], site.gates[name], now))
+            for name in changed
         }
         if not files or not self._folder.write(files):
             return False
@@ -155,7 +157,9 @@ class Checkpoints:
                 schedule.due = max(schedule.due, now + DAY * min(1.0, len(data) / DAILY_BYTES))
         self._on_disk.update(files)
         if len(self._on_disk) > MAX_FILES:
-            for file in sorted(self._on_disk - set(map(_file, streams)))[: len(self._on_disk) - MAX_FILES]:
+            for file in sorted(self._on_disk - set(map(_file, streams.values())))[
+                : len(self._on_disk) - MAX_FILES
+            ]:
                 self._on_disk.discard(file)
                 self._folder.remove(file)
         return True

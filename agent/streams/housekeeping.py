@@ -115,8 +115,6 @@ _NETWORK = frozenset(
 _STORAGE = frozenset("soc soh charge dc pv solar inverter bms ups mppt charger".split())
 _LOAD = frozenset(["current", "power", "apower", "amps", "watts"])
 _RECEIVED = frozenset(["freq", "noise", "mod"])  # by rtl_433, beside `rssi` and `snr`
-# Last levels of a topic that do not say what the number is.
-_NAMELESS = frozenset(["state", "value", "status", ""])
 _BRIDGE = frozenset("info health state logging log devices groups definitions event response stats".split())
 
 
@@ -205,7 +203,7 @@ def left_out_of_topic(pattern: str, topic: str, names: Iterable[str]) -> dict[st
 
 
 def _by_levels(levels: list[str], topic: str) -> str | None:
-    named = [level for level in levels if level.lower() not in _NAMELESS and not level.isdigit()]
+    named = [level for level in levels if level.lower() not in topics.NAMELESS and not level.isdigit()]
     if not named:
         return None
     # An earlier level of several words is a device's or a room's name, such as `wifi-plug`.

@@ -12,6 +12,7 @@ from agent.blocks import Block
 from agent.checks.check import source_identity
 from agent.config import StreamSettings
 from agent.config.settings import MAX_STREAMS
+from agent.discovery.device import DeviceSettings, EntityDecoder
 from agent.formats import Decoder, Unreadable, decoder_for
 from agent.formats.selection import device_of
 from agent.logs import Throttle, listed, log, printable
@@ -69,6 +70,7 @@ class Router:
         self._by_topic: dict[str, list[Route]] = {}
         self._by_port: dict[str, list[Route]] = {}
         self._exact: dict[str, list[Route]] = {}
+        self._loose: dict[str, list[Route]] = {}  # of discovered devices, by a topic that has wildcards
         self._wildcards: dict[str, str] = {}
         self._children: dict[str, int] = {}
         self._up: set[str | None] = set()  # ports, and None for the broker
@@ -78,20 +80,21 @@ class Router:
     def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
         """Streams keep what they have learned unless their `identity` changes."""
         old = self._settings
-        same = {name for name in streams if name in old and identity(old[name]) == identity(streams[name])}
+        same = {name for name in streams if name in old and goes_on(old[name], streams[name])}
         kept = {key: route for key, route in self.routes.items() if route.parent in same}
         self._agent, self._settings = agent, streams
         self._shared = {(r.shared.name, r.source): r.shared for r in kept.values() if r.shared}
         for shared in self._shared.values():
             shared.devices.clear()
         self.streams, self.routes, self.unwatched, self._children = {}, {}, {}, {}
-        self._by_topic, self._by_port, self._exact, self._wildcards = {}, {}, {}, {}
+        self._by_topic, self._by_port, self._exact, self._wildcards, self._loose = {}, {}, {}, {}, {}
         for name, settings in streams.items():
             if settings.topic and topics.is_wildcard(settings.topic):
                 self._wildcards[name] = settings.topic
                 continue
-            table = self._by_port if settings.serial else self._exact
             for field, source in _sources_of(settings):
+                table = self._by_port if settings.serial else self._exact
+                table = self._loose if settings.device and topics.is_wildcard(source) else table
                 route = kept.pop((name, field or source), None) or self._route(name, name, source, field)
                 table.setdefault(source, []).append(route)
                 if not route.splits:
@@ -103,8 +106,10 @@ class Router:
         settings = self._settings[parent]
         if settings.split_by and (shared := self._shared.get((name, source))):
             return shared
+        if isinstance(settings, DeviceSettings):
+            return Route(name, parent, source, EntityDecoder(settings, source))
         sharing = None if settings.split_by or field else Sharing(settings, name)
-        decoder = decoder_for(settings, timed=True)
+        decoder = decoder_for(settings, timed=True, topic="" if settings.serial else source)
         return Route(name, parent, source, decoder, field, sharing=sharing, splits=bool(settings.split_by))
 
     def revive(self, found: Found, now: float) -> None:
@@ -188,6 +193,8 @@ class Router:
         if topic.startswith(topics.own(self._agent, "")):
             return []
         routes = list(self._exact.get(topic, ()))
+        for pattern, own in self._loose.items():
+            routes += own if topics.captures(pattern, topic) is not None else ()
         for parent, pattern in self._wildcards.items():
             if (
                 not topics.wildcard_skips(pattern, topic)
@@ -242,8 +249,15 @@ def child_name(parent: str, levels: list[str]) -> str:
     return ".".join(filter(None, (parent, tail)))
 
 
+def goes_on(old: StreamSettings, new: StreamSettings) -> bool:
+    """Whether the same stream serves. A device's identity does not show where or how it is read."""
+    return old == new if old.device or new.device else identity(old) == identity(new)
+
+
 def _sources_of(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
     """Each topic or port of a stream, after the field that it stands for in a joined one."""
+    if settings.device:
+        return [(None, topic) for topic in settings.filters]
     if source := settings.port or topics.unshared(settings.topic or ""):
         return [(None, source)]
     return [(field, topics.unshared(topic)) for field, topic in settings.topics.items()]

@@ -48,6 +48,7 @@ def export(stream: Stream, now: float) -> Parts:
         "stamp": [known(stream.clock.stamp), known(stream.clock.wall)],
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
         "units": {key: decoder.units for key, decoder in stream.decoders.items() if decoder.units},
+        "switches": stream.switches.export(),
     }
     counts = {
         "identity": identity(stream.settings),
@@ -85,6 +86,8 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
 def _restore_source(stream: Stream, facts: dict[str, Any]) -> None:
     stamp = facts.get("stamp", (None, None))
     stream.clock.stamp, stream.clock.wall = (math.nan if time is None else float(time) for time in stamp)
+    stream.switches.restore(dict(facts.get("switches", {})))
+    stream.retune(stream.settings)
     for key, units in dict(facts.get("units", {})).items():
         if key in stream.decoders:
             stream.decoders[key].units |= dict(units)

@@ -24,6 +24,7 @@ from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.conditioning import Rates
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
+from agent.streams.switches import Switches
 from agent.streams.timing import Resampler, SampleClock, without_stamps
 
 
@@ -38,6 +39,8 @@ class Stream:
     IS_RECORDED = False  # whether a sample's time is when it was taken, and not when it came
 
     def __init__(self, name: str, settings: StreamSettings, leave_out: Sequence[type[Check]] = ()) -> None:
+        self.switches = Switches()
+        settings = self.switches.classed(settings)
         self.name, self.settings = name, settings
         self.parent = name  # its name in the config
         self.found_on: str | None = None  # its source, if a wildcard or `split_by` found it
@@ -64,10 +67,10 @@ class Stream:
 
     def retune(self, settings: StreamSettings) -> None:
         """Apply settings under which every check has the same identity."""
-        self.settings = settings
+        self.settings = self.switches.classed(settings)
         self.due = -math.inf
         for check in self.checks:
-            check.retune(settings)
+            check.retune(self.settings)
 
     def set_connected(self, connected: bool, now: float) -> None:
         self.connected = connected
@@ -97,6 +100,11 @@ class Stream:
         if not self._resampler:
             self.due = min([check.idle_until for check in self.checks], default=math.inf)
         return outcome
+
+    def set_offline(self, offline: str | None, now: float, wall: float) -> Outcome:
+        """As `SilenceCheck.set_offline`."""
+        self.due = -math.inf
+        return Outcome(findings=self.silence.set_offline(offline, self._moment(now, wall, now)))
 
     def finish(self) -> Outcome:
         """No more will come, so check what still waits."""
@@ -169,13 +177,21 @@ class Stream:
     def _conditioned(self, block: Block) -> tuple[Block, Block, Block]:
         """What `Samples` calls sent, good and heard."""
         if not (fields := self.settings.fields):
+            self._note_switches(block)
             return block, block, block
         sent = conditioning.pick(block, fields)
         good = conditioning.rule_out(sent, fields)
         heard, rejected, why = conditioning.signs_of_life(block, sent, good, fields)
         if rejected:
             self._reject(why, rejected)
+        self._note_switches(good)
         return sent, good, heard
+
+    def _note_switches(self, block: Block) -> None:
+        # A joined topic's decoder knows only its own name for the value.
+        worded = {key or name for key, decoder in self.decoders.items() for name in decoder.worded}
+        if self.switches.note(block, self.settings, self.found_on or self.settings.topic or "", worded):
+            self.retune(self.settings)
 
     def _take_retained(self, outcome: Outcome, sample: Block) -> None:
         is_newer, is_undated = self.clock.is_newer(sample), TIME not in sample.fields
@@ -275,7 +291,18 @@ class Stream:
     @property
     def latest(self) -> dict[str, float]:
         """Each watched field's last reading, which under `every` is newer than its last row."""
-        return self.rows.latest(self._resampler.last if self._resampler else {})
+        latest = self.rows.latest(self._resampler.last if self._resampler else {})
+        # An alarm counts from its first reading, also a retained one, and a row may not have it yet.
+        alarms = self.settings.classed.keys() & self.limits.fields.keys() - self._rates.names
+        return latest | {name: self.limits.fields[name].value for name in sorted(alarms)}
+
+    @property
+    def progress(self) -> float:
+        """Of the change detector's learning. Doors and alarms have nothing to learn."""
+        classed = self.settings.classed
+        if classed and not any(map(self.settings.is_learned, self.settings.fields or self.latest)):
+            return 1.0
+        return self.change.detector.progress
 
     @property
     def state(self) -> str:
@@ -283,7 +310,7 @@ class Stream:
             return "disconnected"
         if self.silence.silent:
             return "silent"
-        return "learning" if self.change.detector.progress < 1 else "watching"
+        return "learning" if self.progress < 1 else "watching"
 
 
 def _with_rows(samples: Samples, rows: Rows) -> Iterator[Samples]:

@@ -1,9 +1,12 @@
 """A site that is fed by hand, with no broker and no thread, and keeps its events."""
 
 import json
+from dataclasses import replace
 
 from agent.alerts.alert import Alert
 from agent.blocks import Samples
+from agent.discovery.house import House
+from agent.discovery.watch import Watch
 from agent.site import Site
 from agent.store import record
 from agent.store.checkpoints import parts_of
@@ -34,10 +37,16 @@ class Snapshot:
 
 
 class FedSite(Site):
-    def __init__(self, streams, now=0.0, store=None, events=None, online=True):
+    def __init__(self, streams, now=0.0, store=None, events=None, online=True, config=None, stored=None):
         super().__init__(store)
         self.events = [] if events is None else events
-        self.configure("shed", streams, now)
+        self.watch = None
+        if config:
+            config = replace(config, streams=streams)
+            self.watch = Watch(self, House(config, stored))
+            self.watch.configure(config, now)
+        else:
+            self.configure("shed", streams, now)
         self.revive(now)
         if online:
             self.router.set_available(None, True, now)
@@ -46,8 +55,12 @@ class FedSite(Site):
         self.events += (event for event in events if not isinstance(event, Samples))
 
     def send(self, topic, payload, retained, now, wall):
+        if self.watch:
+            self.watch.hear(topic, payload, retained)
         for route in self.router.routes_for(topic):
             self.keep(self.take_all(route, [route.batch([payload], [now], [wall])], retained))
+        if self.watch and self.watch.is_behind:
+            self.keep(self.watch.catch_up(now, wall))
 
     def feed(self, name, block):
         self.keep(self.take(self.streams[name], block))

@@ -20,6 +20,7 @@ class Batch:
         # An alert's id, the fields, and rows of a time and their values as little-endian doubles.
         self.samples: list[tuple[str, tuple[str, ...], bytes]] = []
         self._sample_bytes = 0
+        self.renamed: list[tuple[str, str]] = []  # streams, from and to, in order
 
     def add_minute(
         self, key: tuple[str, str, int], count: int, low: float, total: float, high: float
@@ -33,6 +34,13 @@ class Batch:
         if rows and self._sample_bytes < MAX_SAMPLE_BYTES:
             self._sample_bytes += len(rows) + 200
             self.samples.append((alert, fields, rows))
+
+    def rename(self, old: str, new: str) -> None:
+        """What has gathered so far belongs to the new name, as does all that is stored."""
+        if len(self.renamed) < MAX_ALERTS:
+            self.renamed.append((old, new))
+            self.minutes = {(new if k[0] == old else k[0], *k[1:]): each for k, each in self.minutes.items()}
+            self.latest = {(new if k[0] == old else k[0], k[1]): each for k, each in self.latest.items()}
 
     def has_room(self, held: str) -> bool:
         """Alerts that were held leave half of the room to those that were sent."""

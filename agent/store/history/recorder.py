@@ -60,6 +60,17 @@ class Recorder:
         if not held:
             self._due = min(self._due, self._hurried + AFTER_ALERT)
 
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Readings go on under the new names, given by the old. Past alerts keep the name that they had."""
+        for old in names.keys() & self._taps.keys():
+            self._taps.pop(old).summarise(self._batch)
+        # By way of names that no stream can have, as two may have swapped.
+        for old in names:
+            self._batch.rename(old, f"/{old}")
+        for old, new in names.items():
+            self._batch.rename(f"/{old}", new)
+        self._due = 0.0
+
     def write_due(self, streams: Mapping[str, Stream], now: float, wall: float) -> None:
         if self._newer or self.writer.busy or not (now >= self._due or self._batch.is_large):
             return

@@ -64,7 +64,7 @@ class Writer:
         return self._thread is not None and self._thread.is_alive()
 
     def start(self, batch: Batch, wall: float) -> None:
-        if batch.alerts or batch.minutes or self._left:
+        if batch.alerts or batch.minutes or batch.renamed or self._left:
             self._thread = threading.Thread(target=self._run, args=(batch, wall), name="history", daemon=True)
             self._thread.start()
 
@@ -149,6 +149,8 @@ def _release_memory() -> None:
 
 
 def _store_readings(db: sqlite3.Connection, batch: Batch) -> None:
+    for old, new in batch.renamed:
+        db.execute("UPDATE OR REPLACE fields SET stream = ? WHERE stream = ?", (storable(new), storable(old)))
     ids = _store_fields(db, batch)
     _forget_unwatched(db, batch)
     minutes = sorted(

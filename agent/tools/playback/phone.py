@@ -11,6 +11,7 @@ import numpy as np
 
 from agent.alerts.alert import Alert
 from agent.blocks import Block
+from agent.discovery.watch import Watch
 from agent.errors import UserError
 from agent.problems.ledger import LONGEST_GATHER
 from agent.problems.messages import Message
@@ -77,15 +78,23 @@ class Phone:
             yield Received(wall, message)
 
 
-def steps_of_messages(site: Site, messages: Iterable[tuple[str, bytes, float]], path: str) -> Iterator[Step]:
+def steps_of_messages(
+    site: Site, messages: Iterable[tuple[str, bytes, float]], path: str, watch: Watch | None = None
+) -> Iterator[Step]:
     """An export lists one topic after another."""
     ordered = sorted(islice(messages, MOST_MESSAGES + 1), key=itemgetter(2))
     if len(ordered) > MOST_MESSAGES:
-        raise UserError(f"{path}: --phone takes at most {MOST_MESSAGES:,} messages; cut the file")
+        raise UserError(
+            f"{path}: --phone and `discover` take at most {MOST_MESSAGES:,} messages; cut the file"
+        )
 
     def take(topic: str, payload: bytes, time: float) -> Iterator[Event]:
+        if watch:
+            watch.hear(topic, payload, False)
         for route in site.router.routes_for(topic):
             yield from site.take_all(route, [route.batch([payload], [time], [time])])
+        if watch and watch.is_behind:
+            yield from watch.catch_up(time, time)
 
     for topic, payload, time in ordered:
         yield _timed(time, path), time, take(topic, payload, time)
@@ -115,5 +124,5 @@ def steps_of_rows(site: Site, route: Route, parts: Iterable[Part], path: str) ->
 
 def _timed(time: float, path: str) -> float:
     if math.isnan(time):
-        raise UserError(f"{path}: --phone needs a recording with times, and this one has none")
+        raise UserError(f"{path}: --phone or `discover` needs a recording with times, and this one has none")
     return time

@@ -7,7 +7,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from agent.blocks import Block
-from agent.config import StreamSettings
+from agent.config import Config, StreamSettings
+from agent.discovery.house import House
+from agent.discovery.watch import Watch
 from agent.errors import UserError
 from agent.formats import decoder_for
 from agent.formats.times import Order
@@ -50,9 +52,10 @@ class Playback:
         streams: dict[str, StreamSettings],
         make_stream: Callable[[str, StreamSettings], Stream] = PlayedStream,
         to_phone: bool = False,
+        discovers: Config | None = None,
     ) -> None:
         """With `to_phone` it plays in small steps, in the order of time, and adds what a phone gets."""
-        self._to_phone = to_phone
+        self._to_phone, self._discovers = to_phone, discovers
         self._path, self._dates = path, dates
         self._agent, self._settings, self._make_stream = agent, streams, make_stream
         self.site = Site(make_stream=make_stream)
@@ -86,6 +89,12 @@ class Playback:
     def _play_capture(
         self, parts: Iterable[Part], read_again: Callable[[], Iterator[Part]] | None
     ) -> Iterator[Event | Received]:
+        if self._discovers:
+            streams = {name: each for name, each in self._settings.items() if each.filters}
+            config = replace(self._discovers, streams=streams)
+            (watch := Watch(self.site, House(config))).configure(config, 0.0)
+            played = self._step_through(steps_of_messages(self.site, messages_of(parts), self._path, watch))
+            return (each for each in played if self._to_phone or not isinstance(each, Received))
         if not any(each.topic or each.topics for each in self._settings.values()):
             self._settings = streams_of_capture(*next(iter(self._settings.items())), read_again)
         runs: Iterable[Iterable[Message]] = (messages_of([part]) for part in parts)

@@ -1,0 +1,45 @@
+"""Carries what a device's stream has learned to the one that takes its place, whatever that is called."""
+
+from collections.abc import Mapping
+
+from agent.config import StreamSettings
+from agent.problems.gate import Gate
+from agent.streams import saved
+from agent.streams.router import goes_on
+from agent.streams.stream import Stream
+
+# A bridge may rename a device by removing it and announcing it anew. Others return from a checkpoint.
+MOST_DEPARTED = 16
+
+
+class Handover:
+    def __init__(self) -> None:
+        self._left: dict[str, tuple[str, saved.Parts]] = {}  # by device: its stream's name and state
+
+    def prepare(
+        self,
+        old: Mapping[str, Stream],
+        gates: Mapping[str, Gate],
+        new: Mapping[str, StreamSettings],
+        now: float,
+    ) -> dict[str, str]:
+        """Before streams are replaced. Returns the new name of each device that has one, by the old."""
+        for name, stream in old.items():
+            device = stream.settings.device
+            if device and not (name in new and goes_on(stream.settings, new[name])):
+                self._left[device] = name, saved.export(stream, now) | {"gate": gates[name].export(now)}
+        names = {each.device: name for name, each in new.items()}
+        for device in [device for device in self._left if device not in names][:-MOST_DEPARTED]:
+            del self._left[device]
+        return {
+            was: names[device]
+            for device, (was, _) in self._left.items()
+            if names.get(device, was) != was and (was not in old or old[was].settings.device == device)
+        }
+
+    def give(self, stream: Stream, gate: Gate, now: float) -> bool:
+        if (left := self._left.pop(stream.settings.device or "", None)) is None:
+            return False
+        gate.restore(left[1]["gate"], now)
+        saved.restore(stream, left[1], now)
+        return True
