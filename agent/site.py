@@ -16,7 +16,7 @@ from agent.checks.findings import Finding, Score
 from agent.checks.missing import MissingFields
 from agent.checks.siblings import Siblings
 from agent.config import StreamSettings
-from agent.discovery.handover import Handover
+from agent.device_handover import Handover
 from agent.events import Health, Held, StateChange, Unsaved
 from agent.formats import Unreadable
 from agent.logs import Throttle, excerpt, listed, log

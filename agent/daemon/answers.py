@@ -17,7 +17,7 @@ from agent.alerts.alert import SHORT_ID, Alert
 from agent.config import Config
 from agent.config.kinds import spell_duration
 from agent.daemon.devices import stored_house
-from agent.discovery.watch import Watch
+from agent.device_watch import Watch
 from agent.errors import Failure, UserError
 from agent.formats.times import timestamp
 from agent.logs import excerpt, listed

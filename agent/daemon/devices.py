@@ -9,7 +9,7 @@ from agent.mqtt.link import BrokerLink
 from agent.store.folder import Folder
 
 if TYPE_CHECKING:
-    from agent.discovery.watch import Watch
+    from agent.device_watch import Watch
 
 # Seconds between writes. It doubles while announcements keep changing, as an SD card wears.
 FIRST_PERIOD, LONGEST_PERIOD = 2.0, 3600.0

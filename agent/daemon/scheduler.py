@@ -14,7 +14,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from agent.blocks import Block
-from agent.discovery.watch import Watch
+from agent.device_watch import Watch
 from agent.formats import LineSplitter, Unreadable
 from agent.inputs.inbox import CAPACITY, OVERHEAD, Availability, Chunk, Inbox, Item, Published
 from agent.site import Event, Site

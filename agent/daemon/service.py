@@ -55,7 +55,7 @@ class Service:
         from agent.daemon.answers import Answers
         from agent.daemon.control import Control
         from agent.daemon.scheduler import InputScheduler
-        from agent.discovery.watch import Watch
+        from agent.device_watch import Watch
         from agent.site import Site
         from agent.store.checkpoints import Checkpoints
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from agent.alerts.alert import Alert
 from agent.blocks import Samples
+from agent.device_watch import Watch
 from agent.discovery.house import House
-from agent.discovery.watch import Watch
 from agent.site import Site
 from agent.store import record
 from agent.store.checkpoints import parts_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.alerts.alert import Alert
 from agent.blocks import Block
-from agent.discovery.watch import Watch
+from agent.device_watch import Watch
 from agent.errors import UserError
 from agent.problems.ledger import LONGEST_GATHER
 from agent.problems.messages import Message

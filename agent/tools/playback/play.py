@@ -8,8 +8,8 @@ from pathlib import Path
 
 from agent.blocks import Block
 from agent.config import Config, StreamSettings
+from agent.device_watch import Watch
 from agent.discovery.house import House
-from agent.discovery.watch import Watch
 from agent.errors import UserError
 from agent.formats import decoder_for
 from agent.formats.times import Order
