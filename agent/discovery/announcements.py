@@ -8,11 +8,13 @@ from typing import Any
 from agent.discovery import home_assistant, tasmota
 from agent.discovery.entity import BadAnnouncement, Entity, plain_text, without_device
 from agent.discovery.home_assistant import Announced
+from agent.discovery.terms import Number, Switch, walk
 
 MAX_MESSAGE = 256 * 1024  # bytes
 MAX_ENTITIES = 10_000
 MAX_STORED = 8_000_000  # bytes of topics and payloads
-ORDINARY_SHARE = 0.9  # of both. The rest is kept for messages with an alarm
+MAX_TERMS = 200_000  # of all templates. A term takes about fifty times the memory of its text
+ORDINARY_SHARE = 0.9  # of each. The rest is kept for messages with an alarm
 
 _COMPONENTS = (*home_assistant.PLATFORMS, "device")
 
@@ -83,9 +85,10 @@ class Announcements:
             if new is None:
                 return False
             after = after if new.entities else {}
-        if new == old and new.entities:
-            return False
         self._make_room(_cost(old, before), _cost(new, after))
+        if new == old and new.entities:
+            self.payloads.update(after)
+            return False
         for each in topics:
             self.payloads.pop(each, None)
         self.payloads.update(after)
@@ -97,11 +100,11 @@ class Announcements:
 
     def _make_room(self, freed: Counter[tuple[str, bool]], needed: Counter[tuple[str, bool]]) -> None:
         used = self._used - freed + needed
-        for what, most in (("entities", MAX_ENTITIES), ("bytes", MAX_STORED)):
+        for what, most in (("entities", MAX_ENTITIES), ("bytes", MAX_STORED), ("terms", MAX_TERMS)):
             ordinary = used[what, False]
             if ordinary > ORDINARY_SHARE * most or ordinary + used[what, True] > most:
                 self.over_bound += 1
-                raise BadAnnouncement(f"no room for more than {most:,} {what}")
+                raise BadAnnouncement(f"no room, as at most {most:,} {what} are kept")
         self._used = used
 
     def _join(self) -> tuple[list[Entity], dict[str, list[str]]]:
@@ -155,19 +158,24 @@ def _cost(announced: Announced, payloads: dict[str, str]) -> Counter[tuple[str, 
     has_alarm = any(entity.is_alarm for entity in announced.entities)
     size = sum(len((topic + text).encode(errors="replace")) for topic, text in payloads.items())
     count = len(announced.entities) or len(payloads)
-    return Counter({("entities", has_alarm): count, ("bytes", has_alarm): size})
+    reads = [entity.read for entity in announced.entities]
+    reads += [each.read for entity in announced.entities for each in entity.availability]
+    distinct = {id(read.term): read.term for read in reads if isinstance(read, Number | Switch)}
+    terms = len(reads) + sum(1 for term in distinct.values() for _ in walk(term))
+    return Counter({("entities", has_alarm): count, ("bytes", has_alarm): size, ("terms", has_alarm): terms})
 
 
 def _devices(lists: list[tuple[str, ...]]) -> dict[str, str]:
-    """By the first of each list of aliases, its device's id. Lists that share an alias are of one device.
+    """By the first of each list of aliases, its device's id. A list joins those whose first alias it holds.
 
-    The id does not depend on the order of the messages, which a broker does not keep.
+    So two devices that both list their gateway's address stay apart. The id does not depend on the order of
+    the messages, which a broker does not keep.
     """
-    neighbours: dict[str, list[str]] = {}
-    for first, *others in dict.fromkeys(lists):
-        neighbours.setdefault(first, []).extend(others)
-        for other in others:
-            neighbours.setdefault(other, []).append(first)
+    neighbours: dict[str, list[str]] = {aliases[0]: [] for aliases in lists}
+    for first, *others in set(lists):
+        for other in neighbours.keys() & others:
+            neighbours[first].append(other)
+            neighbours[other].append(first)
     devices: dict[str, str] = {}
     # The fullest list names the device.
     for first, *_ in sorted(set(lists), key=lambda aliases: (-len(aliases), aliases)):

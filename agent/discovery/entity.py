@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,13 +88,20 @@ def plain_text(value: object) -> str:
     return " ".join("".join(filter(str.isprintable, spaced)).split())[:MAX_NAME].rstrip()
 
 
+def plain_id(value: object) -> str:
+    """As `plain_text`, but long ids that differ only at their ends stay apart."""
+    text = plain_text(value)
+    if isinstance(value, str) and len(value) > MAX_NAME:
+        return f"{text}~{zlib.crc32(value.encode(errors='replace')):08x}"
+    return text
+
+
 def is_filter(topic: str) -> bool:
     """Whether it can be subscribed to. A broker hangs up on a client that asks for a bad one."""
-    levels = topic.removesuffix("/#").split("/")
-    has_stray_wildcard = any("#" in level or ("+" in level and level != "+") for level in levels)
-    if has_stray_wildcard or levels[0] == "$share":
+    if not 0 < len(topic) <= MAX_TOPIC or _NOT_IN_TOPICS.search(topic) or topic.startswith("$share/"):
         return False
-    return 0 < len(topic) <= MAX_TOPIC and not _NOT_IN_TOPICS.search(topic)
+    levels = topic.removesuffix("/#").split("/")
+    return not any("#" in level or ("+" in level and level != "+") for level in levels)
 
 
 def without_device(name: str, device_name: str) -> str:

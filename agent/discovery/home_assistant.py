@@ -4,16 +4,19 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from agent.discovery import templates, zwave
+from agent.discovery import templates
+from agent.discovery.corrections import corrected
 from agent.discovery.entity import (
+    MAX_TOPIC,
     Availability,
     BadAnnouncement,
     Entity,
     is_filter,
+    plain_id,
     plain_text,
     without_device,
 )
-from agent.discovery.terms import TEXT, Number, Switch, Term, key_of, sources
+from agent.discovery.terms import TEXT, Number, Switch, Term, key_of
 
 PLATFORMS = ("sensor", "binary_sensor")
 MAX_COMPONENTS = 1000  # of a device
@@ -82,7 +85,7 @@ def read(levels: list[str], message: Settings) -> Announced | None:
     aliases, device_name = _aliases(device), plain_text(device.get("name"))
     if not aliases:
         # A node's entities belong together. One without a node is a device to itself.
-        aliases = (plain_text(levels[1]),)
+        aliases = (plain_id(levels[1]),)
         is_alone = len(levels) == 2 and platform != "device"
         device_name = device_name or (plain_text(settings.get("name")) if is_alone else "") or aliases[0]
     entities = [_entity(*component, aliases[0], device_name) for component in components]
@@ -92,7 +95,7 @@ def read(levels: list[str], message: Settings) -> Announced | None:
 def _spelled_out(settings: object) -> Settings:
     if not isinstance(settings, dict):
         raise BadAnnouncement("a device or component is not a JSON object")
-    return {_ABBREVIATIONS.get(key, key): value for key, value in settings.items()}
+    return {_ABBREVIATIONS.get(key) or key: value for key, value in settings.items()}
 
 
 def _components(settings: Settings, place: str) -> list[tuple[str, str, Settings]]:
@@ -116,7 +119,7 @@ def _listed(value: object) -> list[Any]:
 
 
 def _aliases(device: Settings) -> tuple[str, ...]:
-    aliases = [plain_text(each) for each in _listed(device.get("identifiers"))]
+    aliases = [plain_id(each) for each in _listed(device.get("identifiers"))]
     for pair in _listed(device.get("connections")):
         if isinstance(pair, list) and len(pair) == 2 and plain_text(pair[1]):
             aliases.append(f"{plain_text(pair[0])}:{plain_text(pair[1]).lower()}")
@@ -128,7 +131,7 @@ def _entity(platform: str, place: str, settings: Settings, device: str, device_n
     mode = settings.get("availability_mode")
     entity = Entity(
         # ESPHome's default unique ids repeat from one device to the next.
-        id=f"{device}/{platform}/{plain_text(settings.get('unique_id')) or plain_text(place)}",
+        id=f"{device}/{platform}/{plain_id(settings.get('unique_id')) or plain_id(place)}",
         device=device,
         device_name=device_name,
         name=without_device(plain_text(settings.get("name")), device_name),
@@ -148,18 +151,17 @@ def _entity(platform: str, place: str, settings: Settings, device: str, device_n
         return replace(entity, unreadable=str(error))
     on, off = _word(settings.get("payload_on"), "ON"), _word(settings.get("payload_off"), "OFF")
     reader = Switch(term, on, off) if entity.is_binary else Number(term)
-    entity = replace(entity, key=plain_text(key_of(term)), read=reader)
-    return zwave.as_alarm(entity, term) or entity
+    return corrected(replace(entity, key=plain_text(key_of(term)), read=reader), term)
 
 
 def _topic(topic: object, settings: Settings) -> str:
     if not isinstance(topic, str):
         raise templates.Unreadable("it names no topic")
-    base = settings.get("~")
-    if isinstance(base, str) and topic.startswith("~"):
-        topic = base + topic[1:]
-    elif isinstance(base, str) and topic.endswith("~"):
-        topic = topic[:-1] + base
+    if isinstance(base := settings.get("~"), str) and len(topic) <= MAX_TOPIC:
+        if topic.startswith("~"):
+            topic = base[: MAX_TOPIC + 1] + topic[1:]
+        elif topic.endswith("~"):
+            topic = topic[:-1] + base[: MAX_TOPIC + 1]
     if not is_filter(topic):
         raise templates.Unreadable("its topic is not valid")
     return topic
@@ -170,10 +172,7 @@ def _term(template: object) -> Term:
         return TEXT
     if not isinstance(template, str):
         raise templates.Unreadable("its template is not text")
-    term = templates.parse(template)
-    if not sources(term):
-        raise templates.Unreadable("its template reads nothing from the message")
-    return term
+    return templates.parse(template)
 
 
 def _word(payload: object, default: str) -> tuple[str]:

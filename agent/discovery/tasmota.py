@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from agent.discovery.entity import Availability, BadAnnouncement, Entity, is_filter, plain_text
+from agent.discovery.entity import (
+    MAX_NAME,
+    MAX_TOPIC,
+    Availability,
+    BadAnnouncement,
+    Entity,
+    is_filter,
+    plain_id,
+    plain_text,
+)
 from agent.discovery.terms import TEXT, Number, Switch, Term, key_of, path
 
 ROOT = "tasmota/discovery"
@@ -39,19 +48,25 @@ _MEASURED = {
     "Current": ("current", "A"),
     "Frequency": ("frequency", "Hz"),
 }
-_METERS = frozenset("Total TotalTariff Total_in Total_out ImportActive ExportActive ExportTariff".split())
-_PARTS_OF_METERS = frozenset("Today Yesterday Period TodaySumImport TodaySumExport".split())
-_HOUSEKEEPING = frozenset("ESP32 Id Address RSSI WeightRaw AbsRaw".split())
+_METERS = frozenset("Total Total_in Total_out Energy ImportActive ExportActive".split())
+_PARTS_OF_METERS = frozenset(
+    "Today Yesterday Period TotalTariff ExportTariff TodaySumImport TodaySumExport".split()
+)
+# Housekeeping, and raw or derived forms of what has a key of its own.
+_ASIDE = re.compile(
+    r"ESP32|Id|Address|RSSI|.*Raw|(?:Im|Ex)portReactive|PhaseAngle|(?:CF|PB)[0-9.]+|Min|Max|Dir"
+)
+_FOLLOWING_MODES = ("1", "2")  # of a switch that tells each change at once, as on or off
 
 
 def entities(mac: str, config: dict[str, Any] | None, sensors: dict[str, Any] | None) -> tuple[Entity, ...]:
     """Each message is checked as it comes, but there are entities only once both have."""
-    device = None if config is None else _device(mac, config)
     sample = {} if sensors is None else sensors.get("sn")
     if not isinstance(sample, dict):
         raise BadAnnouncement("it lists no sensors")
-    if device is None or config is None:
+    if config is None:
         return ()
+    device = _device(mac, config)
     found: list[Entity] = []
     for keys, value in _leaves(sample, ()):
         if entity := _switch(device, keys, value, config) or _sensor(device, keys, value, sample):
@@ -65,26 +80,37 @@ def _texts(value: object) -> list[str]:
     return [plain_text(each) for each in value[:32]] if isinstance(value, list) else []
 
 
+def _topic(mac: str, config: dict[str, Any], prefix: int, last: str) -> str:
+    """`prefix` is 1 for answers and 2 for telemetry."""
+    prefixes, pattern = _texts(config.get("tp")), config.get("ft")
+    if len(prefixes) < 3 or not isinstance(pattern, str) or len(pattern) > MAX_TOPIC:
+        raise BadAnnouncement("it names no topic")
+    parts = {
+        "%prefix%": prefixes[prefix],
+        "%topic%": plain_text(config.get("t")),
+        "%hostname%": plain_text(config.get("hn")),
+        "%id%": mac[-6:],
+    }
+    base = re.sub("|".join(parts), lambda found: parts[found[0]], pattern).rstrip("/")
+    if not is_filter(topic := f"{base}/{last}"):
+        raise BadAnnouncement("its topic is not valid")
+    return topic
+
+
 def _device(mac: str, config: dict[str, Any]) -> Entity:
     """What all its entities have in common."""
-    prefixes, pattern = _texts(config.get("tp")), config.get("ft")
-    if len(prefixes) < 3 or not isinstance(pattern, str):
-        raise BadAnnouncement("it names no topic")
     topic, hostname = plain_text(config.get("t")), plain_text(config.get("hn"))
-    parts = {"%prefix%": prefixes[2], "%topic%": topic, "%hostname%": hostname, "%id%": mac[-6:]}
-    base = re.sub("|".join(parts), lambda found: parts[found[0]], pattern).rstrip("/")
-    if not is_filter(f"{base}/SENSOR"):
-        raise BadAnnouncement("its topic is not valid")
     names = [plain_text(config.get("dn")), *_texts(config.get("fn"))[:1], topic, hostname]
     online, offline = plain_text(config.get("onln")) or "Online", plain_text(config.get("ofln")) or "Offline"
+    will = Availability(_topic(mac, config, 2, "LWT"), Switch(TEXT, (online,), (offline,)))
+    own_names = [name for name in names if name.lower() not in ("", "tasmota")]
     return Entity(
         id=mac,
         device=mac,
-        device_name=next(
-            (name for name in names if name.lower() not in ("", "tasmota")), f"Tasmota {mac[-6:]}"
-        ),
-        topic=f"{base}/SENSOR",
-        availability=(Availability(f"{base}/LWT", Switch(TEXT, (online,), (offline,))),),
+        device_name=own_names[0] if own_names else f"Tasmota {mac[-6:]}",
+        topic=_topic(mac, config, 2, "SENSOR"),
+        # One in deep sleep is offline nearly all the time.
+        availability=() if config.get("dslp") else (will,),
     )
 
 
@@ -96,22 +122,31 @@ def _leaves(node: object, keys: Keys) -> Iterator[tuple[Keys, object]]:
         yield keys, node
     elif len(keys) < _MAX_DEPTH:
         for key, value in node.items() if isinstance(node, dict) else enumerate(node):
-            yield from _leaves(value, (*keys, key))
+            if len(str(key)) <= MAX_NAME:
+                yield from _leaves(value, (*keys, key))
 
 
 def _named(device: Entity, term: Term) -> Entity:
     key = plain_text(key_of(term))
     # Phases and channels are counted from 1, and the name of the one energy monitor says nothing.
     words = [str(each + 1) if isinstance(each, int) else each for each in term.value if each != "ENERGY"]
-    return replace(device, id=f"{device.id}/{key}", key=key, name=plain_text(" ".join(words)))
+    return replace(
+        device, id=f"{device.id}/{plain_id(key_of(term))}", key=key, name=plain_text(" ".join(words))
+    )
 
 
 def _switch(device: Entity, keys: Keys, value: object, config: dict[str, Any]) -> Entity | None:
-    words = _texts(config.get("state"))[:2]
-    if len(keys) > 1 or len(words) < 2 or value not in words:
+    if len(keys) > 1 or len(words := _texts(config.get("state"))[:2]) < 2 or value not in words:
         return None
     term = path(*keys)
-    return replace(_named(device, term), is_binary=True, read=Switch(term, (words[1],), (words[0],)))
+    entity = _named(device, term)
+    # Telemetry would tell of a change minutes late.
+    names = _texts(config.get("swn"))
+    for index, mode in enumerate(_texts(config.get("swc"))):
+        name = "".join(names[index : index + 1]) or f"Switch{index + 1}"
+        if name == keys[0] and mode in _FOLLOWING_MODES:
+            term, entity = path(name, "Action"), replace(entity, topic=_topic(device.id, config, 1, "RESULT"))
+    return replace(entity, is_binary=True, read=Switch(term, (words[1],), (words[0],)))
 
 
 def _sensor(device: Entity, keys: Keys, value: object, sample: dict[str, Any]) -> Entity | None:
@@ -128,8 +163,10 @@ def _sensor(device: Entity, keys: Keys, value: object, sample: dict[str, Any]) -
             "Wh" if quantity == "Period" else "kWh",
             "total_increasing",
         )
-    elif names[0] == "COUNTER":
+    elif names[0] == "COUNTER" or "total" in quantity.lower():  # a meter's script chooses its own keys
         state_class = "total_increasing"
+    elif "Speed" in names and "SpeedUnit" in sample:
+        device_class, unit = "wind_speed", plain_text(sample["SpeedUnit"])
     elif device_class == "temperature" and sample.get("TempUnit") == "F":
         unit = "°F"
     elif device_class == "pressure":
@@ -140,6 +177,6 @@ def _sensor(device: Entity, keys: Keys, value: object, sample: dict[str, Any]) -
         device_class=device_class,
         state_class=state_class,
         unit=unit,
-        is_aside=quantity in _PARTS_OF_METERS or not _HOUSEKEEPING.isdisjoint(names),
+        is_aside=quantity in _PARTS_OF_METERS or any(map(_ASIDE.fullmatch, names)),
         read=Number(term),
     )

@@ -8,9 +8,10 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
-from agent.discovery.terms import FUNCTIONS, TESTS, TEXT, Term, constant, depth_of, path
+from agent.discovery.terms import FUNCTIONS, TESTS, TEXT, Term, constant, depth_of, path, sources
 
 MAX_LENGTH = 4096  # characters. A table of a Z-Wave notification's states is among the longest
+MAX_TOKENS = 500
 MAX_DEPTH = 24
 
 _TAG_START = re.compile(r"(\{[{%])[-+]?")
@@ -18,6 +19,7 @@ _TOKEN = re.compile(
     r"""\s*(-?[}%]\}|(?<=\.)\d+|\d+(?:\.\d+)?(?:[eE][-+]?\d+)?|\w+|'[^'\\]*'|"[^"\\]*"|[=!<>]=|//|\*\*|\S)""",
     re.ASCII,
 )
+_TOO_LONG, _TOO_DEEP = "its template is too long", "its template is too deeply nested"
 _ENDS = ("}}", "-}}", "%}", "-%}")
 _CONSTANTS = {"true": True, "True": True, "false": False, "False": False, "none": None, "None": None}
 _METHODS = ("split", "lower", "upper", "strip", "replace", "startswith", "endswith")
@@ -28,20 +30,29 @@ class Unreadable(Exception):
     """Its text is the cause, in a few words for the owner."""
 
 
-@lru_cache(256)
 def parse(template: str) -> Term:
     """
     >>> parse("{{ value_json['a'].b }}")
     Term(operation='path', parts=(), value=('a', 'b'))
     """
-    if len(template) > MAX_LENGTH:
-        raise Unreadable("its template is too long")
-    parser = _Parser(_tokens(template))
-    term = parser.body()
-    parser.expect("")
+    found = _term_or_cause(template) if len(template) <= MAX_LENGTH else _TOO_LONG
+    if isinstance(found, str):
+        raise Unreadable(found)
+    return found
+
+
+@lru_cache(256)
+def _term_or_cause(template: str) -> Term | str:
+    """Refusals are cached too, as all of a device's components may share one template."""
+    try:
+        parser = _Parser(_tokens(template))
+        term = parser.body()
+        parser.expect("")
+    except Unreadable as error:
+        return str(error)
     if depth_of(term) > MAX_DEPTH:
-        raise Unreadable("its template is too deeply nested")
-    return term
+        return _TOO_DEEP
+    return term if sources(term) else "its template reads nothing from the message"
 
 
 def _tokens(template: str) -> list[str]:
@@ -62,13 +73,16 @@ def _tokens(template: str) -> list[str]:
         while tokens[-1] not in _ENDS:
             if not (token := _TOKEN.match(template, place)):
                 raise Unreadable("its template is unfinished")
+            if len(tokens) >= MAX_TOKENS:
+                raise Unreadable(_TOO_LONG)
             tokens.append(token[1])
             place = token.end()
         tokens[-1] = tokens[-1].lstrip("-")
 
 
 def _item(whole: Term, key: Term) -> Term:
-    if whole.operation == "path" and key.operation in ("constant str", "constant int"):
+    is_plain_key = key.operation in ("constant str", "constant int")
+    if whole.operation == "path" and is_plain_key and len(whole.value) < MAX_DEPTH:
         return path(*whole.value, key.value)
     return Term("item", (whole, key))
 
@@ -116,7 +130,7 @@ class _Parser:
     def _nested(self, read: Callable[[], Term]) -> Term:
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            raise Unreadable("its template is too deeply nested")
+            raise Unreadable(_TOO_DEEP)
         term = read()
         self._depth -= 1
         return term

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from agent.discovery.entity import Payload
 
-MAX_TEXT = 1024  # the longest string that is searched, cut or converted
+MAX_TEXT = 1024  # the longest string or list that is searched, cut or converted
 _LARGEST = 1e30
 
 
@@ -77,6 +77,8 @@ def _arithmetic(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
 
 
 def _item(whole: Any, key: Any) -> Any:
+    if key == 0 and isinstance(whole, int | float):
+        return whole  # Tasmota may announce a list of phases, and then send the first alone
     try:
         return whole[key]
     except (LookupError, TypeError):
@@ -121,7 +123,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "<=": operator.le,
     ">": operator.gt,
     ">=": operator.ge,
-    "in": lambda part, whole: part in (_text(whole) if isinstance(whole, str) else whole),
+    "in": lambda part, whole: part in whole,
     "not": operator.not_,
     "item": _item,
     "slice": lambda whole, start, end: _text(whole)[start:end],
@@ -165,6 +167,8 @@ def _value(term: Term, payload: Payload) -> Any:
     values = [first, *(_value(part, payload) for part in parts[1:])][: len(parts)]
     for part, each in zip(parts, values, strict=True):
         if each is None and part != constant(None):
+            return None
+        if isinstance(each, str | list | dict) and len(each) > MAX_TEXT:
             return None
     return _OPERATIONS[operation](*values)
 
