@@ -69,14 +69,16 @@ def _tokens(template: str) -> list[str]:
         if not start:
             return tokens
         tokens.append(start[1])
-        place = start.end()
+        place, open_tables = start.end(), 0
         while tokens[-1] not in _ENDS:
             if not (token := _TOKEN.match(template, place)):
                 raise Unreadable("its template is unfinished")
             if len(tokens) >= MAX_TOKENS:
                 raise Unreadable(_TOO_LONG)
-            tokens.append(token[1])
-            place = token.end()
+            word = "}" if open_tables and token[1] == "}}" else token[1]
+            open_tables += (word == "{") - (word == "}")
+            tokens.append(word)
+            place = token.start(1) + len(word)
         tokens[-1] = tokens[-1].lstrip("-")
 
 
@@ -196,7 +198,10 @@ class _Parser:
         return term
 
     def _sum(self) -> Term:
-        return self._chain(lambda: self._chain(self._filtered, "*", "/", "//", "%", "**"), "+", "-")
+        return self._chain(self._product, "+", "-")
+
+    def _product(self) -> Term:
+        return self._chain(lambda: self._chain(self._filtered, "**"), "*", "/", "//", "%")
 
     def _filtered(self) -> Term:
         term = Term("-", (constant(0), self._selected())) if self._take("-") else self._selected()
