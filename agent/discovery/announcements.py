@@ -104,7 +104,7 @@ class Announcements:
             ordinary = used[what, False]
             if ordinary > ORDINARY_SHARE * most or ordinary + used[what, True] > most:
                 self.over_bound += 1
-                raise BadAnnouncement(f"no room, as at most {most:,} {what} are kept")
+                raise BadAnnouncement("there is no room for more announcements")
         self._used = used
 
     def _join(self) -> tuple[list[Entity], dict[str, list[str]]]:
