@@ -68,7 +68,7 @@ _ALARM_WORDS = frozenset(["alarm", "detected", "detector", "detection"])
 _FILLERS = _ALARM_WORDS | {"sensor", "state", "status", "open", "opened", "value"}
 # With only these, a name says nothing of where its switch is.
 _PLAIN_WORDS = {*_LAST_WORDS, *_DOUBTFUL_WORDS, *_FILLERS, *"water moisture carbon safety problem".split()}
-_PLAIN_WORDS |= {"battery", "low", "ok", "level", "opening", "is"}
+_PLAIN_WORDS |= {"battery", "low", "ok", "level", "opening", "is", "sos"}
 
 
 @lru_cache(4096)

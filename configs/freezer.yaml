@@ -25,5 +25,5 @@ streams:
   door:
     topic: zigbee2mqtt/freezer_door
     fields:
-      contact: {below: 1, for: 5m, min_change: 2}   # false while it is open; no habit is worth an alert
+      contact: {below: 1, for: 5m}   # false while it is open
     silent_after: 2d        # a door may stay shut for a day

@@ -30,5 +30,5 @@ streams:
   water:
     topic: zigbee2mqtt/sump_water
     fields:
-      water_leak: {above: 0, min_change: 2}   # at once; the limit says all that there is to say
+      water_leak: {above: 0}   # at once
     silent_after: 25h       # a flat battery; Zigbee2MQTT waits as long before it calls one offline

@@ -9,6 +9,7 @@ from agent.logs import listed
 from icid_lite import Departure, Move
 
 MOST_CLAUSES = 2
+JUST_NOW = 100.0  # seconds, which are not worth a word
 
 _WORDS = {
     "noisier": "{name} became noisier",
@@ -52,7 +53,7 @@ def summarise(
     if finding.kind == "test":
         return "this is a test. Its alerts reach you."
     if finding.limit and (state := state_of(stream, finding, its_class)):
-        return _switch_sentence(finding, *state, lasted)
+        return _switch_sentence(finding, finding.limit, *state, lasted)
     if finding.limit:
         return _limit_sentences(finding, finding.limit, spaced(units[0]), lasted)
     if finding.departures:
@@ -98,15 +99,13 @@ def state_of(stream: str, finding: Finding, its_class: str | None) -> tuple[str,
     return who, CLASSES[its_class].words[broken_at if is_broken else 1 - broken_at]
 
 
-def _switch_sentence(finding: Finding, who: str, state: str, lasted: str) -> str:
+def _switch_sentence(finding: Finding, limit: Limit, who: str, state: str, lasted: str) -> str:
     state, comma, level = state.partition(",")
     if finding.kind == "recovered":
         return f"{who} is {state} again{comma}{level}{f', after {lasted}' if finding.lasted else ''}."
-    return (
-        f"{who} has been {state} for {lasted}{comma}{level}."
-        if finding.lasted
-        else f"{who} is {state}{comma}{level}."
-    )
+    if not limit.seconds and (finding.lasted or 0.0) < JUST_NOW:
+        return f"{who} is {state}{comma}{level}."
+    return f"{who} has been {state} for {lasted}{comma}{level}."
 
 
 def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from agent.blocks import Block, Samples
 from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Limit, Position, known
-from agent.checks.spells import CALM, Field, Flow, Spell, beyond
+from agent.checks.spells import CALM, Field, Flow, Pulse, Spell, beyond
 from agent.config import FieldSettings, StreamSettings
 from agent.device_classes import CLASSES, DeviceClass
 from agent.logs import log
@@ -29,7 +29,7 @@ class LimitsCheck(Check):
         super().__init__(stream, settings)
         self._limits: dict[str, list[Limit]] = {}
         self.fields: dict[str, Field] = {}  # those that have had a reading
-        self._flows: dict[str, Flow] = {}
+        self._flows: dict[str, Flow | Pulse] = {}  # the fields that come to rest without a reading
         self._spells: dict[tuple[str, Limit], Spell] = {}
         self._readings = 0
         self._restored = self._warned = False
@@ -43,9 +43,10 @@ class LimitsCheck(Check):
         self._limits = {name: _limits_of(field) for name, field in settings.limits.items()}
         self.fields = {name: field for name, field in self.fields.items() if name in self._limits}
         if self._limits != old_limits:
-            self._flows = {
-                name: Flow(own) for name, own in self._limits.items() if settings.of_field(name).rate
-            }
+            self._flows = {}
+            for name, each in settings.limits.items():
+                if each.rate or each.off_delay:
+                    self._flows[name] = Pulse(each.off_delay) if each.off_delay else Flow(self._limits[name])
         self._spells = {}
         for (name, was), spell in old_spells.items():
             for limit in self._limits.get(name, ()):

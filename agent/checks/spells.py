@@ -158,6 +158,26 @@ class Flow:
         self._rate, self.rests_at = 0.0, math.inf
 
 
+class Pulse:
+    """A switch that says when it comes on and never when it goes off, as many radio leak sensors do."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._is_on = True  # it may have been before a restart
+        self.rests_at = math.inf
+
+    def smoothed(self, value: float, now: float) -> float:
+        self._is_on = bool(value)
+        self.await_reading(now)
+        return value
+
+    def await_reading(self, now: float) -> None:
+        self.rests_at = now + self._seconds if self._is_on else math.inf
+
+    def rest(self) -> None:
+        self._is_on, self.rests_at = False, math.inf
+
+
 def beyond(limit: Limit, value: float) -> float:
     return value - limit.value if limit.side == "above" else limit.value - value
 

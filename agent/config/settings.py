@@ -167,6 +167,7 @@ class FieldSettings:
     priority: str | None = _setting(None, _PRIORITY, "Of its problems, in place of the stream's.")
     message: str = _setting("", Sentence(), "Your own words, which lead the sentence of its alerts.")
     class_: str | None = _setting(None, _CLASS, "What it is, if its name does not show that.")
+    off_delay: float | None = None  # not a key: for how long a discovered switch that never says "off" is on
 
     @property
     def has_limit(self) -> bool:

@@ -99,6 +99,7 @@ def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
         },
         "left_out": device.left_out if device else stream.rows.left_out,
         "unreadable": device.unreadable if device else {},
+        "offline": stream.silence.absence.since is not None,
         "stopped": stream.field_silence.stopped,
         "last_heard": timestamp(stream.silence.last_wall),
         "limits": {

@@ -1,1 +1,1 @@
-"""`discover: true`: what devices announce of themselves becomes streams. No I/O but one file, and no NumPy."""
+"""`discover: true`: what devices announce of themselves becomes the settings of streams. No NumPy."""

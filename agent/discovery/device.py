@@ -12,6 +12,7 @@ from agent.formats.bulk_parse import Columns
 from agent.formats.values import EXCERPT
 
 MOST_FIELDS = 32  # alarms come first
+ASIDE, NO_MEASUREMENT = "a setting or diagnostic", "no measurement that alerts"
 
 
 def _table(listed_by_class: dict[str, str]) -> dict[str, str]:
@@ -107,8 +108,8 @@ def settings_of(
         unreadable_alarms=tuple(name for name in unreadable if _is_alarm(classes[name])),
         left_out=left_out,
         fields={
-            name: FieldSettings(unit=entity.unit, rate=_is_meter(entity), class_=classes[name])
-            for name, entity in watched.items()
+            name: FieldSettings(unit=e.unit, rate=_is_meter(e), class_=classes[name], off_delay=e.off_delay)
+            for name, e in watched.items()
         },
         silent_after=min(expiries, default=None),
         detector=inherited.detector,
@@ -121,7 +122,7 @@ def _by_field_name(entities: Sequence[Entity]) -> dict[str, Entity]:
     """A field has the name that a configured stream would give it, where that tells it from the others."""
     keys = Counter(entity.key for entity in entities)
     named: dict[str, Entity] = {}
-    for entity in sorted(entities, key=lambda entity: entity.id):
+    for entity in sorted(entities, key=lambda entity: (entity.is_binary, entity.id)):
         is_telling = keys[entity.key] == 1 and entity.key.casefold() not in _NAMELESS_KEYS
         name = plain = entity.key if is_telling else entity.name or entity.device_class or "value"
         number = 1
@@ -159,9 +160,9 @@ def _why_not_watched(
 ) -> str | None:
     is_urgent = bool(its_class and CLASSES[its_class].priority == "urgent")
     if entity.is_aside and not (is_urgent or its_class in BATTERIES):
-        return "a setting or diagnostic"
+        return ASIDE
     if its_class is None:
-        return "no measurement that alerts"
+        return NO_MEASUREMENT
     if _is_meter(entity) and not _PERIODS.isdisjoint(words(name)):
         totals = (other for other, each in beside.items() if each.unit == entity.unit and not each.is_aside)
         if any(_PERIODS.isdisjoint(words(other)) for other in totals):

@@ -68,6 +68,7 @@ class Entity:
     read: Read | None = None
     unreadable: str = ""  # why `read` is None, in a few words for the owner
     expire_after: float | None = None  # seconds
+    off_delay: float | None = None  # it only ever says that it is on, which then lasts so many seconds
     availability: tuple[Availability, ...] = ()
     availability_mode: str = "latest"  # or "all" or "any"
 

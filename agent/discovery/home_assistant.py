@@ -37,6 +37,7 @@ _ABBREVIATIONS = {
     "en": "enabled_by_default",
     "ent_cat": "entity_category",
     "exp_aft": "expire_after",
+    "off_dly": "off_delay",
     "ids": "identifiers",
     "mdl": "model",
     "migr_discvry": "migrate_discovery",
@@ -141,6 +142,7 @@ def _entity(platform: str, place: str, settings: Settings, device: str, device_n
         unit=plain_text(settings.get("unit_of_measurement")),
         is_aside=is_disabled or settings.get("entity_category") in ("config", "diagnostic"),
         expire_after=_seconds(settings.get("expire_after")),
+        off_delay=_seconds(settings.get("off_delay")),
         availability=_availability(settings),
         availability_mode=mode if mode in ("all", "any") else "latest",
     )

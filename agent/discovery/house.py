@@ -16,7 +16,7 @@ from agent.config import Config, StreamSettings
 from agent.config.kinds import NotSet
 from agent.config.settings import MAX_STREAMS
 from agent.discovery.announcements import Announcements
-from agent.discovery.device import DeviceSettings, settings_of
+from agent.discovery.device import ASIDE, NO_MEASUREMENT, DeviceSettings, settings_of
 from agent.discovery.entity import Availability, Entity, Payload
 from agent.logs import log
 
@@ -164,7 +164,7 @@ class House:
             if device.unreadable:
                 self._unreadable[name] = device
             if not device.fields:
-                self._unwatched[name] = "; ".join(dict.fromkeys(device.left_out.values())) or "cannot be read"
+                self._unwatched[name] = _why_unwatched(device)
             elif len(self._streams) >= room:
                 self._unwatched[name] = f"there is room for {room} devices"
             else:
@@ -280,6 +280,11 @@ def _plain_name(entities: list[Entity]) -> str:
     name = "".join(filter(str.isprintable, re.sub(r"[/+#\s]+", " ", _announced_name(entities))))
     name = name.encode()[:MAX_NAME_BYTES].decode(errors="ignore").strip()
     return name if name.strip(".") else "device"
+
+
+def _why_unwatched(device: DeviceSettings) -> str:
+    by_config = (why for why in device.left_out.values() if why not in (ASIDE, NO_MEASUREMENT))
+    return next(by_config, "it cannot be read" if device.unreadable else "it has no sensor that alerts")
 
 
 def _code(device: str) -> str:

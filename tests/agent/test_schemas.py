@@ -123,7 +123,7 @@ def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts)
         ALERT.validate(alert)
         assert (
             set(alert)
-            == set(ALERT.schema["properties"]) - {"shortened", "siblings"}
+            == set(ALERT.schema["properties"]) - {"shortened", "siblings", "offline"}
             == {"unusual", "priority", "problem", *ALERT.schema["required"]}
         )
     field = ALERT.schema["definitions"]["field"]["properties"]

@@ -34,7 +34,7 @@ def test_a_leak_is_listed_reminded_acknowledged_and_over_across_a_kill(
     alert = client.messages(ALERT)[0].value
     client.wait_for(LIST, lambda problems: [each["id"] for each in problems] == [alert["problem"]])
     assert alert["priority"] == "urgent" and phone.wait_for()["title"] == "Urgent: sink"
-    assert phone.wait_for(2)["message"].startswith("Reminder: wet has been above 0 for ")
+    assert phone.wait_for(2)["message"].startswith("Reminder: sink is wet.")
 
     client.publish("icid/shed/sink/command", "ack")
     client.wait_for(LIST, lambda problems: problems and problems[0]["acknowledged"])
@@ -46,7 +46,7 @@ def test_a_leak_is_listed_reminded_acknowledged_and_over_across_a_kill(
     agent.start()
     client.wait_for(LIST, bool)
     client.publish("sink", {"wet": 1}, {"wet": 0})
-    wait_for(lambda: phone.messages[-1]["message"].startswith("wet is back at 0"), lambda: phone.messages)
+    wait_for(lambda: phone.messages[-1]["message"].startswith("sink is dry again"), lambda: phone.messages)
     assert [(m.value["kind"], m.value["problem"]) for m in client.messages(ALERT)] == [
         ("recovered", alert["problem"])
     ]

@@ -143,7 +143,7 @@ def test_every_key_alerts_and_sets_nothing_but_defaults(tmp_path):
 def test_every_key_lists_them_all_and_its_commented_defaults_are_true():
     def compare(cls, listed):
         assert set(listed) == set(settings_of(cls))
-        for field in fields(cls):
+        for field in (field for field in fields(cls) if field.metadata):
             kind, value = settings_of(cls)[key := field.name.removesuffix("_")].kind, listed[key]
             if isinstance(kind, Named) and isinstance(kind.section, Section):
                 compare(kind.section.cls, *value.values())

@@ -328,7 +328,6 @@ Tasmota with SetOption19:
       binary: true
       says: {val_tpl: "{{value_json.STATE}}", pl_on: AUTO, off_dly: 1}
       reads: {'{"STATE": "AUTO"}': 1}
-      not_read: only its start, since off_delay is not followed
 
 # Here `says` is the sample of sensors, and `config` is what differs in the other message.
 Tasmota:

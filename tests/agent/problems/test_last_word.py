@@ -1,93 +1,21 @@
 """Whatever happens to the agent and the phone, the phone ends up knowing how things stand."""
 
-import json
 import random
 
 import pytest
-import yaml
 
-from agent.config import load
-from agent.daemon.answers import Answers
 from agent.daemon.outputs import BROKER_GRACE, Outputs
 from agent.errors import UserError
-from agent.events import Unsaved
-from agent.store.checkpoints import Checkpoints
-from agent.store.folder import Folder
-from agent.store.recent_alerts import RecentAlerts
-from tests.rig.feeding import FedSite
+from tests.rig.wired import Wired
 
-EPOCH, PHONE = 1_800_000_000.0, "phone"
 LIMITS = {"above": 8, "below": 2, "min_change": 99}
-
-
-class House:
-    """A site, its real store and a phone, wired as the daemon wires them, on the test's clock."""
-
-    def __init__(self, folder, monkeypatch, **streams):
-        (folder / "c.yaml").write_text(yaml.safe_dump({"alert_on": "unusual", "streams": streams}))
-        self.config, self.folder = load(folder / "c.yaml"), Folder(folder / "state")
-        self.time = self.boot = 0.0
-        self.messages, self.alerts, self.phone_is_up = [], [], True
-        monkeypatch.setattr("os.fsync", lambda file: None)
-        monkeypatch.setattr("time.time", lambda: self.wall)
-        monkeypatch.setattr("time.monotonic", lambda: self.now)
-        self.start()
-
-    now = property(lambda self: self.time - self.boot)
-    wall = property(lambda self: EPOCH + self.time)
-
-    def start(self):
-        """After a kill, if it ran before."""
-        self.boot, self.checkpoints = self.time, Checkpoints(self.folder)
-        self.site = FedSite(self.config.streams, 0.0, self.checkpoints)
-        self.site.problems.set_outputs({PHONE})
-        self.recent = RecentAlerts(self.folder)
-        return self
-
-    def send(self, topic, after=2.0, **values):
-        self.wait(after)
-        self.site.send(topic, json.dumps(values).encode(), False, self.now, self.wall)
-        return self.wait(0)
-
-    def wait(self, seconds, step=60.0):
-        end, site = self.time + seconds, self.site
-        while True:
-            self.time = min(end, self.time + step)
-            site.wait(self.now, self.wall)
-            self.alerts += site.alerts
-            for alert in site.alerts:
-                self.recent.add(alert)
-            for event in site.events:
-                if isinstance(event, Unsaved):
-                    self.checkpoints.soon(event.stream)
-            site.events.clear()
-            while self.phone_is_up and (message := site.next_message(PHONE, [], self.now, self.wall)):
-                self.messages.append(message)
-                site.problems.note_told(PHONE, message.marks, message.reminders)
-            self.checkpoints.write_problems(site.problems, self.now, self.wall)
-            self.checkpoints.write_urgent(site, self.now)
-            self.checkpoints.write_due(site, self.now)
-            if self.time == end:
-                return self
-
-    def answer(self, command, **request):
-        return Answers(self.site, self.checkpoints, self.recent).carry_out({"command": command, **request})
-
-    def heard(self):
-        """The messages since the last call."""
-        self.wait(2)
-        messages, self.messages = self.messages, []
-        return [(each.priority, " / ".join(each.lines)) for each in messages]
-
-    @property
-    def problems(self):
-        return self.answer("problems")["problems"]
+PLAIN = {"s": {"topic": "s", "fields": {"t": LIMITS}}}
 
 
 @pytest.fixture
 def house(tmp_path, monkeypatch):
     def make(**streams):
-        return House(tmp_path, monkeypatch, **streams or {"s": {"topic": "s", "fields": {"t": LIMITS}}})
+        return Wired(tmp_path, monkeypatch, alert_on="unusual", streams=streams or PLAIN)
 
     return make
 
@@ -98,9 +26,11 @@ def last_words(messages, subjects):
     for message in messages:
         said = {}
         for line in message.lines:
-            is_bad = not any(words in line for words in ("is back at", "is over", "all right again"))
+            is_bad = not any(words in line for words in ("is back at", "is over", " again"))
             for stream, field in subjects:
-                if stream in f"{message.title} {line}" and (field in line or "sensors" in line):
+                if stream in f"{message.title} {line}" and (
+                    field in line.replace("dry", "wet") or "sensors" in line
+                ):
                     said[stream, field] = said.get((stream, field), False) or is_bad
         wrong |= said
     return wrong
@@ -109,7 +39,7 @@ def last_words(messages, subjects):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_last_word_on_each_field_matches_its_state(house, seed):
     rng, names = random.Random(seed), ["attic", "cellar", "garage"]
-    fields = {"zeta": LIMITS | {"for": rng.choice(["0s", "5m"])}, "wet": {"above": 0, "min_change": 2}}
+    fields = {"zeta": LIMITS | {"for": rng.choice(["0s", "5m"])}, "wet": {"above": 0}}
     stream = {"topic": "+", "fields": fields, "silent_after": "never", "detector": {"window": 5000}}
     h = house(home=stream)
     state = {name: {"zeta": 5, "wet": 0} for name in names}
@@ -169,7 +99,7 @@ def test_a_leak_after_a_kill_is_told_whatever_the_checkpoint_says(house, cycles)
         h.send("s", wet=1).send("s", wet=0)
     h.wait(1000).start().heard()
     assert h.send("s", wet=1).alerts[-1].kind == "limit"
-    assert h.heard() == [("urgent", "wet is 1, which is above its limit of 0.")]
+    assert h.heard() == [("urgent", "s is wet.")]
 
 
 def test_what_was_told_before_a_kill_is_not_told_as_new_and_still_ends(house):

@@ -135,7 +135,7 @@ def test_a_second_leak_is_not_held_back_by_the_first(replay):
     ]
     first, second = replay(messages, "--phone", **LEAK)
     assert (first["title"], second["priority"]) == ("home.sink", "urgent")
-    assert second["at"] < 33 and second["body"].startswith("home.bath: water_leak is 1")
+    assert second["at"] < 33 and second["body"].startswith("home.bath is wet.")
 
 
 @pytest.mark.parametrize("other", [{}, {"humidity": {}}])

@@ -1,0 +1,100 @@
+"""Devices are added, removed, renamed and left out, and keep what they have learned."""
+
+import random
+
+import pytest
+
+from agent.discovery import house
+
+HOUR = 3600
+
+
+def warm(h, name, level, count):
+    rng = random.Random(level)
+    for _ in range(count):
+        h.tell(name, 1, temperature=rng.gauss(level, 0.1))
+    return h
+
+
+@pytest.mark.parametrize("how", ["in place", "removed first", "removed for a restart", "with a new field"])
+def test_a_renamed_device_keeps_what_it_has_learned(home, how):
+    h = warm(home().add("Old", "temperature", address="0x1"), "Old", 20, 400)
+    if how.startswith("removed"):
+        h.restart().remove("Old", "temperature", address="0x1").wait(5)
+        assert not h.site.streams
+    if how == "removed for a restart":
+        h.restart()
+    h.add("New", "temperature", *["battery"] * (how == "with a new field"), address="0x1")
+    assert list(h.site.streams) == ["New"] and h.site.streams["New"].silence.pauses >= 399
+    if how != "with a new field":  # which the change detector must learn anew
+        assert h.site.health("New").state == "watching"
+        assert [alert.stream for alert in warm(h, "New", 30, 100).alerts] == ["New"]
+
+
+def test_a_problem_and_a_mute_follow_devices_that_swap_names(home):
+    h = home().add("A", "water_leak", address="0x1").add("B", "water_leak", address="0x2")
+    h.tell("A", water_leak=True).answer("mute", stream="B", duration="1h")
+    [before], _ = h.problems, h.heard()
+    h.add("B", "water_leak", address="0x1").add("A", "water_leak", address="0x2")
+    assert [(each["id"], each["streams"]) for each in h.wait(5).problems] == [(before["id"], ["B"])]
+    assert h.heard() == [] and h.site.gates["A"].mute and not h.site.gates["B"].mute
+    assert h.tell("B", water_leak=False).heard()[0][1].startswith("B is dry again")
+
+
+def test_a_removed_device_takes_its_problem_with_it(home):
+    h = home().add("Sink", "water_leak").tell("Sink", water_leak=True)
+    assert h.heard() and h.remove("Sink", "water_leak").wait(HOUR).problems == [] and h.heard() == []
+
+
+def test_names_stay_one_level_of_text_and_apart(home):
+    h = home(streams={"Pump": {"topic": "pump"}})
+    for number, name in enumerate(["Up/stairs #1", "Twin", "Twin", "Pump", "all", "..", "<b>ü</b>" * 99]):
+        device = {"identifiers": [str(number)], "name": name}
+        h.add(f"topic{number}", "smoke", device=device)
+    names = list(h.site.watch.house.streams)
+    assert (
+        len(names) == 7
+        and {"Up stairs 1", "device"} < set(names)
+        and not {"Twin", "Pump", "all"} & set(names)
+    )
+    assert all(len(name.encode()) <= 110 and not set(name) & set("/+#") for name in names)
+
+
+def test_a_configured_stream_wins_its_topic_and_names_leave_out(home):
+    config = {"leave_out": ["garage *", "Hall.humidity", "Odd [1]"]}
+    h = home(discover=config, streams={"mine": {"topic": "+/Freezer"}})
+    for name in ("Freezer", "Garage left", "Hall", "Odd [1]"):
+        h.add(name, "temperature", "humidity")
+    assert {name: list(each.fields) for name, each in h.site.settings.items()} == {"Hall": ["temperature"]}
+    assert h.site.watch.house.unwatched["Freezer"] == "the stream mine reads its topic"
+    assert "mine.zigbee2mqtt" in h.tell("Freezer", temperature=-18).site.streams
+
+
+def test_alarms_come_first_when_there_is_no_room_for_all(home, monkeypatch):
+    monkeypatch.setattr(house, "MOST_DEVICES", 2)
+    h = home().add("A", "temperature").add("B", "temperature").add("C", "smoke")
+    assert list(h.site.streams) == ["A", "C"]
+    assert h.site.watch.house.unwatched == {"B": "there is room for 2 devices"}
+
+
+@pytest.mark.parametrize(("remembers", "left"), [(True, ["A"]), (False, ["A", "B"])])
+def test_what_the_broker_no_longer_retains_was_removed_unless_the_broker_lost_it(home, remembers, left):
+    h = home().add("A", "smoke").add("B", "smoke").restart().add("A", "smoke")
+    h.site.watch.house.forget_withdrawn(remembers)
+    h.restart().add("A", "smoke").site.watch.house.forget_withdrawn(True)
+    assert list(h.site.watch.house.streams) == left
+
+
+def test_a_silent_device_is_forgotten_once_it_is_acknowledged_and_no_longer_announced(home):
+    h = home().add("A", "smoke").add("B", "smoke").restart().add("A", "smoke").wait(30 * HOUR, HOUR)
+    h.site.watch.forget_departed()
+    assert list(h.site.watch.house.streams) == ["A", "B"]
+    h.answer("ack", id=h.problems[0]["id"])
+    h.site.watch.forget_departed()
+    assert list(h.site.watch.house.streams) == ["A"]
+
+
+@pytest.mark.parametrize("stored", [b"{", b"[]", b'{"announcements": {"homeassistant/sensor/a/config": 1}}'])
+def test_a_damaged_list_of_devices_is_made_anew(home, stored, caplog):
+    made = house.House(home().config, stored)
+    assert made.streams == {} and "devices.json is corrupt" in caplog.text
