@@ -2,7 +2,7 @@
 # Sourced by install.sh: which extras are wanted, what they need, and the questions that a terminal is asked.
 
 extras=(notify plot web)
-declare -A wanted=() # yes or no, by extra
+declare -A wanted=() # yes or no, by extra, and for discovery
 # From apt, as these have compiled parts. Apprise has none, and Bookworm's is too old, so pip brings it.
 declare -A packages_of=([notify]='' [plot]='python3-matplotlib python3-tqdm' [web]='python3-flask python3-waitress')
 declare -A question=(
@@ -102,7 +102,7 @@ propose_page_address() {
 
 offer_test() {
     if on_terminal && systemd_runs && systemctl --quiet is-active "$name" &&
-        { has_notify_key || has_package mosquitto; } && agrees "Send a test alert now?"; then
+        { has_notify_key || has_broker; } && agrees "Send a test alert now?"; then
         "$command" test -c "$config" >&2 && return
     fi
     say "To send a test alert: sudo icid-agent test"

@@ -10,15 +10,17 @@ export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 export PYTHONNOUSERSITE=1
 unset PYTHONPATH PYTHONHOME
 
-usage="usage: sudo $0 [--notify] [--plot] [--web]
+usage="usage: sudo $0 [--notify] [--plot] [--web] [--discover]
        sudo $0 --uninstall
 
-  --notify  alerts on a phone, with no broker or hub
-  --plot    a chart in each of those, and replay --plot
-  --web     the page, as a second service
+  --notify    alerts on a phone, with no broker or hub
+  --plot      a chart in each of those, and replay --plot
+  --web       the page, as a second service
+  --discover  a first config that watches the devices that announce themselves to the broker
 
 An upgrade keeps the choice. --no-notify, --no-plot and --no-web take one away.
-On a terminal, a first install asks about those that no flag names."
+On a terminal, a first install asks about those that no flag names. It asks about
+discovery only if a broker answers on this machine, and not with --no-discover."
 project=$(dirname "$(dirname "$(readlink -f "$0")")")
 name=icid-agent
 home=/opt/$name
@@ -46,6 +48,8 @@ fail() {
 [[ -f $project/pyproject.toml ]] || fail "run this script from a whole clone of $name."
 # shellcheck source=systemd/extras.sh
 source "$project/systemd/extras.sh"
+# shellcheck source=systemd/starter.sh
+source "$project/systemd/starter.sh"
 
 # Not so in a chroot, as when an image is being made.
 systemd_runs() { [[ -d /run/systemd/system ]]; }
@@ -126,11 +130,7 @@ set_up_user_and_config() {
     # The folder keeps others out whatever a file's mode, and hands its group to each new file.
     install -d -o root -g "$name" -m 2750 "$settings"
     if [[ ! -e $config ]]; then
-        if (wants notify || wants web) && ! has_package mosquitto; then
-            cp "$project/systemd/config-no-broker.yaml" "$config"
-        else
-            cp "$project/systemd/config.yaml" "$config"
-        fi
+        cp "$project/systemd/$(starter_config)" "$config"
         if wants notify && on_terminal; then
             ask_for_url
         fi
@@ -246,33 +246,10 @@ clean_up() {
     ((code == 0)) || [[ ! $previous ]] || say "The version that was installed is still in place."
 }
 
-has_broker_key() { ! grep -qE '^mqtt: *(false|no|off)\b' "$config"; }
-
 say_what_extras_need() {
     ! wants notify || has_notify_key || say "For alerts on a phone, put a URL under \`notify\` in $config."
     ! wants web || propose_page_address
-}
-
-say_what_is_next() {
-    say
-    say "Installed $("$command" --version). Next:"
-    if has_broker_key && ! has_package mosquitto; then
-        say "  This machine has no mosquitto. Set mqtt.host in the config to your broker, or install one:"
-        say "                      sudo apt install mosquitto mosquitto-clients"
-        say "  A serial sensor and a phone need no broker: set \`mqtt: false\`, and see docs/install.md."
-    fi
-    say "  Find your sensor    icid-agent sniff"
-    say "  Add it              sudo nano $config"
-    if systemd_runs; then
-        say "  Apply that          sudo systemctl reload-or-restart icid-agent"
-    else
-        say "  Boot this system    systemd is not running here; the service starts at boot"
-    fi
-    say "  See it learn        sudo icid-agent status"
-    ! has_broker_key || say "  Hear its alerts     mosquitto_sub -t 'icid/+/+/alert'"
-    if systemd_runs && ! grep -qsw memory /sys/fs/cgroup/cgroup.controllers; then
-        say "This kernel does not enforce the service's memory ceiling; docs/install.md shows how to turn that on."
-    fi
+    say_what_discovery_needs
 }
 
 install_or_upgrade() {
@@ -291,6 +268,7 @@ install_or_upgrade() {
     trap 'exit 1' HUP INT TERM
     require_sound_config
     choose_extras
+    choose_discovery
     install_packages
     build
     try_out
@@ -329,8 +307,8 @@ uninstall() {
 action=install_or_upgrade
 for flag; do
     case $flag in
-        --notify | --plot | --web) wanted[${flag#--}]=yes ;;
-        --no-notify | --no-plot | --no-web) wanted[${flag#--no-}]=no ;;
+        --notify | --plot | --web | --discover) wanted[${flag#--}]=yes ;;
+        --no-notify | --no-plot | --no-web | --no-discover) wanted[${flag#--no-}]=no ;;
         -h | --help) echo "$usage" && exit ;;
         *)
             [[ $* == --uninstall ]] || { say "$usage" && exit 2; }

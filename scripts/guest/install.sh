@@ -65,6 +65,7 @@ page_unit=/etc/systemd/system/icid-agent-web.service
 has_module() { /opt/icid-agent/venv/bin/python -c "import $1"; }
 expect "nothing was added unasked" fails has_module apprise
 expect "flags add the extras" "$installer" --notify --web
+expect "--discover leaves a config that exists to its owner" prints "add .discover: true" "$installer" --discover
 expect "a link to the page is proposed" prints "url: http://.*:8765" "$installer"
 expect "an upgrade keeps them" upgrade_to 96
 expect "with their libraries" has_module apprise,flask,waitress
@@ -84,4 +85,9 @@ expect "only config and state are left" is $'/etc/icid-agent\n/var/lib/icid-agen
     find /etc /opt /usr /var -name 'icid-agent*'
 expect "and they are unchanged" is "$before" kept
 expect "a second uninstall does no harm" "$installer" --uninstall
+
+rm "$config"
+expect "a first install takes --discover" prints "See your devices" "$installer" --discover
+expect "and its config discovers" grep -qx "discover: true" "$config"
+expect "and passes check" sudo icid-agent check -c "$config"
 verdict

@@ -43,17 +43,78 @@ def test_flags_come_before_the_old_choice_and_that_before_questions(
     if installed is not None:
         (tmp_path / "extras").write_text(installed + "\n")
     script = f"set -euo pipefail; venv=.; source $0; wanted=({flags}); choose_extras; chosen_extras"
+    assert run_sourced(script, typed, tmp_path) == chosen + "\n"
+
+
+def run_sourced(script, typed, folder):
+    """Its standard output. It has a terminal, unless `typed` is None."""
     keyboard, terminal = os.openpty()
     with open(keyboard, "wb", buffering=0) as keys, open(terminal, "rb") as screen:
         keys.write((typed or "").encode())
-        result = subprocess.check_output(
+        return subprocess.check_output(
             ["bash", "-c", script, INSTALLER.with_name("extras.sh")],
-            cwd=tmp_path,
+            cwd=folder,
             stdin=subprocess.DEVNULL if typed is None else screen,
             stderr=screen,
+            text=True,
             timeout=PATIENCE,
         )
-    assert result.decode() == chosen + "\n"
+
+
+def first_run(folder, port, typed=None, flags=""):
+    """The config and the closing advice, on a machine that has no mosquitto package."""
+    script = f"""set -euo pipefail; config=config.yaml command=true; source $0; source ${{0%/*}}/starter.sh
+        say() {{ echo "$*"; }}; has_package() {{ false; }}; systemd_runs() {{ true; }}
+        broker_port={port} wanted=({flags}); choose_discovery
+        [[ -e $config ]] || cp "${{0%/*}}/$(starter_config)" $config
+        say_what_is_next; say_what_discovery_needs"""
+    advice = run_sourced(script, typed, folder)
+    return load(folder / "config.yaml"), advice
+
+
+@pytest.mark.parametrize(
+    ("is_up", "typed", "flags", "discovers"),
+    [
+        (True, "\n", "", True),
+        (True, "y\n", "[notify]=yes", True),
+        (True, "n\n", "[notify]=yes", False),
+        (True, None, "", False),
+        (True, None, "[discover]=yes", True),
+        (True, "y\n", "[discover]=no", False),
+        (False, "y\n", "", False),
+        (False, None, "[discover]=yes [notify]=yes", True),
+    ],
+)
+def test_discovery_is_offered_when_a_broker_answers(make_broker, tmp_path, is_up, typed, flags, discovers):
+    broker = make_broker().start() if is_up else make_broker()
+    config, advice = first_run(tmp_path, broker.port, typed, flags)
+    assert (bool(config.discover), bool(config.streams), config.mqtt.enabled) == (
+        discovers,
+        not discovers,
+        True,
+    )
+    assert ("See your devices" in advice, "Find your sensor" in advice) == (discovers, not discovers)
+    assert ("apt install mosquitto" in advice) == (not is_up or (typed is None and not flags))
+    assert "login" not in advice and "add `discover" not in advice
+
+
+def test_a_broker_that_wants_a_login_is_offered_too_and_the_advice_says_so(make_broker, tmp_path):
+    config, advice = first_run(tmp_path, make_broker(users={"me": "secret"}).start().port, "y\n")
+    assert config.discover and "mqtt.username" in advice
+
+
+def test_a_port_that_does_not_speak_mqtt_is_no_broker(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        config, _ = first_run(tmp_path, mute.getsockname()[1], "y\n")
+    assert config.discover is None
+
+
+@pytest.mark.parametrize("flags", ["", "[discover]=yes"])
+def test_a_config_that_exists_is_left_to_its_owner(make_broker, tmp_path, flags):
+    (path := tmp_path / "config.yaml").write_text(before := "streams: {pump: {topic: pump}}\n")
+    _, advice = first_run(tmp_path, make_broker().start().port, "y\n", flags)
+    assert path.read_text() == before
+    assert ("add `discover: true`" in advice) == bool(flags)
 
 
 def proposal(config, has_avahi=True):
@@ -108,7 +169,7 @@ def test_the_proposal_names_what_a_local_name_needs_and_a_broken_config_gets_non
     assert proposal(config) == ""
 
 
-@pytest.mark.parametrize("name", ["config.yaml", "config-no-broker.yaml"])
+@pytest.mark.parametrize("name", ["config.yaml", "config-no-broker.yaml", "config-discover.yaml"])
 def test_a_starter_config_keeps_the_page_closed_until_its_example_is_taken(tmp_path, name):
     starter = INSTALLER.with_name(name)
     assert load(starter).web.host == "127.0.0.1"
