@@ -18,6 +18,7 @@ IDENTITY = "an id or code"
 DEVICE = "about the device itself"
 SETTING = "a setting"
 TOTAL = "a running total"
+LAMP = "a lamp's setting"
 
 _NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
 
@@ -71,6 +72,8 @@ def by_name(name: str) -> str | None:
     >>> [by_name(name) for name in ("ENERGY.Total", "Wifi.RSSI", "ENERGY.Power", "total_power")]
     ['a running total', 'about the radio link', None, None]
     """
+    if name.endswith("LoadAvg"):  # Tasmota's; a `load_avg` may be a scale's
+        return DEVICE
     last = last_part(name)
     last_words = last.split("_")
     if reason := _LAST_PARTS.get(last) or (len(last_words) > 1 and _LAST_WORDS.get(last_words[-1])):
@@ -115,6 +118,8 @@ _NETWORK = frozenset(
 _STORAGE = frozenset("soc soh charge dc pv solar inverter bms ups mppt charger".split())
 _LOAD = frozenset(["current", "power", "apower", "amps", "watts"])
 _RECEIVED = frozenset(["freq", "noise", "mod"])  # by rtl_433, beside `rssi` and `snr`
+# Where a brightness is a lamp's. A topic that only says `light` may as well be a light sensor's.
+_LAMP_TOPIC = re.compile(r"/light/[^/]+/(?:state|status)$|/status/light:\d+$|/(?:set|command)$|^zigbee2mqtt/")
 _BRIDGE = frozenset("info health state logging log devices groups definitions event response stats".split())
 
 
@@ -130,7 +135,7 @@ def left_out(names: Iterable[str], values: Mapping[str, Sequence[float]] | None 
     ({'kwh': 'a running total'}, {})
     """
     parts = {name: ["_".join(words(part)) for part in name.split(".")] for name in names}
-    reasons = _envelope(parts)
+    reasons = _lamp_settings(parts) | _envelope(parts)
     beside: dict[str, set[str]] = {}  # the last parts of the names in each part of the message
     for name in parts:
         beside.setdefault(name.rpartition(".")[0], set()).add(last_part(name))
@@ -161,6 +166,43 @@ def _envelope(parts: Mapping[str, list[str]]) -> dict[str, str]:
     }
 
 
+# A light sensor or a colour probe may send any of these too, so what stands beside them decides.
+_LEVELS = frozenset(["brightness", "bri", "dimmer"])
+_COLOURS = frozenset("color colour hsb rgb ct hue mireds".split())
+_LAMP_EXTRAS = frozenset(
+    "white channel red green blue sat saturation xy gain scheme speed fade led effect transition".split()
+)
+_SWITCHED = frozenset("state on ison output linkquality".split())  # the last, as words are seldom read
+_SENSED = frozenset("lux illuminance ambient clear".split())
+_CLIMATE = frozenset(["temperature", "temp", "humidity", "pressure", "battery"])
+
+
+def _lamp_settings(names: Iterable[str], is_switched: bool = False) -> dict[str, str]:
+    """`is_switched`: something other than its fields suggests a lamp."""
+    # Each goes by its first word: `color_temp`, `color.x`, `Dimmer1`, `level_config.on_level`.
+    leads = {name: found[0] for name in names if (found := words(name))}
+    present = set(leads.values())
+    has_level, has_colour = bool(present & _LEVELS), bool(present & _COLOURS)
+    is_switched = (is_switched or bool(present & _SWITCHED)) and not present & _CLIMATE
+    if present & _SENSED:
+        settings = {"dimmer"}
+    elif has_level and has_colour:
+        settings = {*_LEVELS, *_COLOURS, *_LAMP_EXTRAS}
+    elif "dimmer" in present or (is_switched and (has_level or "color" in present)):
+        settings = {*_LEVELS, "color", "transition"}
+        if "dimmer" in present and present & {"heap", "uptime"}:  # Tasmota, whose `Speed` is that of a fade
+            settings |= _LAMP_EXTRAS
+    else:
+        return {}
+    return {name: LAMP for name, lead in leads.items() if lead in settings and not _is_electric(name)}
+
+
+def _is_electric(name: str) -> bool:
+    """A lamp may meter itself, as in `dimmer_power`, or tell how hot it is."""
+    found = set(words(name))
+    return bool(found & {*_LOAD, "voltage", "energy"} or (found & _CLIMATE and not found & _COLOURS))
+
+
 def _is_storage(name: str) -> bool:
     found = set(words(name))
     if found & {"soc", "soh"}:
@@ -175,6 +217,8 @@ def _by_neighbours(last: str, beside: set[str]) -> str | None:
         return RADIO
     if last in ("voltage", "volt") and not beside & _LOAD and any(by_name(o) == BATTERY for o in beside):
         return BATTERY
+    if last == "objects" and "heap_used" in beside:  # of Tasmota's script engine
+        return DEVICE
     if last in ("unit", "type", "node", "address", "addr") and beside & {"id", "idx"}:
         return IDENTITY
     return None
@@ -195,7 +239,7 @@ def left_out_of_topic(pattern: str, topic: str, names: Iterable[str]) -> dict[st
     is_bridge = any(a == "bridge" and b in _BRIDGE for a, b in pairwise(topic.split("/")) if b in levels)
     if is_bridge or any(level.startswith("$") for level in levels):
         return dict.fromkeys(names, DEVICE)
-    reasons = left_out(names)
+    reasons = left_out(names) | _lamp_settings(names, bool(_LAMP_TOPIC.search(topic)))
     if "value" in names and (reason := _by_levels(levels, topic)):
         # Victron sends the bounds of a value with it.
         reasons |= {name: reason for name in names if name in ("value", "min", "max")}

@@ -1,8 +1,12 @@
+import json
 import random
 
 import pytest
 
+from agent.config import load
+from agent.streams import housekeeping
 from agent.streams.housekeeping import left_out, left_out_of_topic
+from tests.rig.feeding import FedSite, Snapshot
 
 UP = "uplink_message."
 # What is watched, and what is left out beside it.
@@ -29,6 +33,18 @@ MESSAGES = {
     "Shelly": ("apower freq", "id counts.switch_on counts.on_time_rst_ts sys.cfg_rev aenergy.minute_ts"),
     "an inverter": ("battery_voltage battery_current battery_soc pv_power", "total_kwh"),
     "a UPS": ("battery.charge battery.voltage", ""),
+    "Tasmota's state": ("", "UptimeSec Heap Sleep LoadAvg MqttCount Berry.HeapUsed Berry.Objects Wifi.RSSI"),
+    "a scale": ("load_avg", "uptime"),
+    "a Zigbee bulb": ("", "brightness color_temp color_temp_startup color.x color.hue linkquality"),
+    "a Zigbee dimmer with a meter": ("power", "brightness linkquality"),
+    "a Tasmota bulb": ("", "Heap Dimmer Color White CT Channel.0 Scheme Speed"),
+    "a Tasmota dimmer": ("", "UptimeSec Dimmer Speed"),
+    "a fan on a dimmer": ("speed dimmer_temperature", "dimmer"),
+    "a light sensor": ("brightness", "rssi"),
+    "a Zigbee light sensor": ("brightness", "battery linkquality"),
+    "a weather station": ("brightness temperature speed", "linkquality"),
+    "a colour probe": ("lux brightness color_temp red", ""),
+    "a current clamp": ("ct1 ct2", "linkquality"),
     "a feed": ("field1", "entry_id"),
 }
 
@@ -61,6 +77,31 @@ def test_a_number_is_judged_by_where_it_sits_in_whatever_order(device):
 )
 def test_a_bare_number_is_judged_by_its_topic(pattern, topic, watched):
     assert (not left_out_of_topic(pattern, topic, ["value"])) == watched
+
+
+@pytest.mark.parametrize(
+    ("topic", "watched"),
+    [("hall/light/ceiling/state", False), ("zigbee2mqtt/hall/set", False), ("garden/light", True)],
+)
+def test_a_lone_brightness_is_judged_by_its_topic(topic, watched):
+    assert (not left_out_of_topic("#", topic, ["brightness"])) == watched
+
+
+def test_a_wildcard_leaves_lamps_alone_but_for_one_that_it_already_watches(tmp_path, monkeypatch):
+    def hear(site, lamp, start):
+        for now in range(start, start + 100):
+            site.send(lamp, json.dumps({"brightness": now % 7, "color_temp": 370}).encode(), False, now, now)
+
+    (path := tmp_path / "config.yaml").write_text("streams: {z: {topic: z/+}}")
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(housekeeping, "_lamp_settings", lambda *_: {})
+        hear(before := FedSite(load(path).streams), "z/old", 0)
+    site = FedSite(load(path).streams, 100, Snapshot(before, 100))
+    hear(site, "z/old", 100)
+    hear(site, "z/new", 200)
+    assert {name: list(stream.rows.row) for name, stream in site.streams.items()} == {
+        "z.old": ["brightness", "color_temp"]
+    }
 
 
 def test_a_total_that_is_reset_each_day_is_still_a_total():
