@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from agent.commands._flags import flag_type
-from agent.config import MqttSettings, SerialSettings, load, parse_setting
+from agent.config import Config, SerialSettings, load, parse_setting
 from agent.config.kinds import Duration
 from agent.errors import Failure, UserError
 from agent.formats import Unreadable
@@ -35,15 +35,20 @@ def main(args: argparse.Namespace) -> int:
         return _list_ports()
     # These load NumPy, which `--help` and the list of ports can do without.
     from agent.tools.sniff import listen, proposal, report
+    from agent.tools.sniff.devices import Devices
     from agent.tools.sniff.survey import Survey
 
-    broker = load(args.config, need_streams=False).mqtt if args.config else MqttSettings()
-    source = parse(args.source, args.baud, broker)
+    config = load(args.config, need_streams=False) if args.config else Config()
+    source = parse(args.source, args.baud, config.mqtt)
+    devices = None if args.json else Devices.on(source, config)
+    house = devices.house if devices else None
     survey = Survey(cut=isinstance(source, SerialSettings))
     # Ctrl-C ends the listening, and what came until then is still shown.
     with suppress(KeyboardInterrupt), _interrupt_after(args.seconds if isinstance(source, File) else None):
-        for heard in listen.hear(source, args.seconds or SECONDS, survey.take_bytes, not args.json):
+        for heard in listen.hear(source, args.seconds or SECONDS, survey.take_bytes, not args.json, house):
             survey.add(heard)
+            if devices:
+                devices.add(heard)
             if args.json and not isinstance(heard.what, Unreadable):
                 print("\n".join(map(json.dumps, heard.what.readings())), flush=True)
     found = survey.samples > 0 and not survey.is_noise
@@ -51,6 +56,12 @@ def main(args: argparse.Namespace) -> int:
         if not found:
             log.warning("%s", report.why_nothing(source, survey))
         return 0
+    if devices:
+        for line in devices.report():
+            log.info("%s", line)
+        if devices.house.streams:
+            print("\n".join(devices.proposal()))
+            return 0
     if not survey.is_noise:
         for line in report.lines(source, survey):
             log.info("%s", line)

@@ -119,6 +119,61 @@ def test_discovery_is_shown_only_when_asked_for_by_name(pattern, shown, make_bro
     assert json.loads(result.stdout) == ({"min": 0, "max": 30} if shown else {"value": 17.5})
 
 
+def announce(client, device, key, component="sensor", **more):
+    entity = {
+        "unique_id": f"{device} {key}",
+        "device": {"identifiers": [device], "name": device},
+        "state_topic": f"z/{device}",
+        "value_template": f"{{{{ value_json.{key} }}}}",
+    }
+    node = device.encode().hex()
+    client.publish(f"homeassistant/{component}/{node}/{key}/config", entity | more, retain=True)
+
+
+@pytest.fixture
+def house(make_broker, subscribe):
+    """The address of a broker with 40 devices, of which only the rooms have spoken, and 300 other topics."""
+    client = subscribe(broker := make_broker().start())
+    for room in ("Küche oben", *(f"Room {number}" for number in range(37))):
+        announce(client, room, "temperature", device_class="temperature", unit_of_measurement="°C")
+        client.publish(f"z/{room}", {"temperature": 20, "linkquality": 90}, retain=True)
+    announce(client, "Hall", "smoke", "binary_sensor", device_class="smoke")
+    announce(client, "Boiler", "gas", "binary_sensor", device_class="gas", value_template="{{ states('x') }}")
+    for number in range(299):
+        client.publish(f"field/{number}/moisture", "31", retain=True)
+    client.publish("shed/leak", "OFF", retain=True)
+    return f"mqtt://{broker.host}:{broker.port}"
+
+
+@pytest.mark.parametrize("topic", ["", "/#", "/homeassistant/#"])
+def test_announced_devices_get_a_line_each_and_one_line_of_config(house, topic, tmp_path):
+    result = run_command("sniff", house + topic, "--seconds", 2)
+    config = checked(result.stdout, tmp_path)
+    assert (result.returncode, list(config), config["discover"]) == (0, ["mqtt", "discover"], True)
+    lines = [" ".join(line.split()) for line in result.stderr.splitlines()]
+    assert {"Hall ALARM on smoke", "Küche oben learns temperature (°C)"} <= set(lines)
+    assert "Cannot be read, of Boiler: the ALARM gas" in result.stderr
+    assert len(lines) + len(result.stdout.splitlines()) <= 60
+    if "homeassistant" not in topic:
+        assert '300 topics with readings: "shed/leak" (an ALARM)' in result.stderr
+        assert f"icid-agent sniff {house}/shed/leak" in result.stderr
+
+
+def test_a_narrow_topic_and_json_take_no_notice_of_discovery(house, tmp_path):
+    config = checked(run_command("sniff", f"{house}/z/Küche oben", "--seconds", 0.5).stdout, tmp_path)
+    assert list(config["streams"]) == ["Küche oben"] and "discover" not in config
+    result = run_command("sniff", house, "--seconds", 2, "--json")
+    assert {"temperature": 20, "linkquality": 90} in map(json.loads, result.stdout.splitlines())
+    assert "discover" not in result.stdout + result.stderr
+
+
+def test_a_config_decides_which_devices_are_left_out(house, tmp_path):
+    (path := tmp_path / "own.yaml").write_text("discover: {leave_out: [Hall]}")
+    result = run_command("sniff", house, "--seconds", 0.5, "-c", path)
+    assert checked(result.stdout, tmp_path)["discover"] == {"leave_out": ["Hall"]}
+    assert "leave_out): Hall" in result.stderr
+
+
 def test_a_refused_login_and_an_absent_broker_are_told_apart(make_broker):
     broker = make_broker(users={"me": "right"})
     url = f"mqtt://me:hunter2@{broker.host}:{broker.port}/a"

@@ -8,11 +8,12 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from agent.device_classes import words
+from agent.device_classes import CLASSES, names_an_alarm, words
 from agent.streams import housekeeping
 from agent.streams.field_selector import LEAST_REPORTS
-from agent.streams.housekeeping import CLOCK, DEVICE, TOTAL, last_part
+from agent.streams.housekeeping import CLOCK, DEVICE, LAMP, SETTING, TOTAL, last_part
 from agent.tools.sniff.survey import Field, Tally
+from agent.topics import last_name
 
 LEAST_MAINS = 90.0  # volts
 GRID_TOLERANCE = 0.1  # a healthy grid keeps within this share of its voltage
@@ -27,13 +28,14 @@ _PULSES = frozenset(["counter", "count", "pulses"])
 _PULSE_INPUT = re.compile(r"COUNTER\.C\d+|(?:.*[._])?pulses")  # the first is Tasmota's
 _METERS = frozenset(["meter", "watermeter", "gasmeter"])
 _DIALS = frozenset("value reading volume water gas liters litres gallons l m".split())  # m3 has the word m
-_SWITCHES = frozenset("contact door reed leak water_leak occupancy motion relay switch".split())
+_SWITCHES = frozenset("reed relay switch".split())
+_SELF_CHECKS = frozenset("tamper test mute muted silence buzzer preheat indicator".split())  # of an alarm
 _COMMANDS = frozenset(["cmnd", "set", "command", "RESULT"])  # levels of a topic
 
 
 @dataclass(frozen=True)
 class Choice:
-    kind: str  # reading, rate, switch, or out
+    kind: str  # reading, rate, alarm, switch (a machine's, which is learned), state (a door's or motion), or out
     note: str = ""
     settings: str = ""  # in YAML
     is_default: bool = False  # the daemon does the same if the config names no fields
@@ -43,17 +45,31 @@ def choose(tally: Tally, pattern: str | None = None) -> dict[str, Choice]:
     """`pattern` is the wildcard that found its topic."""
     reasons = _housekeeping(tally, pattern)
     least = min(LEAST_REPORTS, max((each.count for each in tally.fields.values()), default=0))
+    classes = {name: found for name in tally.fields if (found := tally.class_of(name))}
+    has_alarm = any(CLASSES[each].is_alarm for each in classes.values())
+    is_command = not _COMMANDS.isdisjoint((tally.topic or "").split("/"))
     choices = {}
     for name, field in tally.fields.items():
+        is_switch = (
+            name in tally.switches or name in classes or (field.is_binary and last_part(name) in _SWITCHES)
+        )
         if name in tally.split_by:
             choices[name] = Choice("out", "says which device it is", is_default=True)
+        elif is_switch and is_command:
+            choices[name] = Choice("out", "a command, or the answer to one", is_default=True)
+        elif name in classes and reasons.get(name) != SETTING:
+            choices[name] = _of_class(tally, name, classes[name], name in reasons)
         elif reasons.get(name) == TOTAL:
             choices[name] = _total(_label(tally, name), is_plug(tally))
         elif _is_pulses_or_dial(tally, name, field):
             choices[name] = _RATE
         elif name in reasons:
             choices[name] = Choice("out", reasons[name], is_default=True)
-        elif name in tally.switches or (last_part(name) in _SWITCHES and set(field.first) <= {0, 1}):
+        elif name in tally.switches and has_alarm and _SELF_CHECKS.intersection(words(name)):
+            choices[name] = Choice("out", DEVICE, is_default=True)
+        elif name in tally.switches and pattern and LAMP in reasons.values():
+            choices[name] = Choice("out", LAMP, is_default=True)
+        elif is_switch:
             choices[name] = _switch(tally, name)
         elif field.count < least and tally.topic is None:  # a message arrives whole
             choices[name] = Choice("out", "too rare to tell from a garbled line", is_default=True)
@@ -72,8 +88,9 @@ def watched(choices: dict[str, Choice]) -> dict[str, Choice]:
 
 
 def is_passed_over(tally: Tally, pattern: str) -> bool:
-    """Whether that wildcard gives it no stream, as it sends only switches, totals and housekeeping."""
-    return tally.fields.keys() <= tally.switches | _housekeeping(tally, pattern).keys()
+    """Whether that wildcard gives it no stream, as it sends only plain switches and housekeeping."""
+    is_read = any(each.kind == "alarm" and each.is_default for each in choose(tally, pattern).values())
+    return not is_read and tally.fields.keys() <= tally.switches | _housekeeping(tally, pattern).keys()
 
 
 def is_plug(tally: Tally) -> bool:
@@ -122,12 +139,24 @@ def _total(label: str, has_power: bool) -> Choice:
     return _RATE
 
 
+def _of_class(tally: Tally, name: str, device_class: str, is_housekeeping: bool) -> Choice:
+    row = CLASSES[device_class]
+    is_bare = name == "value"
+    settings = [f"class: {device_class}"] if is_bare else []
+    if row.is_alarm:
+        note = f"an alarm, {row.priority} as soon as it is {row.words[1]}"
+        is_found = names_an_alarm(last_name(tally.topic or "") if is_bare else name) and not is_housekeeping
+        return Choice("alarm", note, ", ".join([*settings, f"above: {row.above:g}"]), is_default=is_found)
+    note = f"{device_class}, which gives no alert"
+    if "open" in row.words:
+        limit = "above: 0" if row.words[1] == "open" else "below: 1"
+        note = f"a door or window; to hear when it stays open, add `{limit}, for: 10m`"
+    return Choice("state", note, ", ".join(settings))
+
+
 def _switch(tally: Tally, name: str) -> Choice:
-    if _COMMANDS.intersection((tally.topic or "").split("/")):
-        return Choice("out", "a command, or the answer to one", is_default=True)
     first = tally.fields[name].first
-    rests_on = last_part(name) == "contact" or 2 * sum(first) > len(first)  # a closed contact is true
-    limit = "below: 1" if rests_on else "above: 0"
+    limit = "below: 1" if 2 * sum(first) > len(first) else "above: 0"
     note = f"a switch, 1 for true or ON; for a quick alert, add `{limit}, for: 10m`"
     return Choice("switch", note, f"min_change: {SWITCH_CHANGE}")
 

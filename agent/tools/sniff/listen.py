@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from agent.blocks import Block
 from agent.config import FieldSettings, SerialSettings, StreamSettings
 from agent.config.addresses import without_login
+from agent.discovery.house import House
 from agent.errors import Failure, UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
 from agent.formats.values import SWITCH
@@ -87,13 +88,18 @@ class _Decoders:
             yield from (Heard(block, topic, known, sharing) for block in blocks)
 
 
-def hear(source: Source, seconds: float, take_bytes: TakeBytes, with_switches: bool) -> Iterator[Heard]:
-    """A file is read to its end. All that a port sends goes through `take_bytes`, and then None."""
+def hear(
+    source: Source, seconds: float, take_bytes: TakeBytes, with_switches: bool, house: House | None = None
+) -> Iterator[Heard]:
+    """A file is read to its end. All that a port sends goes through `take_bytes`, and then None.
+
+    A broker's announcements go to `house`.
+    """
     decoders = _Decoders(with_switches)
     if isinstance(source, File):
         return _file(source.path, decoders, with_switches)
     if isinstance(source, Subscription):
-        return _topic(source, seconds, decoders)
+        return _topic(source, seconds, decoders, house)
     return _port(source, seconds, decoders, take_bytes)
 
 
@@ -166,16 +172,18 @@ def _read(opened: "serial.Serial", timeout: float) -> bytes:
     return opened.read(min(max(1, opened.in_waiting), BLOCK))
 
 
-def _topic(source: Subscription, seconds: float, decoders: _Decoders) -> Iterator[Heard]:
+def _topic(source: Subscription, seconds: float, decoders: _Decoders, house: House | None) -> Iterator[Heard]:
     try:
-        yield from _messages(source, seconds, decoders)
+        yield from _messages(source, seconds, decoders, house)
     except Outage as outage:
         # An @ after the first slash may mean that part of a password was taken for the address.
         address = "" if "@" in source.topic else f" {source.broker.host}:{source.broker.port}"
         raise Failure(f"broker{address}: {outage}") from None
 
 
-def _messages(source: Subscription, seconds: float, decoders: _Decoders) -> Iterator[Heard]:
+def _messages(
+    source: Subscription, seconds: float, decoders: _Decoders, house: House | None
+) -> Iterator[Heard]:
     from paho.mqtt.client import MQTTMessage
     from paho.mqtt.reasoncodes import ReasonCode
 
@@ -184,31 +192,38 @@ def _messages(source: Subscription, seconds: float, decoders: _Decoders) -> Iter
     # An id of its own, or the broker would throw out the running agent.
     broker = replace(source.broker, persistent=False)
     client = make_client(broker, f"icid-sniff-{secrets.token_hex(4)}")
-    answers: list[ReasonCode] = []  # to the login, then to the subscription
+    answers: list[ReasonCode] = []  # to the login, then to each subscription
     arrived: list[MQTTMessage] = []
     client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
     client.on_subscribe = lambda _client, _data, _id, reasons, _properties: answers.extend(reasons)
     client.on_message = lambda _client, _data, message: arrived.append(message)
 
-    def wait_for_answer(number: int, what: str, cure: str) -> None:
+    def wait_for_answer(number: int, what: str, cure: str | None) -> None:
+        """Without a `cure`, a refusal does not matter."""
         deadline = time.monotonic() + ANSWER_WITHIN
         while len(answers) <= number:
             if (client.loop(0.25) or time.monotonic() > deadline) and len(answers) <= number:
                 raise Outage(f"no answer to the {what}; is this an MQTT port?")
-        if answers[number].is_failure:
+        if cure and answers[number].is_failure:
             raise Outage(f"refused the {what} ({answers[number]}); {cure}")
 
     connect(client, broker)
     try:
         wait_for_answer(0, "login", "give the user and password in the address, or in a config with -c")
+        # Announcements first, a few at a time: a broker drops what it cannot send at once of all it retains.
+        for each in sorted(house.announcements.filters) if house else ():
+            client.subscribe(each)
+            wait_for_answer(len(answers), "subscription", None)
         client.subscribe(source.topic)
-        wait_for_answer(1, "subscription", "check what this user may read")
+        wait_for_answer(len(answers), "subscription", "check what this user may read")
         log.info("listening to %s for %g s", source.topic, seconds)
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             lost = client.loop(min(left, 1.0))
             for message in arrived:
-                if not (is_wildcard(source.topic) and wildcard_skips(source.topic, message.topic)):
+                if house and house.is_announcement(message.topic):
+                    house.hear(message.topic, bytes(message.payload))
+                elif not (is_wildcard(source.topic) and wildcard_skips(source.topic, message.topic)):
                     when = math.nan if message.retain else time.monotonic()
                     yield from decoders.decode([bytes(message.payload)], [when], message.topic)
             arrived.clear()

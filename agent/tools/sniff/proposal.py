@@ -1,6 +1,7 @@
 """A config for what was surveyed. `check` accepts it whatever the names, and it holds no password."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PurePath
@@ -8,17 +9,24 @@ from pathlib import PurePath
 from agent.config import DetectorSettings, SerialSettings, StreamSettings
 from agent.config.addresses import Topic
 from agent.config.kinds import Scalar, Text, spell_duration
+from agent.device_classes import class_by_name, is_plain
 from agent.streams.housekeeping import BATTERY
 from agent.tools.sniff.choice import Choice, choose, is_passed_over, is_plug, watched
 from agent.tools.sniff.source import File, Source, Subscription, pattern_of, stable_name
 from agent.tools.sniff.survey import Survey, Tally
+from agent.topics import DISCOVERY_ROOT
 
 Chosen = tuple[Tally, dict[str, Choice]]
 
-_NAME_LENGTH = 40
+PHONE_HINT = (
+    "# For alerts on a phone, install the ntfy app, subscribe to a name that nobody can guess, and:",
+    "# notify: ['ntfys://ntfy.sh/that-name']  # needs the `notify` extra; try it with `icid-agent test`",
+)
+_NAME_LENGTH = 60  # bytes
 _LONGEST_KEY = 1024  # characters, in YAML
 # Levels that say what a message is, and not whose it is.
 _GENERIC = frozenset(["+", "#", "", "sensor", "state", "status", "data", "json", "value", "tele", "stat"])
+_ESPHOME = re.compile(r"(?:.*/)?(?P<node>[^/]+)/(?:sensor|binary_sensor|switch)/(?P<entity>[^/]+)/state")
 
 
 def lines(source: Source, survey: Survey) -> Iterator[str]:
@@ -27,9 +35,8 @@ def lines(source: Source, survey: Survey) -> Iterator[str]:
     heard = [(tally, choose(tally, pattern)) for tally in tallies]
     worthy = [(tally, choices) for tally, choices in heard if watched(choices)]
     if isinstance(source, Subscription):
-        yield from _broker(source)
-    yield "# For alerts on a phone, install the ntfy app, subscribe to a name that nobody can guess, and:"
-    yield "# notify: ['ntfys://ntfy.sh/that-name']  # needs the `notify` extra; try it with `icid-agent test`"
+        yield from broker_lines(source)
+    yield from PHONE_HINT
     if isinstance(source, SerialSettings):
         yield "# mqtt: false  # if you have no MQTT broker"
     yield "alert_on: unusual  # only what is unusual for each sensor; `all` sends routine changes too"
@@ -69,7 +76,12 @@ def accepts(kind: Scalar, text: str) -> bool:
 
 
 def plain_name(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:_NAME_LENGTH].strip("-") or "sensor"
+    """
+    >>> plain_name("Küche oben"), plain_name("a/#.b"), plain_name("+")
+    ('Küche oben', 'a-b', 'sensor')
+    """
+    kept = "".join(c if c in " _" or unicodedata.category(c)[0] in "LMN" else "-" for c in text)
+    return re.sub("-+", "-", kept).encode()[:_NAME_LENGTH].decode(errors="ignore").strip("- ") or "sensor"
 
 
 def unused_name(name: str, stem: str, taken: set[str]) -> str:
@@ -90,10 +102,14 @@ def topic_line(name: str, topic: str | None, note: str = "") -> str:
 
 def _topic_name(topic: str) -> str:
     levels = [level for level in topic.split("/") if level.lower() not in _GENERIC]
-    return plain_name(levels[-1] if levels else "")
+    if (found := _ESPHOME.fullmatch(topic)) and found["node"] not in ("+", DISCOVERY_ROOT):
+        return plain_name(f"{found['node']}-{found['entity']}")
+    # Every leak sensor may end in `leak`, and then the level before says where it is.
+    is_vague = bool(levels) and is_plain(levels[-1]) and class_by_name(levels[-1])
+    return plain_name("-".join(levels[-2 if is_vague else -1 :]))
 
 
-def _broker(source: Subscription) -> Iterator[str]:
+def broker_lines(source: Subscription) -> Iterator[str]:
     broker = source.broker
     yield "mqtt:"
     yield f"  host: {quoted(broker.host)}"
@@ -132,7 +148,7 @@ def _under_wildcard(source: Subscription, heard: list[Chosen]) -> Iterator[str]:
         yield from _streams(source, missed, _topic_name(source.topic))
     else:
         yield "  # Some of these need settings of their own, so each has a stream. A device that was quiet"
-        yield "  # just now is not among them: to add it, listen for longer with --seconds."
+        yield "  # just now is not among them, not even an alarm: to add it, listen for longer with --seconds."
         yield from _streams(source, heard)
 
 
@@ -140,15 +156,20 @@ def _wildcard(pattern: str, heard: list[Chosen]) -> Iterator[str]:
     # The filter is kept, and no fields are named, so that devices that were quiet just now are covered.
     yield f"  {quoted(_topic_name(pattern))}:"
     yield f"    topic: {quoted(pattern)}  # a stream for each topic, with the fields that it sends"
+    for tally, choices in heard:
+        yield from _alarms(choices, f" of {quoted(tally.topic or '')}")
     yield from _left_out({name: choice for _, choices in heard for name, choice in choices.items()})
     if len(heard) > StreamSettings().max_streams:
         yield f"    max_streams: {2 * len(heard)}"
     steps = sorted(step for tally, _ in heard if (step := tally.step()))
-    if len(steps) > len(heard) / 2:
+    has_alarm = any(tally.has_alarm for tally, _ in heard)
+    if len(steps) > len(heard) / 2 and not has_alarm:
         yield _every_line(steps[len(steps) // 2])
     limits = {_silent_after_line(tally, choices, is_wired=False) for tally, choices in heard}
     if len(limits) == 1:
         yield from filter(None, limits)
+    elif has_alarm:  # which has no pace to learn
+        yield _SILENT_SWITCH
 
 
 def _streams(source: File | Subscription, heard: list[Chosen], *names_in_use: str) -> Iterator[str]:
@@ -170,6 +191,7 @@ def _settings(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Itera
     if tally.split_by:
         yield f"    split_by: [{', '.join(map(quoted, tally.split_by))}]  # a stream for each device"
     if tally.split_by and _are_default(choices):  # one that was quiet just now may send other fields
+        yield from _alarms(choices)
         yield from _left_out(choices)
     # Names that a config cannot hold are left to the daemon's own choice.
     elif all(accepts(Text(), name) and len(quoted(name)) < _LONGEST_KEY for name in watched(choices)):
@@ -181,13 +203,20 @@ def _are_default(choices: dict[str, Choice]) -> bool:
     return all(choice.is_default for choice in choices.values())
 
 
+def _alarms(choices: dict[str, Choice], whose: str = "") -> Iterator[str]:
+    """Those that a stream without `fields` gives their limit by itself."""
+    for name, each in choices.items():
+        if each.kind == "alarm":
+            yield f"    # {quoted(name)}{whose} gets `{each.settings}` by itself: {each.note}"
+
+
 def _left_out(choices: dict[str, Choice]) -> Iterator[str]:
     return (f"    # not {quoted(name)}: {each.note}" for name, each in choices.items() if each.kind == "out")
 
 
 def _fields(choices: dict[str, Choice]) -> Iterator[str]:
     """A line each, so that one that is left out is watched once its # is deleted."""
-    is_list = not any(choice.settings for choice in choices.values())
+    is_list = not any(choice.settings or choice.kind == "state" for choice in choices.values())
     yield "    fields:"
     for name, choice in sorted(choices.items(), key=lambda each: each[1].kind == "out"):
         entry = f"- {quoted(name)}" if is_list else f"{quoted(name)}: {{{choice.settings}}}"
@@ -203,6 +232,8 @@ _FAST_PAUSE, _SLOW_PAUSE = 5.0, 900.0
 _LEAST_SAMPLES = 4
 _CYCLES = 7200.0  # seconds in which most appliances switch on and off twice
 _LONGEST_WINDOW = 1000  # samples; more would cost a plug that reports each second much memory
+_SWITCH_KINDS = frozenset(["alarm", "switch", "state"])
+_SILENT_SWITCH = "    silent_after: 2d  # a flat battery; a switch may have nothing to say for a day"
 
 
 def _pace_lines(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Iterator[str]:
@@ -217,9 +248,11 @@ def _pace_lines(tally: Tally, choices: dict[str, Choice], is_wired: bool) -> Ite
         window = min(round(_CYCLES / (tally.mean_pause() or _CYCLES), -1), _LONGEST_WINDOW)
         if window > DetectorSettings.window:
             yield f"    detector: {{window: {window:.0f}}}  # samples; enough for it to switch on and off"
+    elif kinds <= {"alarm", "state"}:  # nothing is learned, so no clock is needed
+        pass
     elif not tally.split_by and (step := tally.step()):
         yield _every_line(step)
-    elif kinds == {"switch"} and not _is_regular(tally):
+    elif kinds <= _SWITCH_KINDS and not _is_regular(tally):
         yield "    every: 1m  # a switch that stays open sends nothing new, so its state is held"
     if line := _silent_after_line(tally, choices, is_wired):
         yield line
@@ -234,9 +267,9 @@ def _silent_after_line(tally: Tally, choices: dict[str, Choice], is_wired: bool)
     kinds = {choice.kind for choice in watched(choices).values()}
     has_battery = any(choice.note == BATTERY for choice in choices.values())
     pause = tally.mean_pause() or 0.0
-    if kinds == {"switch"} and has_battery:
-        return "    silent_after: 2d  # a flat battery; a switch may have nothing to say for a day"
-    if kinds == {"switch"} and not _is_regular(tally):
+    if kinds <= _SWITCH_KINDS and has_battery:
+        return _SILENT_SWITCH
+    if kinds <= _SWITCH_KINDS and not _is_regular(tally):
         return "    silent_after: never  # it may speak only when it switches"
     if "rate" in kinds and not is_plug(tally) and not _repeats_itself(tally, choices):
         return "    silent_after: 2d  # a meter may speak only while it counts"

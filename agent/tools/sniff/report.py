@@ -9,7 +9,14 @@ from agent.tools.sniff.source import File, Source, pattern_of
 from agent.tools.sniff.survey import MAX_TOPICS, Survey, Tally
 
 USUAL_BAUDS = (9600, 115200, 57600, 38400, 19200, 4800, 2400, 1200, 74880)
-_NOTES = {"reading": "", "rate": "  a counter", "switch": "  a switch", "out": "  not watched: {}"}
+_NOTES = {
+    "reading": "",
+    "rate": "  a counter",
+    "alarm": "  an alarm",
+    "switch": "  a switch",
+    "state": "  a switch",
+    "out": "  not watched: {}",
+}
 
 
 def lines(source: Source, survey: Survey) -> Iterator[str]:

@@ -5,14 +5,16 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import fmean, median
 
 from agent.blocks import Block
+from agent.device_classes import CLASSES, class_by_name
 from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.streams.field_selector import LEAST_REPORTS
 from agent.streams.sharing import Sharing
 from agent.tools.sniff.listen import Heard
+from agent.topics import last_name
 
 MAX_TOPICS = 200
 MAX_REASONS = 5
@@ -36,6 +38,10 @@ class Field:
         self.count += len(values)
         self.low, self.high = min(self.low, *values), max(self.high, *values)
         self.first += values[: FIRST_VALUES - len(self.first)]
+
+    @property
+    def is_binary(self) -> bool:
+        return {*self.first, self.low, self.high} <= {0, 1}
 
 
 def _present(values: list[float]) -> list[float]:
@@ -78,6 +84,20 @@ class Tally:
             if name in self.fields or len(self.fields) < MAX_FIELDS:
                 self.fields.setdefault(name, Field()).add(_present(column))
 
+    def class_of(self, name: str) -> str | None:
+        """Of a switch whose name shows what it is. A bare one is named by the end of its topic."""
+        is_worded = name in self.switches
+        if not (is_worded or self.fields[name].is_binary):
+            return None
+        if name != "value" or self.topic is None:
+            return class_by_name(name, is_worded)
+        ending = "/".join(self.topic.split("/")[-3:])  # as in `smoke/alarm/state`
+        return class_by_name(last_name(self.topic), is_worded) or class_by_name(ending, is_worded)
+
+    @property
+    def has_alarm(self) -> bool:
+        return any(CLASSES[found].is_alarm for found in map(self.class_of, self.fields) if found)
+
     def mean_pause(self) -> float | None:
         return fmean(self._pauses) if any(self._pauses) else None
 
@@ -103,36 +123,39 @@ class Tally:
 
 
 class Survey:
-    def __init__(self, cut: bool = False) -> None:
+    def __init__(self, cut: bool = False, most_topics: int = MAX_TOPICS) -> None:
         self.tallies: dict[str | None, Tally] = {}
         self.beyond = 0  # messages on topics for which there was no room
         self.characters = 0  # of a port
         self._garbled = 0  # of those characters
         self.parity = Parity()  # of a port
         self._cut = cut
+        self._most_topics = most_topics
         self._text = codecs.getincrementaldecoder("utf-8")("replace")
 
     def add(self, heard: Heard) -> None:
-        if heard.topic not in self.tallies:
-            if len(self.tallies) >= MAX_TOPICS and not self._make_room(heard):
-                self.beyond += len(heard.what) if isinstance(heard.what, Block) else 1
-                return
-            self.tallies[heard.topic] = Tally(heard.topic, self._cut)
-        tally = self.tallies[heard.topic]
+        tally = self.tallies.get(heard.topic) or Tally(heard.topic, self._cut)
         if isinstance(heard.what, Block):
             tally.add(heard.what)
             tally.switches |= heard.switches
             tally.sharing = heard.sharing
         else:
             tally.skip(heard.what)
+        if heard.topic not in self.tallies and len(self.tallies) >= self._most_topics:
+            dropped = self._give_way_to(tally)
+            self.beyond += dropped.samples + dropped.skipped
+            if dropped is tally:
+                return
+            del self.tallies[dropped.topic]
+        self.tallies[heard.topic] = tally
 
-    def _make_room(self, heard: Heard) -> bool:
-        """A busy broker's retained status texts must not crowd out its sensors."""
-        if isinstance(heard.what, Unreadable):
-            return False
-        if idle := next((tally for tally in self.tallies.values() if not tally.samples), None):
-            self.beyond += self.tallies.pop(idle.topic).skipped
-        return idle is not None
+    def _give_way_to(self, new: Tally) -> Tally:
+        """A busy broker's retained status texts must not crowd out its sensors, nor those its alarms."""
+        if not new.samples:
+            return new
+        idle = (tally for tally in self.tallies.values() if not tally.samples)
+        plain = (tally for tally in self.tallies.values() if not tally.has_alarm) if new.has_alarm else ()
+        return next(chain(idle, plain), new)
 
     def take_bytes(self, data: bytes | None) -> bytes:
         """What a port sent, less any parity bits. None stands for its end."""

@@ -7,6 +7,7 @@ import pytest
 
 from agent.alerts.alert import Alert
 from agent.config import MqttSettings, load
+from agent.device_classes import class_by_name
 from agent.tools.sniff import listen, proposal
 from agent.tools.sniff.source import File, parse
 from agent.tools.sniff.survey import Parity, Survey
@@ -74,7 +75,7 @@ def test_a_meter_that_speaks_only_while_it_counts_tells_of_a_burst_pipe(sniff):
     assert "m³ an hour" in first.summary
 
 
-def test_a_door_that_stays_open_is_named(sniff):
+def test_a_door_gives_no_alert_until_its_hint_is_taken(sniff, tmp_path):
     def state(now, closed):
         return now, "zigbee2mqtt/door", json.dumps({"contact": closed, "battery": 100, "voltage": 3005})
 
@@ -84,8 +85,80 @@ def test_a_door_that_stays_open_is_named(sniff):
     assert list(streams["door"].fields) == ["contact"]
     assert "`below: 1, for: 10m`" in text
     assert '# "voltage": {}  # the sensor\'s own battery' in text
-    [alert] = play(streams, [*messages, state(4 * DAY, False)], 4 * DAY + 3 * HOUR)
+    assert "min_change" not in text
+    left_open = [*messages, state(4 * DAY, False)]
+    assert play(streams, left_open, 4 * DAY + 3 * HOUR) == []
+    (path := tmp_path / "hint.yaml").write_text(
+        text.replace('"contact": {}', "contact: {below: 1, for: 10m}")
+    )
+    [alert] = play(load(path).streams, left_open, 4 * DAY + 3 * HOUR)
     assert (alert.named, alert.time > 4 * DAY) == (["contact"], True)
+
+
+ALARMS = [
+    ("z/sink", '{"water_leak": false, "battery": 90, "tamper": false}', ("false", "true")),
+    ("z/hall", '{"smoke": false, "temperature": 20}', ("false", "true")),
+    ("z/boiler", '{"carbon_monoxide": "OFF"}', ("OFF", "ON")),
+    ("z/cellar", '{"flood": 0}', ("0", "1")),
+    ("z/sink/leak", "OFF", ("OFF", "ON")),
+    ("z/sump/flood", "0", ("0", "1")),
+    ("z/kitchen/binary_sensor/gas/state", "OFF", ("OFF", "ON")),
+]
+
+
+@pytest.mark.parametrize(("topic", "quiet", "change"), ALARMS)
+@pytest.mark.parametrize("beside", [None, '{"temperature": 9}', '{"power": 0, "voltage": 230}'])
+def test_an_alarm_that_was_heard_once_at_rest_is_urgent_at_once(sniff, topic, quiet, change, beside):
+    source = parse(f"mqtt://hub/{'z/#' if beside else topic}", 9600, MqttSettings())
+    text, streams = sniff([f"{topic} {quiet}", *([f"z/other {beside}"] if beside else [])], source)
+    assert "above: 0" in text
+    [alert] = play(streams, [(0, topic, quiet), (60, topic, quiet.replace(*change, 1))], 61)
+    assert (alert.time, alert.priority) == (60, "urgent")
+
+
+def test_a_wildcard_stays_for_the_alarms_that_were_not_heard(sniff):
+    _, streams = sniff([" ".join(ALARMS[0][:2])], parse("mqtt://hub/z/+", 9600, MqttSettings()))
+    assert [alert.priority for alert in play(streams, [(0, "z/attic", '{"smoke": true}')], 1)] == ["urgent"]
+
+
+def test_an_alarm_is_not_crowded_out(sniff):
+    _, streams = sniff([*(f"room/{number} 20" for number in range(300)), "room/sink/leak OFF"])
+    assert streams["sink-leak"].fields["value"].above == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "is_learned"),
+    [
+        ('hall {"occupancy": true}', False),
+        ("hall/motion ON", False),
+        ("garage/door/state OFF", False),
+        ('air {"smoke": 412}', True),
+        ('pump {"running": true}', True),
+    ],
+)
+def test_only_an_alarm_gets_a_limit_and_a_machine_is_learned(sniff, line, is_learned):
+    [stream] = sniff([line])[1].values()
+    [(name, field)] = stream.fields.items()
+    assert not field.has_limit and field.min_change < 1
+    assert ((field.class_ or class_by_name(name, is_worded=False)) is None) == is_learned
+
+
+def test_names_are_the_owners_and_lamps_and_load_are_left_out(sniff):
+    lines = [
+        'zigbee2mqtt/Küche oben {"temperature": 20}',
+        "attic/sensor/temperature/state 9",
+        "cellar/sensor/temperature/state 12",
+        'tele/plug/STATE {"UptimeSec": 5, "LoadAvg": 19, "POWER": "ON"}',
+        'z/lamp {"state": "ON", "brightness": 200}',
+        'z/sky {"brightness": 200}',
+    ]
+    assert {name: list(stream.fields) for name, stream in sniff(lines)[1].items()} == {
+        "Küche oben": ["temperature"],
+        "attic-temperature": ["value"],
+        "cellar-temperature": ["value"],
+        "plug": ["POWER"],
+        "sky": ["brightness"],
+    }
 
 
 @pytest.mark.parametrize(
