@@ -151,11 +151,11 @@ def test_announced_devices_get_a_line_each_and_one_line_of_config(house, topic, 
     config = checked(result.stdout, tmp_path)
     assert (result.returncode, list(config), config["discover"]) == (0, ["mqtt", "discover"], True)
     lines = [" ".join(line.split()) for line in result.stderr.splitlines()]
-    assert {"Hall ALARM on smoke", "Küche oben learns temperature (°C)"} <= set(lines)
+    assert {"Hall ALARM if detecting smoke (smoke)", "Küche oben learns temperature (°C)"} <= set(lines)
     assert "Cannot be read, of Boiler: the ALARM gas" in result.stderr
     assert len(lines) + len(result.stdout.splitlines()) <= 60
     if "homeassistant" not in topic:
-        assert '300 topics with readings: "shed/leak" (an ALARM)' in result.stderr
+        assert 'on 300 topics: "shed/leak" (an ALARM)' in result.stderr
         assert f"icid-agent sniff {house}/shed/leak" in result.stderr
 
 

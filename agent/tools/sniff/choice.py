@@ -35,7 +35,7 @@ _COMMANDS = frozenset(["cmnd", "set", "command", "RESULT"])  # levels of a topic
 
 @dataclass(frozen=True)
 class Choice:
-    kind: str  # reading, rate, alarm, switch (a machine's, which is learned), state (a door's or motion), or out
+    kind: str  # reading, rate, alarm, switch (a machine's, so learned), state (a door, motion), or out
     note: str = ""
     settings: str = ""  # in YAML
     is_default: bool = False  # the daemon does the same if the config names no fields

@@ -1,4 +1,4 @@
-"""A broker whose devices announce themselves: what `discover: true` would watch there, and what it would miss."""
+"""A broker whose devices announce themselves: what `discover: true` would watch there, and what not."""
 
 import shlex
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,7 @@ from dataclasses import replace
 from agent import topics
 from agent.config import Config, FieldSettings, MqttSettings
 from agent.config.settings import DiscoverSettings
-from agent.device_classes import BATTERIES, CLASSES
+from agent.device_classes import BATTERIES, CLASSES, word_for
 from agent.discovery.device import DeviceSettings
 from agent.discovery.house import House
 from agent.logs import excerpt, listed, printable
@@ -100,7 +100,7 @@ class Devices:
         shown = alarms + sorted(strays.keys() - alarms)[:MOST_STRAYS_SHOWN]
         names = listed(excerpt(topic) + " (an ALARM)" * (topic in alarms) for topic in shown)
         more = f" and {len(strays) - len(shown)} more" if len(strays) > len(shown) else ""
-        yield f"No device announces {_count(len(strays), 'topic', 'topics')} with readings: {names}{more}"
+        yield f"Readings of no announced device, on {_count(len(strays), 'topic', 'topics')}: {names}{more}"
         yield f"  To watch one, see what it needs: icid-agent sniff {self._address(shown[0])}"
 
     def _address(self, topic: str) -> str:
@@ -130,12 +130,12 @@ def _what_is_watched(device: DeviceSettings) -> str:
     fields = {name: each for name, each in device.fields.items() if name not in device.alarms}
     learned = {name: _with_unit(name, each) for name, each in fields.items() if _is_learned(each)}
     batteries = [name for name, each in fields.items() if each.class_ in BATTERIES]
-    parts = [f"ALARM on {', '.join(device.alarms)}"] if device.alarms else []
+    parts = [f"ALARM if {word_for(device.fields[name].class_, 1)} ({name})" for name in device.alarms]
     if learned:
         parts.append(f"learns {_some(learned.values())}")
     if others := [name for name in fields if name not in learned and name not in batteries]:
         parts.append(f"shows {_some(others)}")
-    return "; ".join(parts + ["low battery"] * bool(batteries))
+    return "; ".join(parts + ["checks its battery"] * bool(batteries))
 
 
 def _with_unit(name: str, field: FieldSettings) -> str:

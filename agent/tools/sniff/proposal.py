@@ -100,12 +100,12 @@ def topic_line(name: str, topic: str | None, note: str = "") -> str:
     return f"    topic: {quoted('sensors/' + name)}  # replace with the real topic, or `serial:`"
 
 
-def _topic_name(topic: str) -> str:
+def _topic_name(topic: str, is_bare: bool = False) -> str:
     levels = [level for level in topic.split("/") if level.lower() not in _GENERIC]
     if (found := _ESPHOME.fullmatch(topic)) and found["node"] not in ("+", DISCOVERY_ROOT):
         return plain_name(f"{found['node']}-{found['entity']}")
-    # Every leak sensor may end in `leak`, and then the level before says where it is.
-    is_vague = bool(levels) and is_plain(levels[-1]) and class_by_name(levels[-1])
+    # Each leak sensor's bare ON may end in `leak`, and then the level before says where it is.
+    is_vague = is_bare and levels and is_plain(levels[-1]) and class_by_name(levels[-1])
     return plain_name("-".join(levels[-2 if is_vague else -1 :]))
 
 
@@ -148,7 +148,7 @@ def _under_wildcard(source: Subscription, heard: list[Chosen]) -> Iterator[str]:
         yield from _streams(source, missed, _topic_name(source.topic))
     else:
         yield "  # Some of these need settings of their own, so each has a stream. A device that was quiet"
-        yield "  # just now is not among them, not even an alarm: to add it, listen for longer with --seconds."
+        yield "  # just now is not among them, even an alarm: to add it, listen for longer with --seconds."
         yield from _streams(source, heard)
 
 
@@ -179,7 +179,9 @@ def _streams(source: File | Subscription, heard: list[Chosen], *names_in_use: st
     for tally, choices in sorted(
         heard, key=lambda each: not any(c.kind == "reading" for c in each[1].values())
     ):
-        stem = _topic_name(tally.topic) if tally.topic else plain_name(PurePath(path).stem)
+        stem = (
+            _topic_name(tally.topic, "value" in choices) if tally.topic else plain_name(PurePath(path).stem)
+        )
         name = unused_name(stem, stem, taken)
         yield f"  {quoted(name)}:"
         note = "  # as recorded; for `run`, it must be the live topic" if path else ""

@@ -2,6 +2,7 @@
 
 import json
 import random
+from itertools import accumulate
 
 import pytest
 
@@ -119,6 +120,14 @@ def test_an_alarm_that_was_heard_once_at_rest_is_urgent_at_once(sniff, topic, qu
 def test_a_wildcard_stays_for_the_alarms_that_were_not_heard(sniff):
     _, streams = sniff([" ".join(ALARMS[0][:2])], parse("mqtt://hub/z/+", 9600, MqttSettings()))
     assert [alert.priority for alert in play(streams, [(0, "z/attic", '{"smoke": true}')], 1)] == ["urgent"]
+
+
+def test_a_regular_clock_does_not_delay_an_alarm(sniff):
+    times = list(accumulate([5, 20, 8, 1300, 12, 3] * 5))
+    messages = [(now, "z/sink", '{"temperature": 20, "water_leak": false}') for now in times]
+    _, streams = sniff(captured(messages))
+    [alert] = play(streams, [*messages, (times[-1] + 1, "z/sink", '{"water_leak": true}')], times[-1] + 2)
+    assert streams["sink"].every > 60 and alert.priority == "urgent"
 
 
 def test_an_alarm_is_not_crowded_out(sniff):
