@@ -20,10 +20,10 @@ from agent.logs import printable
 from agent.store.history import reader
 from agent.store.history.layout import DAY, HOUR
 from agent.store.history.reader import PastAlert
-from agent.web import charts, wording
+from agent.web import charts, search, wording
 from agent.web.chart import is_good_news
 from agent.web.guard import Guard, add_headers
-from agent.web.overview import Level, OpenProblem, Overview, survey
+from agent.web.overview import Level, OpenProblem, Overview, StreamView, survey
 from agent.web.site import Site
 
 SPANS = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": 30 * DAY, "year": 365 * DAY}
@@ -81,22 +81,29 @@ class Pages:
     def front(self) -> str:
         overview = survey(self._site)
         folder = self._site.folder
-        retired = [each for each in overview.streams if each.condition.level == Level.RETIRED]
-        streams = _paged("page", overview.streams[: len(overview.streams) - len(retired)], STREAMS_A_PAGE)
+        query = request.args.get("q", "")[: search.LONGEST_QUERY].strip()
+        watched = [each for each in overview.streams if each.condition.level != Level.RETIRED]
+        streams = _paged("page", [each for each in watched if _is_found(each, query)], STREAMS_A_PAGE)
         small, latest = {}, []
         with contextlib.suppress(Failure):  # which the overview names
-            latest = reader.alerts(folder, routine=False, most=LATEST_ALERTS)
-            recent = reader.alerts(folder, None, time.time() - DAY, routine=False, most=100)
-            small = charts.small_charts(folder, streams.items, recent)
+            latest = [] if query else reader.alerts(folder, routine=False, most=LATEST_ALERTS)
+            small = charts.small_charts(folder, streams.items)
         return self._render(
             "front.html",
             overview=overview,
             problems=_paged("problems", overview.problems, PROBLEMS_A_PAGE),
+            query=query,
             streams=streams,
-            retired=retired[:STREAMS_A_PAGE],
+            watched=len(watched),
+            unwatched=len(_unwatched(overview)),
             charts=small,
             alerts=latest,
         )
+
+    def unwatched(self) -> str:
+        overview = survey(self._site)
+        entries = _paged("page", _unwatched(overview), STREAMS_A_PAGE)
+        return self._render("unwatched.html", overview=overview, entries=entries)
 
     def stream(self, name: str) -> str:
         overview = survey(self._site)
@@ -229,13 +236,23 @@ class Pages:
         return said[0] + f". The same for {len(said) - 1} more." * (len(said) > 1), True
 
 
+def _is_found(stream: StreamView, query: str) -> bool:
+    return search.matches(query, " ".join([stream.name, *(field.name for field in stream.fields)]))
+
+
+def _unwatched(overview: Overview) -> list[tuple[str, str | None]]:
+    """Names with the reason, which is None for those that only the history knows."""
+    retired = [(each.name, None) for each in overview.streams if each.condition.level == Level.RETIRED]
+    return [*overview.unwatched.items(), *retired]
+
+
 def _may_be_fine(alert: PastAlert) -> bool:
     return alert.message.get("kind") in ("change", "silent", "resumed")
 
 
 def _with(**changes: object) -> str:
     """This page's address, with some of its choices changed."""
-    kept = {key: request.args.get(key) for key in ("span", "back", "fields")}
+    kept = {key: request.args.get(key) for key in ("span", "back", "fields", "q")}
     values: dict[str, Any] = {key: value for key, value in (kept | changes).items() if value}
     return url_for(str(request.endpoint), **(request.view_args or {}), **values)
 
@@ -255,7 +272,6 @@ def create_app(site: Site, guard: Guard) -> Flask:
         local=wording.local,
         ago=wording.ago,
         reading=wording.reading,
-        exact=wording.exact,
         sentence=wording.sentence,
         spaced=spaced,
     )
@@ -265,6 +281,7 @@ def create_app(site: Site, guard: Guard) -> Flask:
     app.before_request(guard.check)
     app.after_request(add_headers)
     app.add_url_rule("/", view_func=pages.front)
+    app.add_url_rule("/unwatched", view_func=pages.unwatched)
     app.add_url_rule("/stream/<path:name>", view_func=pages.stream)
     app.add_url_rule("/alert/<id>", view_func=pages.alert)
     app.add_url_rule("/problem/<id>", view_func=pages.problem)

@@ -6,35 +6,35 @@ keep their size on any screen.
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from dataclasses import dataclass
+from itertools import groupby
 
 from agent.alerts.numbers import spaced
 from agent.charting import Scale, columns
-from agent.store.history.layout import DAY, HOUR, MINUTE
+from agent.store.history.layout import DAY, MINUTE
 from agent.store.history.reader import PastAlert, Point
-from agent.web.overview import Field
-from agent.web.wording import exact, local, reading, time_ticks, value_ticks
+from agent.web import switches
+from agent.web.fields import Field
+from agent.web.series import (
+    LAG,
+    Series,
+    Span,
+    merged,
+    multiplied,
+    split,
+    thinned,
+    widened,
+    without_narrow_gaps,
+)
+from agent.web.wording import local, reading, time_ticks, value_ticks
 
 WIDTH, HEIGHT = 2000, 500
 # These bound a chart's weight, whatever the history holds.
 COLUMNS, SMALL_COLUMNS, PROBES, MARKS = 400, 72, 40, 25
+NARROW_TIMES = 4  # labels that fit under a chart on a phone
 RESOLUTION = 1e-9  # of their size, by which readings must differ for labels to tell them apart
 FAR = 4  # a limit more than this many ranges away would flatten the readings, and is only named
-LAG = 16 * MINUTE  # by which the history may be behind the daemon
-GAP_PAUSES = 3  # a gap is this many of the sensor's ordinary pauses
 _GOOD_NEWS = "recovered", "resumed", "test"
-
-Span = tuple[float, float]  # a start and a stop
-
-
-@dataclass(frozen=True)
-class Series:
-    start: float
-    stop: float
-    points: Sequence[Point]
-    usual: Sequence[Point]  # the hours or days that have a usual range
-    is_first: bool = True  # nothing came before, so the time up to its first point is no gap
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,22 @@ class Chart:
     times: list[tuple[float, str]]
     marks: list[Mark]
     probes: list[tuple[float, str]]  # what the pointer shows
+    words: tuple[str, ...]  # of a switch
+
+    @property
+    def description(self) -> str:
+        if self.words:
+            return switches.describe(self.words, self.whole)
+        low, mean, high = _figures(self.whole, self.whole.high - self.whole.low)
+        return f"{low} to {high}{spaced(self.field.unit)}, mean {mean}"
+
+    @property
+    def narrow_times(self) -> list[float]:
+        """The places of the times that a narrow screen has room for: every other, and so that days stay."""
+        if len(self.times) <= NARROW_TIMES:
+            return [x for x, _ in self.times]
+        first_day = next((index for index, (_, label) in enumerate(self.times) if ":" not in label), 0)
+        return [x for x, _ in self.times[first_day % 2 :: 2]]
 
     @property
     def label_width(self) -> int:
@@ -105,36 +121,40 @@ def lay_out(field: Field, series: Series, alerts: Sequence[PastAlert], small: bo
     if not series.points:
         return None
     now = time.time()
+    series = multiplied(series, field.factor)
     whole = merged(series.points)
+    words = field.kind.words if {whole.low, whole.high} <= {0, 1} else ()
     values = [whole.low, whole.high, *(edge for point in series.usual for edge in point.usual or ())]
     latest = None
     if field.time and field.value is not None and max(series.start, now - LAG) <= field.time <= series.stop:
         latest = field.time, field.value
         values.append(field.value)
-    scale = _scale(values, field.limits.values())
+    scale = switches.SCALE if words else _scale(values, field.limits.values())
     box = _Box(series.start, series.stop, scale)
-    column = (series.stop - series.start) / (SMALL_COLUMNS if small else COLUMNS)
-    runs, gaps = _without_narrow_gaps(*split(series, now), column)
-    runs = [_widened(thinned(run, column)) for run in runs]
-    unit = spaced(field.unit)
+    # A switch's steps have two corners for each column.
+    column = (series.stop - series.start) / (SMALL_COLUMNS if small else COLUMNS) * (2 if words else 1)
+    runs, gaps = without_narrow_gaps(*split(series, now), column)
+    if words and not field.kind.is_learned:  # a door speaks when it moves, so its pauses are no gaps
+        runs, gaps = [list(series.points)], []
+    runs = [thinned(run, column) for run in runs]
+    runs = [switches.stepped(run, column) if words else widened(run) for run in runs]
+    ticks = list(enumerate(map(switches.short, words))) or value_ticks(scale)
+    limits = {} if words else field.limits
     return Chart(
         field,
         series,
         whole,
         line="".join(_line(box, run) for run in runs),
         spread="".join(_spread(box, run) for run in runs),
-        usual=_usual(box, series.usual, column),
+        usual="" if words else _usual(box, series.usual, column),
         gaps="".join(map(box.stripe, gaps)),
-        limits=[
-            (box.y(value), f"{side} {exact(value)}{unit}")
-            for side, value in field.limits.items()
-            if value in scale
-        ],
+        limits=[(box.y(value), field.limit_text(side)) for side, value in limits.items() if value in scale],
         latest=latest and (box.x(latest[0]), box.y(latest[1])),
-        values=[] if small else [(box.y(value), label) for value, label in value_ticks(scale)],
+        values=[] if small else [(box.y(value), label) for value, label in ticks],
         times=[] if small else [(box.x(moment), label) for moment, label in time_ticks(box.start, box.stop)],
         marks=_marks(box, alerts),
-        probes=[] if small else _probes(box, series.points, whole.high - whole.low),
+        probes=[] if small else _probes(box, series.points, whole.high - whole.low, words),
+        words=words,
     )
 
 
@@ -143,75 +163,6 @@ def _scale(values: Sequence[float], limits: Iterable[float]) -> Scale:
     reach = FAR * ((high - low) or abs(high) or 1)
     near = [limit for limit in limits if low - reach <= limit <= high + reach]
     return Scale.around(min([low, *near]), max([high, *near]), RESOLUTION)
-
-
-def split(series: Series, now: float) -> tuple[list[list[Point]], list[Span]]:
-    """The unbroken runs of points, and the spans that have no readings."""
-    if not series.points:
-        return [], []
-    first, last = series.points[0], series.points[-1]
-    longest = _longest_pauses(series.points)
-    runs = [[first]]
-    gaps = []
-    if not series.is_first and first.time - series.start > longest[first.step]:
-        gaps.append((series.start, first.time))
-    for before, point in pairwise(series.points):
-        if point.time - before.time > max(longest[before.step], longest[point.step]):
-            gaps.append((before.stop, point.time))
-            runs.append([])
-        runs[-1].append(point)
-    if min(series.stop, now - LAG) - last.stop > longest[last.step]:
-        gaps.append((last.stop, series.stop))
-    return runs, gaps
-
-
-def _longest_pauses(points: Sequence[Point]) -> dict[int, float]:
-    """By step, how far apart two points may start with no gap between. A slow sensor skips most minutes."""
-    found = {}
-    for step in {point.step for point in points}:
-        pauses = sorted(b.time - a.time for a, b in pairwise(points) if a.step == b.step == step)
-        ordinary = pauses[int(0.8 * (len(pauses) - 1))] if pauses else step
-        # In a row of full hours or days, one that is missing is a gap already.
-        found[step] = step if ordinary == step >= HOUR else GAP_PAUSES * ordinary
-    return found
-
-
-def _without_narrow_gaps(
-    runs: list[list[Point]], gaps: list[Span], column: float
-) -> tuple[list[list[Point]], list[Span]]:
-    """Hundreds of gaps that are too thin to see would cost more than the readings."""
-    least = column if len(gaps) > PROBES else 0
-    joined = runs[:1]
-    for run in runs[1:]:
-        if run[0].time - joined[-1][-1].stop < least:
-            joined[-1] += run
-        else:
-            joined.append(run)
-    return joined, [(start, stop) for start, stop in gaps if stop - start >= least]
-
-
-def thinned(points: Sequence[Point], seconds: float) -> list[Point]:
-    """At most one point for so many seconds. The extremes stay, so no spike is lost."""
-    return [merged(column) for column in columns(points, lambda point: point.time // seconds)]
-
-
-def merged(points: Sequence[Point]) -> Point:
-    first, last = points[0], points[-1]
-    if len(points) == 1:
-        return first
-    count = sum(point.count for point in points)
-    low = min(point.low for point in points)
-    high = max(point.high for point in points)
-    mean = sum(point.mean * (point.count / count) for point in points)
-    mean = min(max(mean, low), high)  # rounding may have put it outside
-    return Point(first.time, round(last.stop - first.time), count, low, mean, high)
-
-
-def _widened(run: list[Point]) -> list[Point]:
-    """A minute or hour that stands alone is drawn over its whole length."""
-    if len(run) > 1:
-        return run
-    return [replace(run[0], time=run[0].time + offset, step=0) for offset in (0, run[0].step)]
 
 
 def _line(box: _Box, run: Sequence[Point]) -> str:
@@ -253,7 +204,13 @@ def _marks(box: _Box, alerts: Sequence[PastAlert]) -> list[Mark]:
     return [Mark(box.x(alert.time), alert, len(near) - 1) for alert, near in chosen]
 
 
-def _probes(box: _Box, points: Sequence[Point], spread: float) -> list[tuple[float, str]]:
+def _figures(point: Point, spread: float) -> list[str]:
+    return [reading(value, spread) for value in (point.low, point.mean, point.high)]
+
+
+def _probes(
+    box: _Box, points: Sequence[Point], spread: float, words: Sequence[str]
+) -> list[tuple[float, str]]:
     def probe_of(point: Point) -> float:
         return min(PROBES - 1, box.x(point.middle) * PROBES // 100)
 
@@ -266,7 +223,10 @@ def _probes(box: _Box, points: Sequence[Point], spread: float) -> list[tuple[flo
             when = local(point.time, "%H:%M:%S")
         else:
             when = local(point.time)
-        low, mean, high = (reading(value, spread) for value in (point.low, point.mean, point.high))
-        text = f"{when}: {mean}" if low == high else f"{when}: {mean} ({low} to {high})"
-        found.append((probe_of(column[0]) * 100 / PROBES, text))
+        if words:
+            text = switches.describe(words, point)
+        else:
+            low, mean, high = _figures(point, spread)
+            text = mean if low == high else f"{mean} ({low} to {high})"
+        found.append((probe_of(column[0]) * 100 / PROBES, f"{when}: {text}"))
     return found

@@ -12,32 +12,32 @@ from agent.formats.times import from_text
 from agent.store.history import reader
 from agent.store.history.layout import DAY, HOUR, MINUTE
 from agent.store.history.reader import PastAlert, Point
-from agent.web.chart import Chart, Series, lay_out
-from agent.web.overview import Field, StreamView, named_fields
+from agent.web.chart import Chart, lay_out
+from agent.web.fields import Field
+from agent.web.overview import StreamView, named_fields
+from agent.web.series import Series
 
 FEW_STREAMS = 12  # with more, small charts are drawn from hours, which are 60 times less to read
 FEW_DAYS = 60  # with no more than these, a year is drawn from its hours
 ALERT_FIELDS = 3
 
 
-def small_charts(
-    folder: Path, streams: Sequence[StreamView], alerts: Sequence[PastAlert]
-) -> dict[str, Chart]:
-    """By stream, the last day of its first field, or as much of it as there is."""
+def small_charts(folder: Path, streams: Sequence[StreamView]) -> dict[str, Chart]:
+    """By stream, the last day of its first field, or as much of it as there is. A word needs no chart."""
     now = time.time()
     found = {}
     for stream in streams:
-        for field in stream.fields[:1]:
-            points = reader.points(folder, stream.name, field.name, HOUR, now - DAY, now)
-            usual = [point for point in points if point.usual]
-            if len(streams) <= FEW_STREAMS or len(points) <= 3:
-                points = reader.points(folder, stream.name, field.name, MINUTE, now - DAY, now)
-            start = now - DAY
-            if points and not usual:  # a new stream
-                start = max(start, min(points[0].time, now - 10 * MINUTE))
-            own = [alert for alert in alerts if alert.stream == stream.name]
-            if chart := lay_out(field, Series(start, now, points, usual), own, small=True):
-                found[stream.name] = chart
+        if not stream.fields or (field := stream.fields[0]).kind.words:
+            continue
+        points = reader.points(folder, stream.name, field.name, HOUR, now - DAY, now)
+        is_new = not any(point.usual for point in points)
+        if len(streams) <= FEW_STREAMS or len(points) <= 3:
+            points = reader.points(folder, stream.name, field.name, MINUTE, now - DAY, now)
+        start = now - DAY
+        if points and is_new:
+            start = max(start, min(points[0].time, now - 10 * MINUTE))
+        if chart := lay_out(replace(field, limits={}), Series(start, now, points, []), [], small=True):
+            found[stream.name] = chart
     return found
 
 

@@ -4,23 +4,23 @@ What is wrong is the daemon's list of open problems. The page judges no alert by
 """
 
 import contextlib
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from agent.alerts.numbers import unit_of
+from agent.config import StreamSettings
 from agent.errors import Failure
-from agent.formats.times import from_text
 from agent.store.history import reader
-from agent.store.history.layout import storable
 from agent.store.history.reader import Latest, PastAlert
-from agent.web.site import Site
+from agent.web.fields import Field, fields_of, moment
+from agent.web.search import folded
+from agent.web.site import Site, settings_of
 from agent.web.wording import sentence
 
 # By the kind of alert. A problem of several kinds is named after the first that it has.
 LABELS = {"limit": "Beyond a limit", "silent": "Silent", "change": "Changed"}
+NEVER_HEARD = "Never heard from"
 LATEST_OF_STREAM = 5  # alerts, among which those of its problem are sought
 
 
@@ -33,16 +33,6 @@ class Level(IntEnum):
     LEARNING = 3
     GOOD = 4
     RETIRED = 5
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    unit: str
-    value: float | None
-    time: float | None
-    limits: dict[str, float]  # by side
-    broken: bool
 
 
 @dataclass(frozen=True)
@@ -62,7 +52,7 @@ class OpenProblem:
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> "OpenProblem":
         known = {name: entry[name] for name in cls.__annotations__}
-        known["since"] = _moment(entry["since"])
+        known["since"] = moment(entry["since"])
         return cls(**known)
 
     @property
@@ -91,11 +81,14 @@ class Condition:
 class StreamView:
     name: str
     condition: Condition
-    fields: list[Field]  # those in trouble first
+    fields: list[Field]  # the one that matters most first
     last_heard: float | None
     muted_until: float | None
     watched: bool  # by a daemon that answers now
     called_fine: tuple[str, ...]  # ids
+    left_out: Mapping[str, str]  # fields, each with the reason
+    unreadable: Mapping[str, str]  # entities that it has announced, likewise
+    is_current: bool  # whether its last readings can be taken to hold still
 
 
 @dataclass(frozen=True)
@@ -105,6 +98,7 @@ class Overview:
     problems: list[OpenProblem]  # the most urgent first
     warnings: list[str]  # about the agent's connections, outputs and disk
     streams: list[StreamView]  # trouble first
+    unwatched: Mapping[str, str]  # devices and topics that have no stream, each with the reason
 
     def stream(self, name: str) -> StreamView | None:
         return next((each for each in self.streams if each.name == name), None)
@@ -128,8 +122,11 @@ class Overview:
             return Condition(min(levels), label)
         if self.warnings:
             return Condition(Level.WARN, "The agent needs a look", "No stream reports trouble.")
-        if not levels or Level.UNKNOWN in levels:
-            return Condition(Level.UNKNOWN, "Waiting for readings", "Not every sensor has reported yet.")
+        if (unheard := levels.count(Level.UNKNOWN)) == len(levels):
+            return Condition(Level.UNKNOWN, "Waiting for readings", "No sensor has reported yet.")
+        if unheard:
+            detail = f"No reading has come yet from {unheard} of {_streams(len(levels))}."
+            return Condition(Level.UNKNOWN, "No open problems", detail)
         still = f", {learning} of them still learning what is usual" * bool(learning)
         return Condition(Level.GOOD, "Everything is all right", f"Watching {_streams(len(levels))}{still}.")
 
@@ -149,30 +146,49 @@ def survey(site: Site) -> Overview:
     worst = {name: problem for problem in reversed(problems) for name in problem.streams}
     warnings = list(_warnings(report))
     stored: dict[str, dict[str, Latest]] = {}
-    named: dict[str, list[str]] = {}
+    changed: dict[str, list[str]] = {}
     try:
         stored = reader.streams(site.folder)
-        named = {name: _fields_in(problem, site, name) for name, problem in worst.items()}
+        changed = {name: _changed_fields(problem, site, name) for name, problem in worst.items()}
     except Failure as error:
         warnings.append(f"There are no charts: {error}.")
-    live = report.get("streams", {})
+    known = site.config.streams | (site.discovered() if down else {})
+    reports = report.get("streams", {})
     views = []
-    for name in dict.fromkeys([*live, *stored] or (site.config.streams if down else ())):
-        if name in live:
+    for name in dict.fromkeys([*reports, *stored, *(_without_children(known, stored) if down else ())]):
+        live, past, settings = reports.get(name, {}), stored.get(name, {}), settings_of(name, known)
+        troubled = [*changed.get(name, ()), *live.get("stopped", ())]
+        fields = fields_of(live, past, settings.fields if settings else {}, troubled)
+        heard = moment(live.get("last_heard")) or max((each.time for each in past.values()), default=None)
+        if live:
             cause = report.get("unheard", {}).get(name, "")
-            condition = _condition(name, live[name], worst.get(name), cause)
-        elif down:
+            condition = _condition(name, live, fields, bool(heard), worst.get(name), cause)
+        elif down and (settings or not known):  # without a config, any stream may be a watched one
             condition = Condition(Level.UNKNOWN, "Not known")
         else:
             condition = Condition(Level.RETIRED, "No longer watched")
-        views.append(
-            _view(site, name, condition, live.get(name, {}), stored.get(name, {}), named.get(name, []))
-        )
-    views.sort(key=lambda view: (view.condition.level, view.name.casefold()))
-    return Overview(report.get("name", site.config.name), down, problems, warnings, views)
+        views.append(_view(name, condition, fields, heard, live, settings))
+    views.sort(key=_order)
+    name = report.get("name", site.config.name)
+    return Overview(name, down, problems, warnings, views, report.get("unwatched") or {})
 
 
-def _fields_in(problem: OpenProblem, site: Site, stream: str) -> list[str]:
+def _without_children(known: Mapping[str, StreamSettings], stored: Mapping[str, object]) -> list[str]:
+    """A wildcard is listed only until it has found a stream."""
+    parents = {name.partition(".")[0] for name in stored if name not in known}
+    return [name for name in known if name not in parents]
+
+
+def _order(view: StreamView) -> tuple[Level, bool, str]:
+    """Learning is no trouble, so it does not disturb the alphabet."""
+    level, problem = view.condition.level, view.condition.problem
+    is_slight = problem is not None and problem.priority == "low"
+    return Level.GOOD if level == Level.LEARNING else level, is_slight, folded(view.name)
+
+
+def _changed_fields(problem: OpenProblem, site: Site, stream: str) -> list[str]:
+    if "change" not in problem.kinds:
+        return []
     alerts = reader.alerts(site.folder, stream, routine=False, most=LATEST_OF_STREAM)
     own = [alert for alert in alerts if alert.message.get("problem") == problem.id]
     return [field for alert in own for field in named_fields(alert)]
@@ -194,22 +210,49 @@ def _warnings(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"{name}: {cause}."
 
 
-def _condition(name: str, live: Mapping[str, Any], problem: OpenProblem | None, cause: str) -> Condition:
+def _condition(
+    name: str,
+    live: Mapping[str, Any],
+    fields: list[Field],
+    was_heard: bool,
+    problem: OpenProblem | None,
+    cause: str,
+) -> Condition:
+    broken = [field for field in fields if field.broken]
+    has_spoken = was_heard or live["samples"] or live.get("rejected")
+    silent = LABELS["silent"] if has_spoken else NEVER_HEARD
     if live["state"] == "disconnected":
         return Condition(Level.BAD, "Disconnected", "Its port or its broker cannot be reached.", problem)
     if problem:
-        return Condition(problem.level, problem.label, sentence(problem.summary, name), problem)
+        label = problem.label
+        if label == LABELS["limit"] and broken:
+            label = _broken_label(broken[0])
+        elif label == LABELS["silent"]:
+            label = silent
+        return Condition(problem.level, label, sentence(problem.summary, name), problem)
     # The list has a bound, so it may leave out some streams of a very large site.
-    if broken := live.get("broken"):
-        return Condition(Level.BAD, LABELS["limit"], f"Beyond its limit: {', '.join(broken)}.")
+    if broken:
+        level = Level.WARN if broken[0].is_battery else Level.BAD
+        detail = f"Beyond its limit: {', '.join(field.name for field in broken)}."
+        return Condition(level, _broken_label(broken[0]), detail)
     if live["state"] == "silent":
-        return Condition(Level.WARN, LABELS["silent"], cause or "It has stopped sending readings.")
-    if not (live["samples"] or live.get("last_heard")):
-        unread = "Its messages hold no reading that the agent can use." if live.get("rejected") else ""
-        return Condition(Level.UNKNOWN, "No readings yet", unread or cause)
-    if live["state"] == "learning":
+        return Condition(Level.WARN, silent, cause or "It is not sending readings.")
+    if not has_spoken:
+        return Condition(Level.UNKNOWN, NEVER_HEARD, cause or "It has sent no reading yet.")
+    if not (was_heard or live["samples"]):
+        detail = "Its messages hold no reading that the agent can use."
+        return Condition(Level.UNKNOWN, "No readings yet", detail)
+    if live["state"] == "learning" and (not fields or any(field.kind.is_learned for field in fields)):
         return Condition(Level.LEARNING, f"Learning, {live['progress']:.0%}")
     return Condition(Level.GOOD, "All right")
+
+
+def _broken_label(field: Field) -> str:
+    if field.is_battery:
+        return "Battery low"
+    if field.kind.is_alarm:
+        return "Alarm"
+    return "Needs a look" if field.kind.words else LABELS["limit"]
 
 
 def named_fields(alert: PastAlert) -> list[str]:
@@ -220,40 +263,25 @@ def named_fields(alert: PastAlert) -> list[str]:
     return []
 
 
-def _moment(value: str | float | None) -> float | None:
-    return from_text(value) if isinstance(value, str) else value
-
-
 def _view(
-    site: Site,
     name: str,
     condition: Condition,
+    fields: list[Field],
+    heard: float | None,
     live: Mapping[str, Any],
-    stored: Mapping[str, Latest],
-    named: list[str],
+    settings: StreamSettings | None,
 ) -> StreamView:
-    settings, heard = site.field_settings(name), _moment(live.get("last_heard"))
-    latest = dict(stored)
-    for field, value in (live.get("latest") or {}).items():
-        if heard and value is not None and math.isfinite(value):
-            latest[storable(field)] = Latest(heard, value)
-    # Fields that are no longer watched come last.
-    names = dict.fromkeys([*map(storable, live.get("fields", ())), *latest, *settings])
-    broken, fields = set(map(storable, live.get("broken", ()))), []
-    for field in names:
-        own, last = settings.get(field), latest.get(field)
-        limits = live["limits"].get(field, {}) if "limits" in live else vars(own) if own else {}
-        sides = {side: limits[side] for side in ("above", "below") if limits.get(side) is not None}
-        value, when = (last.value, last.time) if last else (None, None)
-        fields.append(Field(field, unit_of(field, own), value, when, sides, field in broken))
-    fields.sort(key=lambda field: (not field.broken, field.name not in named))
-    heard = heard or max((each.time for each in stored.values()), default=None)
+    # A discovered device's settings have these too, for when the agent is stopped.
+    left_out, unreadable = (live.get(key) or getattr(settings, key, {}) for key in ("left_out", "unreadable"))
     return StreamView(
         name,
         condition,
         fields,
         heard,
-        _moment(live.get("muted_until")),
+        moment(live.get("muted_until")),
         bool(live),
         tuple(live.get("called_fine", ())),
+        left_out,
+        unreadable,
+        is_current=live.get("state") in ("watching", "learning"),
     )

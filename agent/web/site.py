@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.config import Config, FieldSettings, load
+from agent.config import Config, StreamSettings, load
 from agent.daemon import status_socket
+from agent.discovery.house import stored_streams
 from agent.errors import Failure, UserError
 from agent.logs import log
 
@@ -14,6 +16,13 @@ from agent.logs import log
 def load_config(file: Path) -> Config:
     """Loaded leniently, so that it needs none of the daemon's secrets or devices."""
     return load(file, need_streams=False)
+
+
+def settings_of(stream: str, known: Mapping[str, StreamSettings]) -> StreamSettings | None:
+    """A stream that a wildcard found has the settings of the one that its name starts with."""
+    while stream and stream not in known:
+        stream = stream.rpartition(".")[0]
+    return known.get(stream)
 
 
 class Site:
@@ -31,11 +40,9 @@ class Site:
                 except UserError as error:
                     log.warning("%s", error)
 
-    def field_settings(self, stream: str) -> Mapping[str, FieldSettings]:
-        """A stream that a wildcard found has the settings of the one that its name starts with."""
-        while stream and stream not in self.config.streams:
-            stream = stream.rpartition(".")[0]
-        return self.config.streams[stream].fields if stream else {}
+    def discovered(self) -> dict[str, StreamSettings]:
+        """The devices that the agent knew when it stopped."""
+        return dict(stored_streams(replace(self.config, state_dir=self.folder)))
 
     def report(self) -> dict[str, Any]:
         """The daemon's status. Raises Failure with a sentence for the reader."""

@@ -11,7 +11,7 @@ from agent.formats.times import from_text
 from agent.store.history.layout import DAY, HOUR, MINUTE
 
 MOST_VALUE_STEPS = 5.5  # which gives from two to six ticks
-MOST_TIMES = 8  # a narrow screen shows every other one
+MOST_TIMES = 8  # a narrow screen shows half of them
 _TIME_STEPS = (
     *(1, 2, 5, 10, 15, 30),
     *(MINUTE * n for n in (1, 2, 5, 10, 15, 30)),

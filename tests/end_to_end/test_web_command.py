@@ -12,7 +12,7 @@ from agent.store.history.layout import DAY, HOUR
 from agent.tools.demo.broker import reserved_port
 from tests.rig import Agent, pump, run_command, wait_for
 from tests.rig.broker import find_program, require_program
-from tests.rig.page import Page, change, write_history
+from tests.rig.page import Page, announce, change, house, house_readings, speak, write_history
 from tests.rig.waiting import PATIENCE
 
 pytest.importorskip("flask")
@@ -176,3 +176,55 @@ def test_an_owner_finds_an_alert_answers_it_and_sees_the_agent_stop(
     assert page.stop() == (0, "")
     desk.clock.run_for(11_000)
     expect(desk.get_by_role("alert")).to_be_visible()
+
+
+def test_a_discovered_house_fits_a_phone_is_searched_and_outlasts_the_agent(
+    request, tmp_path, broker, subscriber, port, start_page, browser
+):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=1000 * PATIENCE)
+    devices = house(50)
+    troubles = {
+        "Cellar leak": {"water_leak": True},
+        "Hall smoke": {"smoke": True},
+        "Attic leak": {"battery": 4},
+    }
+    agent = Agent(tmp_path, {"mqtt": broker.address, "web": {"port": port}, "discover": True})
+    times = [time.time() - back * HOUR for back in range(30, 0, -1)]
+    write_history(agent.state_dir, house_readings(devices | {"Removed": devices["Hall plug"]}, times))
+    announce(subscriber, devices)
+    request.addfinalizer(agent.start().kill)
+    page = start_page(agent.config_path)
+
+    def has_heard_the_troubles():
+        for name, changes in troubles.items():
+            speak(subscriber, devices, name, **changes)
+        return "3 open problems" in page.get("/")[1]
+
+    wait_for(has_heard_the_troubles)
+    assert len(page.get("/")[1].encode()) < 150_000
+    screen = {"width": 390, "height": 844}
+    phone = browser.new_page(viewport=screen, java_script_enabled=False)
+    phone.goto(page.url)
+    expect(phone.locator(".rows li")).to_have_count(50)
+    box = phone.locator(".rows li").nth(7).bounding_box()
+    assert box["y"] + box["height"] < 844 and phone.evaluate("document.documentElement.scrollWidth") == 390
+    expect(phone.locator(".rows li").first).to_contain_text("wet")
+    phone.get_by_role("searchbox").fill("kuche met")
+    phone.get_by_role("button", name="Search").click()
+    phone.locator(".rows a").click()
+    expect(phone.locator("h1")).to_have_text("Küche oben meter")
+
+    # With JavaScript it searches as one types, and a refresh disturbs nothing.
+    phone = browser.new_page(viewport=screen)
+    phone.clock.install()
+    phone.goto(page.url)
+    phone.get_by_role("searchbox").press_sequentially("KÜCHE")
+    expect(phone.locator(".rows li")).to_have_count(6)
+    assert agent.stop() == 0
+    phone.clock.run_for(11_000)
+    expect(phone.locator("h1")).to_have_text("The agent is not running")
+    phone.keyboard.type(" meter")
+    expect(phone.locator(".rows li")).to_have_text([re.compile(r"Küche oben meter.* kW", re.DOTALL)])
+    assert "Removed" not in page.get("/")[1]

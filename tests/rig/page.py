@@ -2,6 +2,8 @@
 
 import contextlib
 import http.client
+import math
+import random
 import re
 import subprocess
 from dataclasses import replace
@@ -37,6 +39,61 @@ def write_history(folder, readings, usual=None, alerts=()):
     writer = Writer(layout.database(folder), [])
     writer.start(batch, last)
     assert writer.wait(10 * PATIENCE)
+
+
+_ROOMS = "Küche oben", "Attic", "Bathroom", "Bedroom", "Cellar", "Garage", "Hall", "Living room", "Office"
+# For each field: Home Assistant's device class, its unit, and its usual reading.
+_BATTERY = {"battery": ("battery", "%", 90)}
+_MODELS = {
+    "climate": _BATTERY | {"humidity": ("humidity", "%", 48), "temperature": ("temperature", "°C", 21)},
+    "plug": {"state": ("power", "", True), "energy": ("energy", "kWh", 800), "power": ("power", "W", 85)},
+    "leak": _BATTERY | {"water_leak": ("moisture", "", False)},
+    "window": _BATTERY | {"window": ("window", "", False)},
+    "smoke": _BATTERY | {"smoke": ("smoke", "", False)},
+    "meter": {"energy": ("energy", "kWh", 9000)},
+}
+
+
+def house(count):
+    """By name, the fields of so many devices, up to 54."""
+    devices = [(f"{room} {model}", fields) for room in _ROOMS for model, fields in _MODELS.items()]
+    return dict(devices[:count])
+
+
+def announce(client, devices):
+    for number, (name, fields) in enumerate(devices.items()):
+        for field, (device_class, unit, _) in fields.items():
+            entity = {
+                "unique_id": f"{number}_{field}",
+                "device": {"identifiers": [f"device{number}"], "name": name},
+                "state_topic": f"house/{name}",
+                "value_template": f"{{{{ value_json.{field} }}}}",
+                "device_class": device_class,
+            }
+            entity |= {"unit_of_measurement": unit} if unit else {"payload_on": True, "payload_off": False}
+            component = "sensor" if unit else "binary_sensor"
+            client.publish(f"homeassistant/{component}/{number}/{field}/config", entity, retain=True)
+
+
+def speak(client, devices, name, **changes):
+    client.publish(f"house/{name}", {field: usual for field, (*_, usual) in devices[name].items()} | changes)
+
+
+def house_readings(devices, times):
+    """For `write_history`. A meter's are its rise per second."""
+    dice = random.Random(0)
+
+    def reading(device_class, unit, usual, phase):
+        if not unit:
+            return float(dice.random() < 0.03 if device_class == "window" else usual)
+        swing = 0 if device_class == "battery" else 0.1 * math.sin(phase) + dice.gauss(0, 0.02)
+        return (0.0004 if unit == "kWh" else usual) * (1 + swing)
+
+    return {
+        (name, field): [(time, reading(*about, number + time / 86_400 * math.tau)) for time in times]
+        for number, (name, fields) in enumerate(devices.items())
+        for field, about in fields.items()
+    }
 
 
 class Page:

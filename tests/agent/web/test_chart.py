@@ -2,13 +2,15 @@
 
 import random
 import re
+from itertools import pairwise
 
 import pytest
 
 from agent.store.history.layout import DAY, HOUR, MINUTE
 from agent.store.history.reader import Point
-from agent.web.chart import HEIGHT, WIDTH, Series, lay_out, split, thinned
-from agent.web.overview import Field
+from agent.web.chart import HEIGHT, WIDTH, lay_out
+from agent.web.fields import Field
+from agent.web.series import Series, split, thinned
 from tests.rig.history import START
 
 
@@ -58,3 +60,21 @@ def test_thinning_keeps_a_spike_and_the_mean():
 def test_a_limit_is_drawn_unless_it_would_flatten_the_readings():
     shown = Series(START, START + HOUR, points([0, MINUTE], value=lambda at: 10 + at / MINUTE), [])
     assert labels(lay_out(field(above=12.25, below=-1000), shown, []).limits) == ["above 12.25"]
+
+
+def test_a_narrow_axis_over_several_days_names_the_days():
+    for start in range(int(START), int(START) + DAY, HOUR):
+        for span in (2 * DAY, 3 * DAY, 4 * DAY, 7 * DAY):
+            chart = lay_out(field(), Series(start, start + span, points([DAY]), []), [])
+            shown = [label for x, label in chart.times if x in chart.narrow_times]
+            assert len(shown) <= 5 and sum(":" not in label for label in shown) >= 2
+
+
+def test_a_door_holds_its_state_between_readings_and_has_no_gaps():
+    states = {0: 0.0, MINUTE: 0.0, 6 * HOUR: 1.0, 12 * HOUR: 0.0}
+    door = Field("x", "", None, None, {}, False, "door")
+    chart = lay_out(door, Series(START, START + DAY, points(states, value=states.get), []), [])
+    numbers = [int(each) for each in re.findall(r"\d+", chart.line.replace("h0", ""))]
+    corners = list(zip(numbers[::2], numbers[1::2], strict=True))
+    assert all(a[0] == b[0] or a[1] == b[1] for a, b in pairwise(corners)) and not chart.gaps
+    assert chart.description == "open in 1 of 4 readings"

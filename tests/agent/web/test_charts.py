@@ -1,8 +1,8 @@
 """What a chart takes from the history."""
 
 from agent.store.history.layout import DAY, HOUR, MINUTE
-from agent.web.chart import split
 from agent.web.charts import load_series
+from agent.web.series import split
 from tests.rig.history import START
 from tests.rig.page import write_history
 

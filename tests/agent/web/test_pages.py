@@ -25,8 +25,8 @@ from tests.rig.page import change, write_history
 class Reported(Site):
     """A site whose daemon gives these streams, or is down."""
 
-    def __init__(self, folder, streams, **more):
-        super().__init__(Config(), None, folder)
+    def __init__(self, folder, streams, config=None, **more):
+        super().__init__(config or Config(), None, folder)
         self._report = streams is not None and {"name": "shed", "broker": None, "streams": streams} | more
 
     def report(self):
@@ -93,7 +93,7 @@ def test_trouble_comes_first(tmp_path):
     problems = [problem("b1", "y", kind="limit"), problem("a1", "d"), problem("c1", "z", kind="silent")]
     text = client(tmp_path, streams, problems=problems).get("/").text
     links = re.findall(r'href="/(?:problem|stream)/(\w+)', text)
-    assert links == ["b1", "a1", "c1", "y", "d", "z", "b", "a", "gone"]
+    assert links == ["b1", "a1", "c1", "y", "d", "z", "a", "b"]
     assert "<h1>3 open problems" in text and all(each["summary"] in text for each in problems)
 
 
