@@ -66,7 +66,8 @@ class Chart:
         if self.words:
             return switches.describe(self.words, self.whole)
         low, mean, high = _figures(self.whole, self.whole.high - self.whole.low)
-        return f"{low} to {high}{spaced(self.field.unit)}, mean {mean}"
+        unit = spaced(self.field.unit)
+        return f"{low}{unit} throughout" if low == high else f"{low} to {high}{unit}, mean {mean}"
 
     @property
     def narrow_times(self) -> list[float]:

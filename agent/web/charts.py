@@ -33,8 +33,10 @@ def small_charts(folder: Path, streams: Sequence[StreamView]) -> dict[str, Chart
         is_new = not any(point.usual for point in points)
         if len(streams) <= FEW_STREAMS or len(points) <= 3:
             points = reader.points(folder, stream.name, field.name, MINUTE, now - DAY, now)
+        if len(points) < 2:
+            continue
         start = now - DAY
-        if points and is_new:
+        if is_new:
             start = max(start, min(points[0].time, now - 10 * MINUTE))
         if chart := lay_out(replace(field, limits={}), Series(start, now, points, []), [], small=True):
             found[stream.name] = chart

@@ -123,9 +123,9 @@ class Overview:
         if self.warnings:
             return Condition(Level.WARN, "The agent needs a look", "No stream reports trouble.")
         if (unheard := levels.count(Level.UNKNOWN)) == len(levels):
-            return Condition(Level.UNKNOWN, "Waiting for readings", "No sensor has reported yet.")
+            return Condition(Level.UNKNOWN, "Waiting for readings", "No sensor is reporting.")
         if unheard:
-            detail = f"No reading has come yet from {unheard} of {_streams(len(levels))}."
+            detail = f"No readings are coming from {unheard} of {_streams(len(levels))}."
             return Condition(Level.UNKNOWN, "No open problems", detail)
         still = f", {learning} of them still learning what is usual" * bool(learning)
         return Condition(Level.GOOD, "Everything is all right", f"Watching {_streams(len(levels))}{still}.")
@@ -220,7 +220,7 @@ def _condition(
 ) -> Condition:
     broken = [field for field in fields if field.broken]
     has_spoken = was_heard or live["samples"] or live.get("rejected")
-    silent = LABELS["silent"] if has_spoken else NEVER_HEARD
+    silent = "Offline" if live.get("offline") else LABELS["silent"] if has_spoken else NEVER_HEARD
     if live["state"] == "disconnected":
         return Condition(Level.BAD, "Disconnected", "Its port or its broker cannot be reached.", problem)
     if problem:
@@ -237,6 +237,8 @@ def _condition(
         return Condition(level, _broken_label(broken[0]), detail)
     if live["state"] == "silent":
         return Condition(Level.WARN, silent, cause or "It is not sending readings.")
+    if live.get("offline"):  # not yet for longer than a restart takes, or than is its habit
+        return Condition(Level.UNKNOWN, silent, "It, or its bridge, says that it is offline.")
     if not has_spoken:
         return Condition(Level.UNKNOWN, NEVER_HEARD, cause or "It has sent no reading yet.")
     if not (was_heard or live["samples"]):
@@ -283,5 +285,5 @@ def _view(
         tuple(live.get("called_fine", ())),
         left_out,
         unreadable,
-        is_current=live.get("state") in ("watching", "learning"),
+        is_current=live.get("state") in ("watching", "learning") and not live.get("offline"),
     )

@@ -65,6 +65,7 @@ def announce(client, devices):
         for field, (device_class, unit, _) in fields.items():
             entity = {
                 "unique_id": f"{number}_{field}",
+                "name": field,
                 "device": {"identifiers": [f"device{number}"], "name": name},
                 "state_topic": f"house/{name}",
                 "value_template": f"{{{{ value_json.{field} }}}}",

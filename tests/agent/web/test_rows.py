@@ -78,11 +78,15 @@ def test_a_device_that_never_spoke_says_so_and_a_door_is_not_learning(tmp_path):
     assert headline(page) == "No open problems" and "from 1 of 2 streams" in page.get("/").text
 
 
+def test_a_device_that_is_offline_is_not_all_right_even_before_that_is_a_problem(tmp_path):
+    assert rows(client(tmp_path, {"a": live(offline=True)})) == ["a Offline"]
+
+
 def test_a_meters_chart_and_limit_are_in_its_human_unit(tmp_path):
     write_history(tmp_path, {("a", "x"): hours(30, 0.001)}, (0.0005, 0.0015))
     meter = device({"x": (0.001, "kWh", "meter")}, limits={"x": {"above": 0.002}})
     text = client(tmp_path, {"a": meter}).get("/stream/a").text
-    assert "3.6 to 3.6 kW" in text and "alerts above 7.2 kW" in text and "kWh" not in text
+    assert "3.6 kW throughout" in text and "alerts above 7.2 kW" in text and "kWh" not in text
 
 
 @pytest.mark.parametrize(
