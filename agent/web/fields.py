@@ -93,7 +93,7 @@ def fields_of(
     about, limits = _by_stored_name(live, "about"), _by_stored_name(live, "limits")
     if "limits" not in live:
         limits = {name: vars(own) for name, own in settings.items()}
-    watched = dict.fromkeys([*map(storable, live.get("fields", ())), *about, *settings])
+    watched = dict.fromkeys([*map(storable, live.get("fields", ())), *(about or settings)])
     broken = set(map(storable, live.get("broken", ())))
     fields = [
         _field(
