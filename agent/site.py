@@ -211,7 +211,7 @@ class Site:
         events += self.compare_siblings(now, wall, SIBLING_STEPS)
         if self._tidied != self.revision:
             self._end_unwatched(now, wall)
-        self._look_for_missing(now, wall)
+        self.problems.note_missing(self._missing, now, wall)
         self.problems.advance(wall, self._silences(now, wall))
         return events
 
@@ -239,18 +239,6 @@ class Site:
         self.problems.keep_only(self.streams.keys(), wall)
         wrong = {name: stream.wrong(now, wall) for name, stream in self.streams.items()}
         self.problems.end_others(wrong, wall, say_so=False)
-
-    def _look_for_missing(self, now: float, wall: float) -> None:
-        for name, missing in self._missing.items():
-            for field, sentence in missing.unwatched_limits(now).items() if missing.missing else ():
-                self.problems.set_trouble((name, field, "missing"), sentence, wall)
-        for _, condition in self.problems.conditions():
-            if condition.what == "missing" and condition.is_open:
-                own, field = self._missing.get(condition.stream), condition.field
-                is_limited = bool(own and field in own.settings.limits)
-                if not (own and is_limited and field in own.missing):
-                    ending = f"{field} has appeared, so its limit is watched." * is_limited
-                    self.problems.set_trouble(condition.key, None, wall, ending)
 
     def _silences(self, now: float, wall: float) -> Iterator[tuple[float, float]]:
         for silence in (stream.silence for stream in self.streams.values()):

@@ -95,3 +95,19 @@ def unit_of(name: str, settings: FieldSettings | None) -> str:
 def spaced(unit: str) -> str:
     """As it follows a number."""
     return f" {unit}" if unit[:1] not in ("", "%") else unit
+
+
+_RATES = {
+    "Wh": ("W", 3600),
+    "kWh": ("kW", 3600),
+    "MWh": ("kW", 3_600_000),
+    "J": ("W", 1),
+    "kJ": ("kW", 1),
+    "MJ": ("kW", 1000),
+    **{unit: (f"{unit}/min", 60) for unit in ("L", "l", "mL", "gal")},
+}
+
+
+def rate_unit(unit: str) -> tuple[str, float]:
+    """For a meter that counts in `unit`: how people give its rate, and the factor from a rise per second."""
+    return _RATES.get(unit, (f"{unit}/h", 3600))

@@ -2,11 +2,11 @@
 
 from collections.abc import Container
 
-from agent.alerts.numbers import apart, beside, numbers, plain, spaced
+from agent.alerts.numbers import apart, beside, numbers, plain, rate_unit, spaced
 from agent.checks.findings import Finding, Limit
 from agent.device_classes import CLASSES, is_plain, word_for
 from agent.logs import listed
-from icid_lite import Departure, Move
+from icid_lite import Departure, Level, Move
 
 MOST_CLAUSES = 2
 JUST_NOW = 100.0  # seconds, which are not worth a word
@@ -67,7 +67,7 @@ def summarise(
     told: set[int | None] = set()
     for move, unit in zip(finding.moves, units, strict=True):
         if move.field not in told and len(clauses) < MOST_CLAUSES:
-            clauses.append(_clause(move, finding.fields, unit))
+            clauses.append(_clause(move, finding.fields, unit, finding.fields[move.field] in rates))
             told |= {move.field, move.partner}
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
@@ -119,8 +119,11 @@ def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> 
     return f"{name} has been {limit.side} {line} for {lasted}. It is now {now}."
 
 
-def _clause(move: Move, fields: tuple[str, ...], unit: str) -> str:
+def _clause(move: Move, fields: tuple[str, ...], unit: str, is_rate: bool) -> str:
     name, before, after = fields[move.field], move.before, move.after
+    if is_rate and unit:
+        unit, factor = rate_unit(unit.removesuffix("/s"))
+        before, after = (Level(factor * each.median, factor * each.spread) for each in (before, after))
     old, new = numbers(before.median, after.median)
     unit = spaced(unit)
     if move.how in ("up", "down"):

@@ -9,6 +9,7 @@ from agent.alerts.alert import GOOD_NEWS, SHORT_ID, Alert, from_message, owners_
 from agent.alerts.numbers import plain, spaced
 from agent.alerts.words import spoken, state_of
 from agent.checks.findings import Finding
+from agent.checks.missing import MissingFields
 from agent.device_classes import BATTERIES
 from agent.events import Held
 from agent.problems.ledger import Ledger, may_return
@@ -98,6 +99,19 @@ class Problems(Ledger):
         elif not self._open_condition(key):
             new_id = hashlib.sha256(ascii((key, wall)).encode()).hexdigest()[:SHORT_ID]
             self._begin(Condition(*key, "normal", sentence, wall, wall), None, new_id)
+
+    def note_missing(self, by_name: Mapping[str, MissingFields], now: float, wall: float) -> None:
+        """A limit on a field that never comes is a problem until it does."""
+        for name, missing in by_name.items():
+            for field, sentence in missing.unwatched_limits(now).items() if missing.missing else ():
+                self.set_trouble((name, field, "missing"), sentence, wall)
+        for _, condition in self.conditions():
+            if condition.what == "missing" and condition.is_open:
+                own, field = by_name.get(condition.stream), condition.field
+                is_limited = bool(own and field in own.settings.limits)
+                if not (own and is_limited and field in own.missing):
+                    ending = f"{field} has appeared, so its limit is watched." * is_limited
+                    self.set_trouble(condition.key, None, wall, ending)
 
     # Keeping in step with the checks
 

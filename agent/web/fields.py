@@ -10,20 +10,10 @@ from agent.alerts.numbers import spaced, unit_of
 from agent.config import FieldSettings
 from agent.device_classes import BATTERIES, CLASSES, DeviceClass, class_by_name, word_for
 from agent.formats.times import from_text
-from agent.store.history.layout import HOUR, MINUTE, storable
+from agent.store.history.layout import storable
 from agent.store.history.reader import Latest
 from agent.web.wording import exact
 
-# By a meter's unit: that of its rate, and the factor from a rise per second. Any other is shown per hour.
-_RATES = {
-    "Wh": ("W", HOUR),
-    "kWh": ("kW", HOUR),
-    "MWh": ("kW", 1000 * HOUR),
-    "J": ("W", 1),
-    "kJ": ("kW", 1),
-    "MJ": ("kW", 1000),
-    **{unit: (f"{unit}/min", MINUTE) for unit in ("L", "l", "mL", "gal")},
-}
 _SWITCH_NAMES = frozenset(["state", "switch", "relay", "running", "on"])
 # The lower a field's rank, the sooner it is shown. It goes by its class, or else by its unit or its name.
 _CLASS_RANKS = {
@@ -133,7 +123,7 @@ def _field(
 ) -> Field:
     unit, factor = about.get("unit") or unit_of(name, None), 1.0
     if about.get("rate"):
-        unit, factor = _RATES.get(unit, (f"{unit}/h", HOUR))
+        unit, factor = rate_unit(unit)
     device_class = about.get("class")
     if not device_class and not unit and last and last.value in (0, 1):
         is_switch = not _SWITCH_NAMES.isdisjoint(device_classes.words(name)[-1:])

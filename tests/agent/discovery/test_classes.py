@@ -59,6 +59,7 @@ def test_a_reading_is_learned_beside_a_door_and_has_its_class_s_priority(home, k
     [alert] = h.alerts
     assert (alert.kind, alert.named, alert.priority) == ("change", [key], priority)
     assert alert.units[0] == {"temperature": "°C", "humidity": "%", "energy": "kWh/s"}[key]
+    assert alert.summary.endswith({"temperature": " °C", "humidity": "%", "energy": " kW"}[key])
 
 
 def test_a_battery_that_rallies_each_day_is_one_low_problem_until_it_is_changed(home):
