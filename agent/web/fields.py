@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent import device_classes
-from agent.alerts.numbers import spaced, unit_of
+from agent.alerts.numbers import rate_unit, spaced, unit_of
 from agent.config import FieldSettings
 from agent.device_classes import BATTERIES, CLASSES, DeviceClass, class_by_name, word_for
 from agent.formats.times import from_text

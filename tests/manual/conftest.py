@@ -45,7 +45,7 @@ def shed(tmp_path, cellar, mosquitto, subscribe, make_terminal, free_port):
         changes = {"ntfys://ntfy.sh/YOUR-TOPIC": phone.url, "/dev/ttyUSB0": freezer.path, "30m": "0.1s"}
         cleanup.callback((monitor := PhoneService()).close)
         changes["https://hc-ping.com"] = f"http://{monitor.address}"
-        config = yaml.safe_load(manual.substituted(manual.example("README.md", "yaml"), changes))
+        config = yaml.safe_load(manual.substituted(manual.example("README.md", "yaml", "serial:"), changes))
         assert config["notify"] == [phone.url]
         config["streams"] |= cellar | {"pump": pump.stream() | {"alert_on": "all", "silent_after": "never"}}
         config["streams"]["freezer"]["silent_after"] = "never"

@@ -59,6 +59,7 @@ PRINTS = {
     "fine": "pump",
     "learn": "sensor.freezer_temperature",
     "mute": "muted for 2h",
+    "problems": "urgent .* freezer|Nothing is wrong",
     "record": f"recorded {LENGTH} samples",
     "replay": "pressure fell",
     "sniff": "serial ports|sniff PORT",

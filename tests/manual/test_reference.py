@@ -22,6 +22,7 @@ TABLES = {
 }
 ROWS = {
     "NotifySettings": ("Config", "`notify`"),
+    "DiscoverSettings": ("Config", "`discover`"),
     "WebSettings": ("Config", "`web`"),
     "TlsSettings": ("MqttSettings", "`tls`"),
 }

@@ -75,7 +75,7 @@ def test_a_battery_that_rallies_each_day_is_one_low_problem_until_it_is_changed(
     for _ in range(8):
         h.tell("Hall", 12 * HOUR, battery=100, battery_low=False, water_leak=False)
     assert not h.problems
-    assert h.heard()[-1][1].startswith("Hall is charged again, at 100%")
+    assert sum(text.startswith("Hall is charged again, at 100%") for _, text in h.heard()) == 1
     assert h.tell("Hall", battery=3).heard() == [("low", "Hall is low on battery, at 3%.")]
 
 
