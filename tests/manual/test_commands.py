@@ -108,6 +108,7 @@ def test_every_command_runs(shed):
 
     stand_ins = {
         "/dev/ttyUSB0": shed.spare.path,
+        "mqtt://127.0.0.1/#": f"mqtt://127.0.0.1:{shed.broker.port}/#",
         "mqtt://127.0.0.1/zigbee2mqtt/freezer": f"mqtt://127.0.0.1:{shed.broker.port}/zigbee2mqtt/freezer",
         **dict.fromkeys(["/etc/icid-agent/config.yaml", "config.yaml", "FILE"], str(shed.agent.config_path)),
         "3fa9": alert["id"][:4],
