@@ -59,15 +59,21 @@ _LAST_WORDS = {
 }
 # These also name measurements, as `smoke: 412` from an analog probe.
 _DOUBTFUL_WORDS = {
-    **dict.fromkeys(["smoke", "fire"], "smoke"),
+    "smoke": "smoke",
     **dict.fromkeys(["co", "monoxide"], "carbon_monoxide"),
     "gas": "gas",
     "wet": "leak",
 }
-_ALARM_WORDS = frozenset(["alarm", "detected", "detector", "detection"])
+_ALARM_WORDS = frozenset(["alarm", "detected", "detector"])
+_BEFORE_ALARM = {"water": "leak", "fire": "smoke"}
 _FILLERS = _ALARM_WORDS | {"sensor", "state", "status", "open", "opened", "value"}
 # With only these, a name says nothing of where its switch is.
-_PLAIN_WORDS = {*_LAST_WORDS, *_DOUBTFUL_WORDS, *_FILLERS, *"water moisture carbon safety problem".split()}
+_PLAIN_WORDS = {
+    *_LAST_WORDS,
+    *_DOUBTFUL_WORDS,
+    *_FILLERS,
+    *"fire water moisture carbon safety problem".split(),
+}
 _PLAIN_WORDS |= {"battery", "low", "ok", "level", "opening", "is", "sos"}
 
 
@@ -91,8 +97,8 @@ def class_by_name(name: str, is_worded: bool = True) -> str | None:
         says_alarm |= found.pop() in _ALARM_WORDS
     if not found or not {"no", "mute", "silence", "test", "enable", "reset"}.isdisjoint(found):
         return None
-    if says_alarm and found[-1] == "water":
-        return "leak"
+    if says_alarm and found[-1] in _BEFORE_ALARM:
+        return _BEFORE_ALARM[found[-1]]
     return _LAST_WORDS.get(found[-1]) or (_DOUBTFUL_WORDS.get(found[-1]) if is_worded or says_alarm else None)
 
 

@@ -1,10 +1,13 @@
 """Keeps a site's streams in step with the config and the house, for the daemon and `replay` alike."""
 
 from collections import deque
+from dataclasses import replace
 
+from agent import topics
 from agent.config import Config
 from agent.discovery.device import DeviceSettings, EntityDecoder
-from agent.discovery.house import House
+from agent.discovery.entity import Entity
+from agent.discovery.house import AHEAD, House
 from agent.logs import listed, log
 from agent.site import Event, Site
 
@@ -18,7 +21,8 @@ class Watch:
         self.site, self.house = site, house
         self.renamed = deque[dict[str, str]](maxlen=MOST_KEPT)  # new names by the old; the caller empties it
         self._devices: dict[str, DeviceSettings] = {}  # as the site has them
-        self._new: list[str] = []  # streams that have yet to catch up
+        # The streams that have yet to catch up, each with the entities that have read nothing so far.
+        self._new: dict[str, dict[str, Entity]] = {}
         self._last: dict[str, bytes] = {}  # by topic
         self._has_news = False
 
@@ -36,22 +40,27 @@ class Watch:
         self.house.hear(topic, payload, retained)
         if self.house.is_announcement(topic):
             return
-        if any(isinstance(route.decoder, EntityDecoder) for route in self.site.router.routes_for(topic)):
+        if self._is_wanted(topic):
             self._last.pop(topic, None)
-            if len(payload) <= LONGEST_KEPT and len(self._last) < MOST_KEPT:
+            if len(payload) <= LONGEST_KEPT:
                 self._last[topic] = payload
+            if len(self._last) > MOST_KEPT:
+                del self._last[next(iter(self._last))]
+
+    def _is_wanted(self, topic: str) -> bool:
+        is_ahead = self.house.is_on and topics.captures(AHEAD, topic) is not None
+        return is_ahead or any(route.parent in self._devices for route in self.site.router.routes_for(topic))
 
     def catch_up(self, now: float, wall: float) -> list[Event]:
         if self.house.has_changed and self._devices != self.house.streams:
             self._apply(now)
         site, house, events = self.site, self.house, list[Event]()
-        new, self._new, self._has_news = set(self._new), [], False
-        for topic, payload in list(self._last.items()) if new else ():
-            routes = [route for route in site.router.routes_for(topic) if route.parent in self._devices]
-            if not routes:
-                del self._last[topic]
-            for route in (route for route in routes if route.name in new):
-                events += site.take_all(route, [route.batch([payload], [now], [wall])], retained=True)
+        new, self._new, self._has_news = self._new, {}, False
+        for topic, payload in self._last.items() if new else ():
+            for route in site.router.routes_for(topic):
+                if entities := new.get(route.name):
+                    own = replace(route, decoder=EntityDecoder(entities, route.source))
+                    events += site.take_all(own, [own.batch([payload], [now], [wall])], retained=True)
         for name, device in self._devices.items():
             if house.has_word_of(device, None if name in new else house.stirred):
                 events += site.set_offline(site.streams[name], house.offline(device), now, wall)
@@ -64,7 +73,16 @@ class Watch:
         config, before = self.house.config, dict(self.site.streams)
         if renamed := self.site.configure(config.name, config.streams | self._devices, now):
             self.renamed.append(renamed)
-        self._new += (name for name in self._devices if self.site.streams[name] is not before.get(name))
+        known = {(e.id, e.sources) for device in old.values() for e in device.entities.values()}
+        for name, device in self._devices.items():
+            if self.site.streams[name] is not before.get(name):
+                # An old message says nothing of a switch that falls back by itself.
+                unread = {f: e for f, e in device.entities.items() if (e.id, e.sources) not in known}
+                self._new[name] = {field: entity for field, entity in unread.items() if not entity.off_delay}
+        # What a device has left behind on a topic is not the word of the next one there.
+        held = {(device.id, topic) for device in self._devices.values() for topic in device.filters}
+        left = {topic for each in old.values() for topic in each.filters if (each.id, topic) not in held}
+        self._last = {t: payload for t, payload in self._last.items() if t not in left and self._is_wanted(t)}
         self._has_news = True
         if found := [name for name in self._devices if name not in old]:
             log.info("watching the devices %s", listed(found))

@@ -112,7 +112,7 @@ class Site:
             name = stream.name
             gate = self.gates[name] = Gate(self.agent, name, stream.settings)
             is_known = bool(self._store and self._store.recall(stream, gate, now))
-            is_known |= self._handover.give(stream, gate, now)
+            is_known |= self._handover.give(stream, gate, now, self.problems.findings_of(name))
             gate.settings = stream.settings
             if gate.knows_problems:
                 stream.hold(self.problems.findings_of(name), now)

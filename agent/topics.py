@@ -7,6 +7,7 @@ ROOT = "icid"
 DISCOVERY_ROOT = "homeassistant"
 BIRTH_TOPIC = f"{DISCOVERY_ROOT}/status"
 NAMELESS = frozenset(["state", "value", "status", ""])  # last levels that do not say what a number is
+_CONTROLS = frozenset("switch light button select number set cmnd command".split())
 _SHARE = re.compile(r"\$share/[^/+#]+/(?=.)")
 
 
@@ -39,12 +40,14 @@ def wildcard_skips(pattern: str, topic: str) -> bool:
 
 
 def last_name(topic: str) -> str:
-    """The level that says what a bare value is.
+    """The level that says what a bare value is. Empty for a control, which only bears the name of its job.
 
     >>> last_name("cellar/binary_sensor/water_leak/state"), last_name("leak/sink/battery/0")
     ('water_leak', 'battery')
     """
-    levels = reversed(topic.split("/"))
+    levels = topic.split("/")[::-1]
+    if not _CONTROLS.isdisjoint(levels):
+        return ""
     return next((each for each in levels if each.lower() not in NAMELESS and not each.isdigit()), "")
 
 
@@ -84,11 +87,6 @@ def _merged(first: str, second: str) -> str | None:
             return None
         levels.append(a if a == b else "+")
     raise AssertionError("the loop returns at the end of the shorter filter")
-
-
-def overlap(pattern: str, other: str) -> bool:
-    """Whether some topic matches both. `other` is not shared."""
-    return bool(other) and _merged(unshared(pattern), other) is not None
 
 
 def subscriptions(patterns: Iterable[str], refused: Container[str] = ()) -> frozenset[str]:

@@ -205,6 +205,12 @@ class LimitsCheck(Check):
             if spell.reported:
                 yield self._finding("limit", key, spell, moment.now, moment.wall)
 
+    def report_again(self, but: Sequence[Finding]) -> None:
+        """Each limit that is still broken."""
+        known = {(each.fields[0], each.limit) for each in but if each.limit}
+        for key, spell in self._spells.items():
+            spell.reported &= key in known or spell.inside_since < math.inf
+
     def hold(self, wrong: Sequence[Finding], now: float) -> None:
         broken = {(each.fields[0], each.limit.side): each for each in wrong if each.limit}
         for (name, limit), spell in list(self._spells.items()):

@@ -28,6 +28,9 @@ SPELL, SPELL_READINGS = 10.0, 10
 SETTLED_PACE, UNSETTLED, RESTART = 2 * 86_400.0, 25 * 3600.0, 900.0
 # One that says when it is offline is believed, unless it has a heartbeat: no pause longer than this.
 HEARTBEAT = 6 * 3600.0
+# A pause goes on across outages of the agent or the broker, or one each day would hide a dead smoke alarm.
+# As a message may have been lost, half of the limit is then left, within these seconds.
+LEAST_LEFT, MOST_LEFT = 3600.0, 12 * 3600.0
 _DECAY = math.log(2) / HALF_LIFE
 
 
@@ -42,6 +45,9 @@ class SilenceCheck(Check):
         self.since: float | None = None  # the last reading, or when listening began
         self.absence = Absence()
         self._is_unavailable = False  # it is silent by its own word or its bridge's, and not by its pace
+        self._has_said = False  # whether it is online, on this connection
+        self.has_only_alarms = False  # and those were not named in the config
+        self._carried = 0.0  # seconds of its present pause that were heard before `since`
         self.pauses = 0
         self._longest = self._span = 0.0
         self.last_wall: float | None = None
@@ -65,10 +71,10 @@ class SilenceCheck(Check):
         if isinstance(settings, DeviceSettings):
             if not settings.alarms and not any(map(settings.is_learned, settings.fields)):
                 return math.inf  # a door is quiet for as long as its owner is away
-            if settings.says_when_offline:
+            if settings.says_when_offline and self._has_said:
                 return RESTART if is_settled and self._longest < HEARTBEAT else math.inf
             return RESTART if is_settled else UNSETTLED
-        if settings.is_many and not settings.fields and settings.classed and not is_settled:
+        if self.has_only_alarms and settings.is_many and not is_settled:
             return UNSETTLED
         return SHORTEST if self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN else math.inf
 
@@ -80,7 +86,14 @@ class SilenceCheck(Check):
     def deadline(self) -> float:
         if self.since is None or self.silent:
             return math.inf
-        return min(max(self.since, self._late_at) + self.limit, self.absence.deadline)
+        left = limit = self.limit
+        if self._carried:
+            left = min(limit, max(limit - self._carried, LEAST_LEFT, min(limit / 2, MOST_LEFT)))
+        return min(max(self.since, self._late_at) + left, self.absence.deadline)
+
+    def quiet_for(self, now: float) -> float:
+        """The seconds for which it has been listened to in vain."""
+        return self._carried + (0.0 if self.since is None else max(0.0, now - self.since))
 
     def in_time(self, nows: Floats) -> int:
         """How many of these readings, from the first, are sure to pass no deadline after the first."""
@@ -97,6 +110,8 @@ class SilenceCheck(Check):
     def set_connected(self, connected: bool, now: float) -> None:
         """The broker's absence is no sensor's fault. An unplugged port is a silent sensor."""
         if not self.settings.serial:
+            self._has_said = False
+            self._carried = self.quiet_for(now)
             self._count_from(now if connected else None)
         elif self.since is None:
             self._count_from(now)
@@ -113,6 +128,7 @@ class SilenceCheck(Check):
 
     def set_offline(self, offline: str | None, moment: Moment) -> list[Finding]:
         """What it says of itself: None for online, else the name of its bridge, or "" for the device."""
+        self._has_said = True
         if offline is not None:
             began = self.absence.began
             self.absence.begin(offline, moment.now, moment.wall)
@@ -123,6 +139,7 @@ class SilenceCheck(Check):
         found = [self._resume(moment.now, moment.wall, moment.sample)] if self._is_unavailable else []
         self.absence.end(moment.wall)
         if (was_away or found) and self.since is not None:
+            self._carried = 0.0 if found else self.quiet_for(moment.now)
             self._count_from(moment.now)
         return found
 
@@ -153,7 +170,7 @@ class SilenceCheck(Check):
         self._count(nows[0])
         if self.learning:
             self._learn(nows)
-        self.since = nows[-1]
+        self.since, self._carried = nows[-1], 0.0
         self._readings += len(nows) - 1
         self.last_wall = known(block.walls[-1])
         return found
@@ -242,13 +259,15 @@ class SilenceCheck(Check):
         pace = [self._longest, self._span, self.pauses]
         fine = {"accepted": self._accepted, "silences": list(self._silences)}
         absence = {"absence": self.absence.export()} if self.settings.device else {}
-        return Saved({"silent": self.silent, "last_wall": self.last_wall, "pace": pace, **fine, **absence})
+        last = {"silent": self.silent, "last_wall": self.last_wall, "quiet": self.quiet_for(now)}
+        return Saved({**last, "pace": pace, **fine, **absence})
 
     def restore(self, saved: Saved, now: float) -> None:
         longest, span, pauses = map(float, saved.facts["pace"])
         silences = [[float(began), float(length)] for began, length in saved.facts.get("silences", ())]
         if "absence" in saved.facts:
             self.absence.restore(saved.facts["absence"])
+        self._carried = float(saved.facts.get("quiet", 0))
         self._accepted = float(saved.facts.get("accepted", 0))
         self._silences.extend(silences)
         self.silent, self.last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]

@@ -181,7 +181,7 @@ def _discovery(found: dict[str, Any] | None) -> Iterator[str]:
     if not found:
         return
     none = "none has announced itself; turn on Home Assistant discovery in its firmware or bridge"
-    yield f"devices {found['devices']} watched" if found["devices"] else f"devices {none}"
+    yield f"devices {found['devices']} watched" if found["announced"] else f"devices {none}"
     if found["skipped"]:
         yield f"skipped {found['skipped']} announcement(s); the last was {found['last_skipped']}"
     for name, fields in found["unreadable"].items():

@@ -24,6 +24,7 @@ class Devices:
     def __init__(self, watch: "Watch", folder: Folder) -> None:
         self._watch, self._house, self._folder = watch, watch.house, folder
         self._written = self._house.revision
+        self._saved_alarms = self._alarms()
         self._period, self._due = FIRST_PERIOD, 0.0
         self._repeated_at = math.inf
 
@@ -43,13 +44,21 @@ class Devices:
             link.probe()
         if self._repeated_at == -math.inf:
             self._watch.forget_departed()
-        if now >= self._due and self._written != self._house.revision:
+        # A new alarm does not wait: after a crash, what the broker had kept for it could not be read.
+        if self._written != self._house.revision and (
+            now >= self._due or self._alarms() - self._saved_alarms
+        ):
             is_restless = now < self._due + self._period
             self._period = min(2 * self._period, LONGEST_PERIOD) if is_restless else FIRST_PERIOD
             self._due = now + self._period
             self.save()
 
+    def _alarms(self) -> set[tuple[str, str]]:
+        entities = (each.entities[name] for each in self._house.streams.values() for name in each.alarms)
+        return {(entity.id, entity.topic) for entity in entities}
+
     def save(self) -> None:
         house = self._house
         if house.is_on and self._written != house.revision and self._folder.write({FILE: house.export()}):
             self._written = house.revision
+        self._saved_alarms = self._alarms()

@@ -64,6 +64,7 @@ def report(parts: Parts, now: float) -> dict[str, object]:
 def _discovery(house: House) -> dict[str, object]:
     return {
         "devices": len(house.streams),
+        "announced": len(house.streams) + len(house.unwatched),
         "skipped": house.announcements.skipped,
         "last_skipped": house.announcements.last_skipped,
         "unreadable": {name: each.unreadable for name, each in islice(house.unreadable.items(), MOST_NAMED)},

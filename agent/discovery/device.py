@@ -1,7 +1,7 @@
 """One device's entities as the settings of a stream: which are fields, under what name, and of what class."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from agent.config import FieldSettings, StreamSettings
@@ -71,7 +71,7 @@ class DeviceSettings(StreamSettings):
 
     @property
     def filters(self) -> list[str]:
-        return sorted({entity.topic for entity in self.entities.values()})
+        return sorted({each.topic for entity in self.entities.values() for each in entity.sources})
 
     @property
     def alarms(self) -> list[str]:
@@ -79,15 +79,16 @@ class DeviceSettings(StreamSettings):
 
 
 def settings_of(
-    entities: Sequence[Entity], inherited: StreamSettings, why_not: Callable[[str, Entity], str | None]
+    entities: Sequence[Entity], inherited: StreamSettings, why_not: Callable[[str, Entity, bool], str | None]
 ) -> DeviceSettings:
-    """`why_not` gives the config's reason to leave a field out."""
+    """`why_not` gives the config's reason to leave out a field, which may be an alarm."""
     named = _by_field_name(entities)
     classes = {name: _class_of(name, entity, entities) for name, entity in named.items()}
     watched, unreadable, left_out = dict[str, Entity](), dict[str, str](), dict[str, str]()
     for name in sorted(named, key=lambda name: not _is_alarm(classes[name])):
         entity = named[name]
-        if why := why_not(name, entity) or _why_not_watched(name, entity, classes[name], named):
+        why = why_not(name, entity, _is_alarm(classes[name]))
+        if why := why or _why_not_watched(name, entity, classes[name], named):
             left_out[name] = why
         elif entity.read is None:
             unreadable[name] = entity.unreadable
@@ -185,9 +186,11 @@ def _is_meter(entity: Entity) -> bool:
 class EntityDecoder(Decoder):
     """Reads one topic of a device."""
 
-    def __init__(self, device: DeviceSettings, topic: str) -> None:
+    def __init__(self, entities: Mapping[str, Entity], topic: str) -> None:
         super().__init__()
-        self._reads = {name: e.read for name, e in device.entities.items() if e.topic == topic and e.read}
+        self._reads = {
+            name: s.read for name, each in entities.items() for s in each.sources if s.topic == topic
+        }
 
     def decode(self, payload: bytes) -> list[Reading | Unreadable]:
         """Nothing, if it tells of none of the fields: several devices may share the topic."""

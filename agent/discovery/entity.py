@@ -47,9 +47,9 @@ Read = Callable[[Payload], float | None]
 
 
 @dataclass(frozen=True)
-class Availability:
+class Source:
     topic: str  # it may have wildcards
-    read: Read  # 1 for available
+    read: Read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +66,16 @@ class Entity:
     is_aside: bool = False  # a setting, a diagnostic, or disabled by default
     topic: str = ""  # it may have wildcards
     read: Read | None = None
+    also: tuple[Source, ...] = ()  # where else it tells its state
     unreadable: str = ""  # why `read` is None, in a few words for the owner
     expire_after: float | None = None  # seconds
     off_delay: float | None = None  # it only ever says that it is on, which then lasts so many seconds
-    availability: tuple[Availability, ...] = ()
+    availability: tuple[Source, ...] = ()  # each reads 1 for available
     availability_mode: str = "latest"  # or "all" or "any"
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (Source(self.topic, self.read), *self.also) if self.read else ()
 
     @property
     def is_alarm(self) -> bool:

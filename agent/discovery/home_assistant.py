@@ -8,9 +8,9 @@ from agent.discovery import templates
 from agent.discovery.corrections import corrected
 from agent.discovery.entity import (
     MAX_TOPIC,
-    Availability,
     BadAnnouncement,
     Entity,
+    Source,
     is_filter,
     plain_id,
     plain_text,
@@ -190,7 +190,7 @@ def _seconds(value: Any) -> float | None:
     return seconds if 0 < seconds < math.inf else None
 
 
-def _availability(settings: Settings) -> tuple[Availability, ...]:
+def _availability(settings: Settings) -> tuple[Source, ...]:
     single = {
         "topic": settings.get("availability_topic"),
         "value_template": settings.get("availability_template"),
@@ -204,5 +204,5 @@ def _availability(settings: Settings) -> tuple[Availability, ...]:
         except (BadAnnouncement, templates.Unreadable):
             continue
         on, off = _word(own["payload_available"], "online"), _word(own["payload_not_available"], "offline")
-        found.append(Availability(topic, Switch(term, on, off)))
+        found.append(Source(topic, Switch(term, on, off)))
     return tuple(found)

@@ -15,14 +15,17 @@ from agent import topics
 from agent.config import Config, StreamSettings
 from agent.config.kinds import NotSet
 from agent.config.settings import MAX_STREAMS
+from agent.device_classes import names_an_alarm
 from agent.discovery.announcements import Announcements
 from agent.discovery.device import ASIDE, NO_MEASUREMENT, DeviceSettings, settings_of
-from agent.discovery.entity import Availability, Entity, Payload
+from agent.discovery.entity import Entity, Payload, Source
 from agent.logs import log
 
 FILE, MAX_FILE = "devices.json", 64 << 20
 MOST_DEVICES = 500  # with a stream; those with an alarm come first
 MAX_NAME_BYTES = 100
+# Zigbee2MQTT sends a new device's state right after its announcement, and does not retain it.
+AHEAD = "zigbee2mqtt/+"
 LONGEST_AVAILABILITY = 16 << 10  # bytes of such a message
 
 
@@ -43,7 +46,7 @@ class House:
         self._known: dict[
             str, tuple[list[Entity], DeviceSettings]
         ] = {}  # by id, so as not to work it out again
-        self._availability: dict[str, set[Availability]] = {}  # by topic
+        self._availability: dict[str, set[Source]] = {}  # by topic
         self._availability_wildcards: list[str] = []
         self._bridges: set[str] = set()  # such topics that speak for more than one device
         self._said: dict[str, Payload] = {}  # the last word on each such topic, the latest last
@@ -141,7 +144,8 @@ class House:
     def filters(self) -> frozenset[str]:
         """All that is to be subscribed to."""
         readings = (topic for device in self.streams.values() for topic in device.filters)
-        return frozenset((*self.announcements.filters, *readings, *self._availability) if self.is_on else ())
+        wanted = *self.announcements.filters, AHEAD, *readings, *self._availability
+        return frozenset(wanted if self.is_on else ())
 
     def _build(self) -> None:
         if self._is_built:
@@ -178,13 +182,13 @@ class House:
             return known[1]
         config, names = self.config, {_announced_name(entities), _plain_name(entities)}
         unwanted = [each.casefold() for each in config.discover.leave_out] if config.discover else []
-        configured = [(name, each) for name, stream in config.streams.items() for each in stream.filters]
+        configured = config.streams.items()
 
-        def why_not(field: str, entity: Entity) -> str | None:
+        def why_not(field: str, entity: Entity, is_alarm: bool) -> str | None:
             spellings = [each.casefold() for name in names for each in (name, f"{name}.{field}")]
             if any(each == other or fnmatchcase(each, other) for each in spellings for other in unwanted):
                 return "named in leave_out"
-            rivals = (name for name, pattern in configured if topics.overlap(pattern, entity.topic))
+            rivals = (name for name, stream in configured if _reads(stream, entity, is_alarm))
             return next((f"the stream {name} reads its topic" for name in rivals), None)
 
         alert_on = "unusual" if isinstance(config.alert_on, NotSet) else config.alert_on
@@ -280,6 +284,19 @@ def _plain_name(entities: list[Entity]) -> str:
     name = "".join(filter(str.isprintable, re.sub(r"[/+#\s]+", " ", _announced_name(entities))))
     name = name.encode()[:MAX_NAME_BYTES].decode(errors="ignore").strip()
     return name if name.strip(".") else "device"
+
+
+def _reads(stream: StreamSettings, entity: Entity, is_alarm: bool) -> bool:
+    """Whether a configured stream takes its place. A wildcard that would pass over an alarm does not."""
+    for pattern in map(topics.unshared, stream.filters if entity.topic else ()):
+        if not topics.is_wildcard(pattern):
+            if topics.captures(entity.topic, pattern) is not None:
+                return True
+        elif topics.captures(pattern, entity.topic) is not None:
+            if stream.fields:
+                return not is_alarm or (entity.key or "value") in stream.fields
+            return not is_alarm or names_an_alarm(entity.key or topics.last_name(entity.topic))
+    return False
 
 
 def _why_unwatched(device: DeviceSettings) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 from agent.discovery.entity import (
     MAX_NAME,
     MAX_TOPIC,
-    Availability,
     BadAnnouncement,
     Entity,
+    Source,
     is_filter,
     plain_id,
     plain_text,
@@ -102,7 +102,7 @@ def _device(mac: str, config: dict[str, Any]) -> Entity:
     topic, hostname = plain_text(config.get("t")), plain_text(config.get("hn"))
     names = [plain_text(config.get("dn")), *_texts(config.get("fn"))[:1], topic, hostname]
     online, offline = plain_text(config.get("onln")) or "Online", plain_text(config.get("ofln")) or "Offline"
-    will = Availability(_topic(mac, config, 2, "LWT"), Switch(TEXT, (online,), (offline,)))
+    will = Source(_topic(mac, config, 2, "LWT"), Switch(TEXT, (online,), (offline,)))
     own_names = [name for name in names if name.lower() not in ("", "tasmota")]
     return Entity(
         id=mac,
@@ -145,7 +145,8 @@ def _switch(device: Entity, keys: Keys, value: object, config: dict[str, Any]) -
     for index, mode in enumerate(_texts(config.get("swc"))):
         name = "".join(names[index : index + 1]) or f"Switch{index + 1}"
         if name == keys[0] and mode in _FOLLOWING_MODES:
-            term, entity = path(name, "Action"), replace(entity, topic=_topic(device.id, config, 1, "RESULT"))
+            told = Switch(path(name, "Action"), (words[1],), (words[0],))
+            entity = replace(entity, also=(Source(_topic(device.id, config, 1, "RESULT"), told),))
     return replace(entity, is_binary=True, read=Switch(term, (words[1],), (words[0],)))
 
 

@@ -6,6 +6,7 @@ forget, within an allowance, and otherwise the clock, ever more rarely.
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass
 
 from agent.logs import log
@@ -20,6 +21,7 @@ from agent.streams.stream import Stream
 FIRST_PERIOD, LONGEST_PERIOD = 60.0, 3600.0
 DAILY_BYTES = 600_000  # per stream; a large one is saved less often than hourly, but at least daily
 DAY = 86400.0
+QUIET_STEP = 6 * 3600.0
 # Checkpoints that events may cause in a row. One more is allowed with each regular one.
 ALLOWANCE = 4
 AT_ONCE = 16  # so that many streams do not hold up the loop together
@@ -43,9 +45,11 @@ def _file(stream: Stream) -> str:
     return f"streams/{hashlib.sha256(key.encode()).hexdigest()[:32]}.state"
 
 
-def _mark(stream: Stream) -> object:
-    """Differs whenever samples have brought something new to save."""
-    return stream.rows.samples, stream.silence.silent, stream.rejected, stream.silence.pauses
+def _mark(stream: Stream, now: float) -> object:
+    """Differs whenever samples, or hours without them, have brought something new to save."""
+    silence = stream.silence
+    quiet = silence.quiet_for(now) // QUIET_STEP if silence.deadline < math.inf else 0
+    return stream.rows.samples, silence.silent, stream.rejected, silence.pauses, quiet
 
 
 class Checkpoints:
@@ -99,7 +103,7 @@ class Checkpoints:
                     )
             except (ValueError, KeyError, TypeError) as error:
                 self._folder.set_aside(file, str(error))
-        self._schedules[stream.name] = _Schedule(now + FIRST_PERIOD, _mark(stream))
+        self._schedules[stream.name] = _Schedule(now + FIRST_PERIOD, _mark(stream, now))
         return bool(state)
 
     def soon(self, name: str) -> None:
@@ -142,7 +146,7 @@ class Checkpoints:
     def _write(self, names: list[str], site: Site, now: float) -> bool:
         streams = site.streams
         known = [name for name in names if name in streams and name in self._schedules]
-        changed = [name for name in known if _mark(streams[name]) != self._schedules[name].written]
+        changed = [name for name in known if _mark(streams[name], now) != self._schedules[name].written]
         files = {
             _file(streams[name]): record.encode(parts_of(streams[name], site.gates[name], now))
             for name in changed
@@ -151,7 +155,7 @@ class Checkpoints:
             return False
         for name, data in zip(changed, files.values(), strict=True):
             schedule = self._schedules[name]
-            schedule.written = _mark(streams[name])
+            schedule.written = _mark(streams[name], now)
             site.problems.note_checkpoint(name)
             if schedule.period == LONGEST_PERIOD or len(data) > DAILY_BYTES / 8:
                 schedule.due = max(schedule.due, now + DAY * min(1.0, len(data) / DAILY_BYTES))

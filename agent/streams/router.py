@@ -107,7 +107,7 @@ class Router:
         if settings.split_by and (shared := self._shared.get((name, source))):
             return shared
         if isinstance(settings, DeviceSettings):
-            return Route(name, parent, source, EntityDecoder(settings, source))
+            return Route(name, parent, source, EntityDecoder(settings.entities, source))
         sharing = None if settings.split_by or field else Sharing(settings, name)
         decoder = decoder_for(settings, timed=True, topic="" if settings.serial else source)
         return Route(name, parent, source, decoder, field, sharing=sharing, splits=bool(settings.split_by))

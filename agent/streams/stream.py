@@ -39,7 +39,7 @@ class Stream:
     IS_RECORDED = False  # whether a sample's time is when it was taken, and not when it came
 
     def __init__(self, name: str, settings: StreamSettings, leave_out: Sequence[type[Check]] = ()) -> None:
-        self.switches = Switches()
+        self.switches = Switches(self.IS_RECORDED)
         settings = self.switches.classed(settings)
         self.name, self.settings = name, settings
         self.parent = name  # its name in the config
@@ -85,6 +85,7 @@ class Stream:
             self._resume_resampler(now)
         for check in self.checks:
             check.set_connected(connected, now)
+        self._note_only_alarms()
 
     def _resume_resampler(self, now: float) -> None:
         if self._resampler and self._resume_at is not None and not self.clock.awaits_backlog(now):
@@ -216,6 +217,11 @@ class Stream:
         else:
             rows = self.rows.take(conditioning.with_values(readings) if self._rates.names else readings)
         self._check_rows(outcome, samples, rows)
+        self._note_only_alarms()
+
+    def _note_only_alarms(self) -> None:
+        if self.settings.classed and not self.settings.fields:
+            self.silence.has_only_alarms = not self._has_learned_fields
 
     def _rows_of(self, steps: Iterable[Block]) -> Rows:
         return (rows for block in steps for rows in self.rows.take(block))
@@ -299,10 +305,12 @@ class Stream:
     @property
     def progress(self) -> float:
         """Of the change detector's learning. Doors and alarms have nothing to learn."""
-        classed = self.settings.classed
-        if classed and not any(map(self.settings.is_learned, self.settings.fields or self.latest)):
-            return 1.0
-        return self.change.detector.progress
+        return self.change.detector.progress if self._has_learned_fields else 1.0
+
+    @property
+    def _has_learned_fields(self) -> bool:
+        settings = self.settings
+        return not settings.classed or any(map(settings.is_learned, settings.fields or self.latest))
 
     @property
     def state(self) -> str:

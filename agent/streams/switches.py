@@ -1,6 +1,6 @@
-"""The class of each field of a stream. A name suggests one, and holds while the readings are only 0 and 1."""
+"""The class of each field of a stream. A name suggests one, and holds if the readings are 0 and 1."""
 
-from collections.abc import Container
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,14 @@ from agent.config import StreamSettings
 from agent.device_classes import CLASSES, class_by_name
 from agent.formats import MAX_FIELDS
 
+# One or two other values are a switch's error codes. So many different ones are a measurement's.
+MEASURED = 3
+
 
 class Switches:
-    def __init__(self) -> None:
+    def __init__(self, is_recorded: bool) -> None:
+        self._is_recorded = is_recorded  # then nothing tells which fields were words
+        self._others: dict[str, set[float]] = {}  # by field: its first readings other than 0 and 1
         self._classes: dict[str, str] = {}  # by field; empty for one that has proved to be a measurement
         self._case: object = None
         self._suggested: dict[str, str] = {}  # for the fields of the last block
@@ -26,39 +31,47 @@ class Switches:
         classed = {name: plain.of_field(name).of_class(each) for name, each in found.items() if each}
         return replace(plain, classed=classed) if classed else plain
 
-    def note(self, block: Block, settings: StreamSettings, topic: str, worded: Container[str]) -> bool:
+    def note(self, block: Block, settings: StreamSettings, topic: str, worded: Collection[str]) -> bool:
         """Whether a class has changed. `worded` are the fields that have come as `true` or `ON`."""
         if settings.device:
             return False
-        if (
-            case := (block.fields, settings.fields, bool(worded) and [n in worded for n in block.fields])
-        ) != (self._case):
+        case = block.fields, settings.fields, [name for name in worded if name in block.fields]
+        if case != self._case:
             self._case = case
-            suggested = {name: _suggest(name, settings, topic, name in worded) for name in block.fields}
-            self._suggested = {name: each for name, each in suggested.items() if each}
+            found = {n: _suggest(n, settings, topic, n in worded, self._is_recorded) for n in block.fields}
+            self._suggested = {name: each for name, each in found.items() if each}
         has_changed = False
         for name, suggestion in self._suggested.items():
-            known = self._classes.get(name)
-            if (known == "" and name not in worded) or (known is None and len(self._classes) >= MAX_FIELDS):
+            if name not in self._others and len(self._others) >= MAX_FIELDS:
+                continue
+            others, known = self._others.setdefault(name, set()), self._classes.get(name)
+            if len(others) >= MEASURED and name not in worded:
                 continue
             values = {value for value in block.values[:, block.fields.index(name)].tolist() if value == value}
-            if values and (proved := suggestion if name in worded or values <= {0, 1} else "") != known:
+            others.update(list(values - {0, 1})[:MEASURED])
+            is_switch = name in worded or (len(others) < MEASURED and bool(known or values & {0, 1}))
+            if values and (proved := suggestion if is_switch else "") != known:
                 self._classes[name] = proved
                 has_changed = True
         return has_changed
 
     def export(self) -> dict[str, str]:
-        return dict(self._classes)
+        return {n: each for n, each in self._classes.items() if each or len(self._others[n]) >= MEASURED}
 
     def restore(self, facts: dict[str, Any]) -> None:
         self._classes = {name: each for name, each in facts.items() if each == "" or each in CLASSES}
+        self._others = {name: set(() if each else range(MEASURED)) for name, each in self._classes.items()}
 
 
-def _suggest(name: str, settings: StreamSettings, topic: str, is_worded: bool) -> str | None:
+def _suggest(
+    name: str, settings: StreamSettings, topic: str, is_worded: bool, may_be: bool = False
+) -> str | None:
     named = settings.fields.get(name)
     if named and named.rate:
         return None
     # A limit between off and on says that the owner takes it for a switch.
     is_limited = bool(named and (named.above == 0 or named.below == 1))
-    by_name = class_by_name(topics.last_name(topic) if name == "value" else name, is_worded or is_limited)
+    by_name = class_by_name(
+        topics.last_name(topic) if name == "value" else name, is_worded or may_be or is_limited
+    )
     return by_name or ("running" if is_worded else None)

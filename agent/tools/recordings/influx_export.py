@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from agent.config import StreamSettings
+from agent.device_classes import names_an_alarm
 from agent.errors import UserError
 from agent.formats import Unreadable, times
 from agent.formats.values import EXCERPT, MISSING, SWITCH, number
@@ -84,7 +85,7 @@ def _is_selected(row: Row, select: dict[str, str], place: str) -> bool:
 def _values(readings: Row, settings: StreamSettings) -> Iterator[tuple[str, float]]:
     """Each value with its quantity, which is empty where the measurement's name says more."""
     for name, cell in readings.items():
-        wanted = name in settings.fields
+        wanted = name in settings.fields if settings.fields else names_an_alarm(name)
         value = SWITCH[cell.lower()] if wanted and cell.lower() in SWITCH else _number(cell)
         if value is not None:
             says_little = name in ("value", "mean") and not wanted and len(readings) == 1

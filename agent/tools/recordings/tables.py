@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.blocks import Block, Floats
 from agent.config import StreamSettings
+from agent.device_classes import names_an_alarm
 from agent.errors import UserError
 from agent.formats import Unreadable, times
 from agent.formats.columns import column_names
@@ -221,6 +222,7 @@ class Table:
         cell, name = row[index], self._names[index]
         if (value := self._number(cell, index, line)) is None:
             wanted = name in self._switches or any(tag in self._switches for _, tag in tags)
+            wanted |= not self._switches and any(map(names_an_alarm, (name, *(tag for _, tag in tags))))
             return SWITCH.get(cell.lower()) if wanted else None
         if index in self._unit_of:
             unit = row[self._unit_of[index]]

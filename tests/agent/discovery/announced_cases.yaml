@@ -382,5 +382,5 @@ Tasmota:
     switch that tells each change:
       config: {swc: [-1, 1], swn: [null, Leak]}
       says: {Leak: "OFF"}
-      is: {is_binary: true, key: Leak, topic: stat/pump/RESULT}
-      reads: {'{"Leak": {"Action": "ON"}}': 1, '{"POWER": "ON"}': null}
+      is: {is_binary: true, key: Leak, topic: tele/pump/SENSOR}
+      reads: {'{"Leak": "ON"}': 1, '{"POWER": "ON"}': null}

@@ -55,6 +55,7 @@ def test_an_outage_that_was_called_fine_is_allowed_and_a_longer_one_is_not(six):
 
 def test_an_alarm_that_says_it_is_online_may_be_quiet_and_one_that_cannot_say_may_not(home):
     h = home().add("Wired", "smoke", own_availability=True).add("Radio", "smoke").add("Door", "contact")
+    h.available("Wired", "online")
     for number in range(12):
         h.tell("Wired", smoke=False).tell("Radio", smoke=False).tell("Door", contact=bool(number % 2))
     assert h.wait(24 * HOUR, HOUR).heard() == []
@@ -64,7 +65,7 @@ def test_an_alarm_that_says_it_is_online_may_be_quiet_and_one_that_cannot_say_ma
 
 @pytest.mark.parametrize("own_availability", [False, True])
 def test_a_thermometer_with_a_heartbeat_is_missed_within_hours(home, own_availability):
-    h = home().add("Freezer", "temperature", own_availability=own_availability)
+    h = home().add("Freezer", "temperature", own_availability=own_availability).bridge("online")
     for hour in range(50):
         h.tell("Freezer", HOUR, temperature=-18 + hour % 3 / 10)
     assert not h.wait(3 * HOUR).problems and h.wait(2 * HOUR).problems
@@ -80,3 +81,22 @@ def test_an_alarm_that_speaks_only_on_change_has_not_stopped_beside_a_busy_readi
     for _ in range(400):
         h.tell("Boiler", 600, temperature=50)
     assert h.heard() == []
+
+
+def test_an_alarm_that_does_not_come_back_with_its_broker_is_missed(six):
+    assert six.restart().wait(26 * HOUR, HOUR).problems[0]["streams"] == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize("what", ["agent", "broker", "bridge"])
+def test_a_restart_each_day_does_not_hide_a_dead_smoke_alarm(home, what):
+    h = home().add("Hall", "smoke").tell("Hall", smoke=False)
+    for _ in range(2):
+        if what == "agent":
+            h.restart()
+        elif what == "bridge":
+            h.bridge("offline").wait(5).bridge("online")
+        else:
+            h.site.router.set_available(None, False, h.now)
+            h.site.router.set_available(None, True, h.now)
+        h.wait(24 * HOUR, HOUR)
+    assert h.problems

@@ -98,3 +98,44 @@ def test_a_silent_device_is_forgotten_once_it_is_acknowledged_and_no_longer_anno
 def test_a_damaged_list_of_devices_is_made_anew(home, stored, caplog):
     made = house.House(home().config, stored)
     assert made.streams == {} and "devices.json is corrupt" in caplog.text
+
+
+def test_a_wildcard_takes_no_alarm_that_it_would_pass_over(home):
+    h = home(
+        streams={"rooms": {"topic": "zigbee2mqtt/+", "fields": ["temperature"]}, "shed": {"topic": "shed/#"}}
+    )
+    h.add("Sink", "water_leak", "temperature").add("Tag", "temperature", state_topic="+/+/BTtoMQTT/AB")
+    assert {name: list(each.fields) for name, each in h.site.settings.items()} == {
+        "Sink": ["water_leak"],
+        "Tag": ["temperature"],
+    }
+    assert h.tell("Sink", water_leak=True).heard() == [("urgent", "Sink is wet.")]
+
+
+@pytest.mark.parametrize(("away", "left"), [(2, [["New"]]), (HOUR, [])])
+def test_a_leak_outlasts_a_rename_by_removal_but_not_a_long_absence(home, away, left):
+    h = home().add("Old", "water_leak", address="0x1").tell("Old", water_leak=True)
+    h.remove("Old", "water_leak", address="0x1").wait(away).add("New", "water_leak", address="0x1")
+    assert [each["streams"] for each in h.wait(5).problems] == left
+
+
+def test_a_first_message_that_overtakes_its_announcement_counts_and_an_old_pulse_does_not(home):
+    h = home().tell("Sink", water_leak=True).add("Sink", "water_leak")
+    assert h.heard() == [("urgent", "Sink is wet.")]
+    h.add("Radio", "smoke", off_delay=60).tell("Radio", smoke=True).wait(HOUR).heard()
+    assert h.add("Radio", "battery").wait(5).heard() == []
+
+
+def test_a_tasmota_switch_is_read_both_at_once_and_from_telemetry(home):
+    config = {
+        "dn": "Sump",
+        "mac": "AB",
+        "t": "sump",
+        "ft": "%prefix%/%topic%/",
+        "tp": ["cmnd", "stat", "tele"],
+    }
+    config |= {"state": ["OFF", "ON"], "swc": [1], "swn": ["Leak"], "ver": 1}
+    h = home().publish("tasmota/discovery/AB/config", config)
+    h.publish("tasmota/discovery/AB/sensors", {"sn": {"Leak": "ON"}, "ver": 1})
+    assert h.send("tele/sump/SENSOR", Leak="ON").heard() == [("urgent", "Sump is wet.")]
+    assert not h.send("stat/sump/RESULT", Leak={"Action": "OFF"}).problems

@@ -1,9 +1,11 @@
 """Without discovery, a field's name suggests its class, and its readings must bear that out."""
 
+import json
 import random
 
 import pytest
 
+from tests.rig import run_command
 from tests.rig.wired import Wired
 
 HOUR = 3600
@@ -36,7 +38,9 @@ def test_such_an_alarm_stays_one_across_a_kill_and_a_burst_is_not_its_pace(agent
     assert h.wait(6 * HOUR, HOUR).problems[0]["kinds"] == ["silent"]
 
 
-@pytest.mark.parametrize(("name", "values"), [("smoke", [0, 1, 2]), ("gas", [1, 1]), ("leak", [512, 1])])
+@pytest.mark.parametrize(
+    ("name", "values"), [("smoke", [0, 1, 2]), ("gas", [1, 1]), ("leak", [512, 300, 40, 1])]
+)
 def test_a_measurement_with_an_alarm_s_name_is_no_alarm_and_is_learned(agent, name, values):
     h, rng = agent(probe={"topic": "p", "fields": [name]}), random.Random(0)
     for value in values:
@@ -72,3 +76,30 @@ def test_a_door_s_habits_are_left_alone_and_a_machine_s_rests_are_not(agent, fie
     for step in range(6 * 144):
         h.send("s", 600, **{next(iter(fields)): step < 5 * 144 and (step + rng.randrange(2)) % 6 < 3})
     assert bool(h.alerts) == is_judged
+
+
+@pytest.mark.parametrize("values", [[0, -1, 0, 1], [-1, 0, 1], [255, 255, 1]])
+def test_an_error_code_does_not_turn_an_alarm_off(agent, values):
+    h = agent(sink={"topic": "s", "fields": ["water_leak"]})
+    for value in values:
+        h.send("s", water_leak=value).restart()
+    assert [alert.summary for alert in h.alerts] == ["sink is wet."]
+
+
+@pytest.mark.parametrize("topic", ["n/switch/flood/state", "n/leak_detection", "n/gas_fire", "n/flood/set"])
+def test_a_control_is_no_alarm(agent, topic):
+    assert agent(home={"topic": "#"}).publish(topic, "ON").heard() == []
+
+
+def test_a_thermometer_with_an_alarm_is_missed_as_soon_as_any_other(agent):
+    h = agent(home={"topic": "+"})
+    for _ in range(20):
+        h.send("hall", 60, temperature=20, smoke=False)
+    assert h.wait(300).problems
+
+
+@pytest.mark.parametrize("name", ["water_leak", "smoke"])
+def test_replay_reads_an_alarm_in_a_table(tmp_path, name):
+    rows = (f"2026-01-05T08:0{n}:00Z,20.{n},{'true' if n > 5 else 'false'}\n" for n in range(9))
+    (tmp_path / "hall.csv").write_text(f"time,temp,{name}\n" + "".join(rows))
+    assert json.loads(run_command("replay", tmp_path / "hall.csv").stdout)["priority"] == "urgent"
