@@ -11,6 +11,7 @@ PARTS = {
     "history": "history.rows",
     "page": "page.rows",
     "replay": "replay.rows",
+    "discovery": "discovery.rows",
     "online": "peers.online",
     "others": "peers.others",
     "growth": "scaling.growth",

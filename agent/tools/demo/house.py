@@ -181,7 +181,8 @@ class SimulatedHouse:
         self, start: float, seed: int = 0, faults: Mapping[str, float] | None = None, least_period: float = 0
     ) -> None:
         self.devices = _devices()
-        self._life = Life(start - STEP, seed, faults or {})
+        self.faults = dict(faults or {})
+        self._life = Life(start - STEP, seed, self.faults)
         self._noise = {each.name: Random(f"{seed} {each.name}") for each in self.devices}
         self._online: dict[str, bool] = {}
         self._reached = dict.fromkeys(self._noise, start)  # when each last had power
