@@ -133,7 +133,9 @@ def _daemon(stage: Stage, **config: object) -> Iterator[Running]:
         first = [each for each in SimulatedHouse(time.time()).until(time.time() + MINUTE) if each.retained]
 
         def knows_them() -> bool:
-            stage.publish(b"".join(packet(m.topic, m.payload) for m in first if "sensor/" not in m.topic[:30]))
+            stage.publish(
+                b"".join(packet(m.topic, m.payload) for m in first if "sensor/" not in m.topic[:30])
+            )
             return {*LEAK_SENSORS, "Weather station"} <= _streams(ours).keys()
 
         wait_for(knows_them, lambda: ours.agent.log)
@@ -164,7 +166,7 @@ def memory(stage: Stage) -> Iterator[Row]:
     """RSS once each topic has had enough readings to learn from. A quiet device's week is repeated."""
     readings = defaultdict(list)
     for message in SimulatedHouse(START).until(START + 7 * DAY):
-        if not message.retained or message.topic.endswith("/state") and "bridge" not in message.topic:
+        if not message.retained or (message.topic.endswith("/state") and "bridge" not in message.topic):
             readings[message.topic].append(packet(message.topic, message.payload))
     with stage.peer(IMPORTER) as peer:
         bare = resident_bytes(peer.pid) / 1e6
@@ -177,7 +179,12 @@ def memory(stage: Stage) -> Iterator[Row]:
         resident = resident_bytes(ours.pid) / 1e6
     streams = ", ".join(f"{count} {state}" for state, count in states.most_common())
     peer_text = f"the four imports: {bare:.1f} MB"
-    yield Row(f"Resident memory; streams: {streams}", f"{resident:.1f} MB", peer_text, f"{resident - bare:.1f} MB over")
+    yield Row(
+        f"Resident memory; streams: {streams}",
+        f"{resident:.1f} MB",
+        peer_text,
+        f"{resident - bare:.1f} MB over",
+    )
 
 
 MEASURES = "months", "faults", "leaks", "memory"

@@ -1,6 +1,6 @@
 """`icid-agent demo`: the real daemon between a pseudo-terminal and a broker, with a subscriber listening.
 
-With --web it shows the page instead, and needs no broker.
+With --web it shows the page instead, with a simulated house.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from agent.logs import Throttle, excerpt, log
 from agent.tools.demo import broker
 from agent.tools.demo.daemon import running_daemon
 from agent.tools.demo.player import Subscriber, play
-from agent.tools.demo.sensors import leak_at, pump_readings
+from agent.tools.demo.pump import leak_at, pump_readings
 
 # Readings that are looked at before anything starts, so that a mistake is reported at once.
 _PREVIEW = 1000
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--broker", metavar="HOST[:PORT]", help="your broker (default: an embedded one)")
     add("--fields", metavar="A,B", help="the fields to watch (default: all)")
     add("--window", metavar="N", help="samples in an interval")
-    add("--web", action="store_true", help="show the page, with some weeks of simulated history")
+    add("--web", action="store_true", help="show the page, with a simulated house of 40 devices")
     add("--port", metavar="N", help="the page's port (default: 8765, or any that is free)")
 
 

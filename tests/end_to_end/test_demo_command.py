@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from agent.commands.demo import parse_broker
-from agent.tools.demo.sensors import leak_at
+from agent.tools.demo.pump import leak_at
 from tests.rig import pump, run_command, wait_for
 from tests.rig.process import COMMAND, environment
 from tests.rig.readings import WINDOW, as_csv, covers, steady, with_step

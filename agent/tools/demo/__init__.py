@@ -1,4 +1,4 @@
-"""The parts that stand in for hardware in `icid-agent demo`: a pump, a serial cable and a broker."""
+"""The parts that stand in for hardware in `icid-agent demo`: a pump, a house, a cable and a broker."""
 
 from pathlib import Path
 
