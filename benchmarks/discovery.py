@@ -22,10 +22,10 @@ from agent.tools.demo.house import SimulatedHouse
 from agent.tools.demo.life import DAY, HOUR, MINUTE
 from agent.tools.playback.phone import Phone, Received
 from benchmarks.daemon.footprint import IMPORTER
-from benchmarks.daemon.stage import Running, Stage, packet, resident_bytes, staged
+from benchmarks.daemon.stage import Stage, packet, resident_bytes, staged
 from benchmarks.daemon.streams import LEARNED
 from benchmarks.table import Row, show
-from tests.rig import wait_for
+from tests.rig import Agent, wait_for
 from tests.rig.feeding import FedSite
 from tests.rig.phone import PhoneService
 
@@ -126,24 +126,26 @@ def faults(seeds: Iterable[int] = SEEDS[:1]) -> Iterator[Row]:
 
 
 @contextlib.contextmanager
-def _daemon(stage: Stage, **config: object) -> Iterator[Running]:
+def _daemon(stage: Stage, **config: object) -> Iterator[Agent]:
     """It has heard the announcements and who is available, but no reading."""
-    with stage.agent({}, discover=True, **config) as ours:
-        # They are not retained here, so they are repeated until it has subscribed to what they name.
-        first = [each for each in SimulatedHouse(time.time()).until(time.time() + MINUTE) if each.retained]
+    config |= {"discover": True, "mqtt": stage.broker.address}
+    cache = {"PYTHONPYCACHEPREFIX": str(stage.folder / "bytecode")}  # which the stage has filled
+    agent = Agent(Path(tempfile.mkdtemp(dir=stage.folder)), config, {"PYTHONDONTWRITEBYTECODE": "", **cache})
+    announced = [each for each in SimulatedHouse(START).until(START + MINUTE) if each.retained]
+    for message in announced:
+        if message.topic.endswith(("/config", "/sensors")) or b"online" in message.payload.lower():
+            stage.publish(b"\x31" + packet(message.topic, message.payload)[1:])  # retained
+    try:
+        agent.start().wait_for_log("watching the devices")
+        wait_for(lambda: {*LEAK_SENSORS, "Weather station"} <= _streams(agent).keys(), lambda: agent.log)
+        time.sleep(2)  # for its subscriptions
+        yield agent
+    finally:
+        agent.kill()
 
-        def knows_them() -> bool:
-            stage.publish(
-                b"".join(packet(m.topic, m.payload) for m in first if "sensor/" not in m.topic[:30])
-            )
-            return {*LEAK_SENSORS, "Weather station"} <= _streams(ours).keys()
 
-        wait_for(knows_them, lambda: ours.agent.log)
-        yield ours
-
-
-def _streams(ours: Running) -> dict[str, dict[str, object]]:
-    return status_socket.ask(ours.agent.state_dir)["streams"]
+def _streams(ours: Agent) -> dict[str, dict[str, object]]:
+    return status_socket.ask(ours.state_dir)["streams"]
 
 
 def leaks(stage: Stage) -> Iterator[Row]:
@@ -156,7 +158,7 @@ def leaks(stage: Stage) -> Iterator[Row]:
                 time.sleep(6)  # so that no two are gathered into one message
                 began = time.perf_counter()
                 stage.publish(packet(f"zigbee2mqtt/{name}", b'{"water_leak":true}'))
-                wait_for(lambda name=name: f"{name} is wet" in str(phone.messages), lambda: ours.agent.log)
+                wait_for(lambda name=name: f"{name} is wet" in str(phone.messages), lambda: ours.log)
                 seconds.append(time.perf_counter() - began)
         spread = f"{min(seconds):.1f} to {max(seconds):.1f} s"
         yield Row(f"From a leak to the phone, {measure}", spread, "", f"{median(seconds):.1f} s")
@@ -176,7 +178,7 @@ def memory(stage: Stage) -> Iterator[Row]:
             time.sleep(0.02)  # or it is a flood
         time.sleep(5)  # for the checkpoints that follow the warm-up
         states = Counter(each["state"] for each in _streams(ours).values())
-        resident = resident_bytes(ours.pid) / 1e6
+        resident = resident_bytes(ours.process.pid) / 1e6
     streams = ", ".join(f"{count} {state}" for state, count in states.most_common())
     peer_text = f"the four imports: {bare:.1f} MB"
     yield Row(

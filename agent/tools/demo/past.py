@@ -51,13 +51,13 @@ def simulate(config: Config, house: SimulatedHouse, begin: float, end: float) ->
 
 
 def _stops(begin: float, end: float) -> list[float]:
-    """Where batches end. The first has only the announcements.
+    """Where batches end.
 
     Long ones are quicker, but the history keeps one usual range for each. So the last day goes by the hour.
     """
     last_day = int(end - DAY) // HOUR * HOUR
     earlier = range(last_day, int(begin) + MINUTE, -12 * HOUR)
-    return [begin + 1, *reversed(earlier), *range(last_day + HOUR, int(end), HOUR), end]
+    return [*reversed(earlier), *range(last_day + HOUR, int(end), HOUR), end]
 
 
 def _take(watch: Watch, messages: Iterable[Message], stop: float) -> Iterator[Event]:
@@ -65,6 +65,8 @@ def _take(watch: Watch, messages: Iterable[Message], stop: float) -> Iterator[Ev
     site = watch.site
     heard: dict[str, list[tuple[float, Reading]]] = defaultdict(list)
     for time, topic, payload, _ in messages:
+        if watch.house.has_changed and not watch.house.is_announcement(topic):
+            yield from watch.catch_up(time, time)
         watch.house.hear(topic, payload)
         for route in site.router.routes_for(topic):
             decoded = route.decoder.decode(payload)
