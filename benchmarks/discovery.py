@@ -25,7 +25,7 @@ from benchmarks.daemon.footprint import IMPORTER
 from benchmarks.daemon.stage import Stage, packet, resident_bytes, staged
 from benchmarks.daemon.streams import LEARNED
 from benchmarks.table import Row, show
-from tests.rig import Agent, wait_for
+from tests.rig import Agent, run_command, wait_for
 from tests.rig.feeding import FedSite
 from tests.rig.phone import PhoneService
 
@@ -153,6 +153,7 @@ def leaks(stage: Stage) -> Iterator[Row]:
     for measure, before in ("as its first message", []), ("after it was dry", [b'{"water_leak":false}']):
         with contextlib.closing(PhoneService()) as phone, _daemon(stage, notify=[phone.url]) as ours:
             seconds = []
+            run_command("test-alert", "-c", ours.config_path)  # so that the sender's bytecode is cached
             for name in LEAK_SENSORS:
                 stage.publish(b"".join(packet(f"zigbee2mqtt/{name}", dry) for dry in before))
                 time.sleep(6)  # so that no two are gathered into one message

@@ -1,5 +1,6 @@
 """`icid-agent demo --web`: its past comes from the checks, and a real daemon takes answers about it."""
 
+import json
 import os
 import socket
 import subprocess
@@ -24,23 +25,25 @@ def test_the_page_shows_a_simulated_past_that_the_daemon_knows(tmp_path):
         try:
             with urllib.request.urlopen(demo.stdout.readline().strip(), timeout=PATIENCE) as reply:
                 text = reply.read().decode().lower()
-            assert all(word in text for word in ("simulated", "pump", "freezer", "boiler", "cellar"))
+            assert all(words in text for words in ("simulated", "küche oben", "under sink has been wet"))
 
             [config] = tmp_path.glob("*/config.yaml")
+            assert load(config).discover and not load(config).streams
             state = load(config).state_dir
-            sent = [alert for alert in reader.alerts(state) if not alert.held]
-            assert {(alert.stream, alert.message["kind"]) for alert in sent} >= {
-                ("pump", "change"),
-                ("pump", "limit"),
-                ("freezer", "recovered"),
-                ("cellar", "resumed"),
+            problems = run_command("problems", "--json", "-c", config).stdout.splitlines()
+            priorities = {
+                name: each["priority"] for each in map(json.loads, problems) for name in each["streams"]
             }
-            hours = reader.points(state, "boiler", "flow", HOUR)
-            assert hours[-1].time - hours[0].time > 14 * DAY
+            assert priorities["Under sink"] == "urgent"
+            assert "Attic" in priorities
+            assert priorities.keys() & {"Freezer", "Inside the freezer"}
+            hours = reader.points(state, "Boiler", "Flow temperature", HOUR)
+            assert hours[-1].time - hours[0].time > 6 * DAY
             assert hours[-2].usual
 
-            leak = next(a for a in sent if (a.stream, a.message["kind"]) == ("pump", "change"))
-            for answer in ("fine", leak.id), ("mute", "pump", "1h"):
+            warming = [a for a in reader.alerts(state) if "freezer" in a.stream.lower() and not a.held]
+            change = next(alert for alert in warming if alert.message["kind"] == "change")
+            for answer in ("fine", change.id), ("mute", "Küche oben", "1h"):
                 assert run_command(*answer, "-c", config).returncode == 0
             assert "muted" in run_command("status", "-c", config).stdout
         finally:

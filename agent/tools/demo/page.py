@@ -28,7 +28,7 @@ from agent.tools.demo.daemon import Child, child
 from agent.tools.demo.house import FAULTS, SimulatedHouse
 from agent.tools.demo.life import DAY, HOUR, MINUTE
 
-PAST = 10 * DAY
+PAST = 7 * DAY
 # Seconds before the demo's start.
 _FAULTS_AGO = {"leak": 12 * MINUTE, "compressor_dies": 9 * HOUR, "weak_battery": 2 * DAY}
 _LEAST_PERIOD = 5 * MINUTE  # a reading a minute would make the start slow

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from agent.alerts.alert import Alert
 from agent.blocks import Block, Samples
 from agent.config import Config
+from agent.device_watch import Watch
 from agent.discovery.house import FILE, House
-from agent.discovery.watch import Watch
 from agent.events import Held
 from agent.formats import Reading, Unreadable
 from agent.site import Event, Site
