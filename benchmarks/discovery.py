@@ -1,7 +1,8 @@
 """The simulated house of 40 devices, watched with nothing but `discover: true`.
 
 Months and faults pass in simulated time, through the site and its problems. Leaks and memory are measured
-on the real daemon and mosquitto. Every message of a healthy month is printed to stderr.
+on the real daemon and mosquitto. Every message of a healthy month is printed to stderr. A simulated month
+takes minutes, so `python -m benchmarks --only discovery` has one seed.
 """
 
 import argparse
@@ -25,13 +26,13 @@ from benchmarks.daemon.footprint import IMPORTER
 from benchmarks.daemon.stage import Stage, packet, resident_bytes, staged
 from benchmarks.daemon.streams import LEARNED
 from benchmarks.table import Row, show
-from tests.rig import Agent, run_command, wait_for
+from tests.rig import Agent, wait_for
 from tests.rig.feeding import FedSite
 from tests.rig.phone import PhoneService
 
 START = time.mktime((2026, 1, 5, 0, 0, 0, 0, 0, -1))
 MONTH = 30 * DAY
-SEEDS, MONTHS = (1, 2, 3), 2
+SEEDS, MONTHS = (1,), 2
 PRIORITIES = "urgent", "normal", "low"
 FAULT_AT, FAULT_WAIT = START + 21 * DAY + 3 * HOUR, 3 * DAY
 # A message is about a fault if it has one of these words, and the healthy house did not get it.
@@ -75,7 +76,7 @@ def _text(received: Received) -> str:
     return f"day {day} {when} [{message.priority}] {message.title}: {' / '.join(message.lines)}"
 
 
-def months(seeds: Iterable[int] = SEEDS, count: int = MONTHS) -> Iterator[Row]:
+def months(seeds: Iterable[int], count: int) -> Iterator[Row]:
     for seed in seeds:
         watched = WatchedHouse(seed)
         for month in range(1, count + 1):
@@ -109,7 +110,7 @@ def _after(watched: WatchedHouse, fault: str | None) -> list[tuple[float, str]]:
     return heard
 
 
-def faults(seeds: Iterable[int] = SEEDS[:1]) -> Iterator[Row]:
+def faults(seeds: Iterable[int]) -> Iterator[Row]:
     """Each begins at 03:00 on day 22."""
     for seed in seeds:
         watched = WatchedHouse(seed)
@@ -149,11 +150,15 @@ def _streams(ours: Agent) -> dict[str, dict[str, object]]:
 
 
 def leaks(stage: Stage) -> Iterator[Row]:
-    """From the publication to the request at a stand-in for the phone's service, on loopback."""
+    """From the publication to the request at a stand-in for the phone's service, on loopback.
+
+    That includes starting the sender, and drawing its chart if matplotlib is installed.
+    """
     for measure, before in ("as its first message", []), ("after it was dry", [b'{"water_leak":false}']):
         with contextlib.closing(PhoneService()) as phone, _daemon(stage, notify=[phone.url]) as ours:
             seconds = []
-            run_command("test-alert", "-c", ours.config_path)  # so that the sender's bytecode is cached
+            stage.publish(packet("zigbee2mqtt/Hall smoke detector", b'{"smoke":true}'))
+            phone.wait_for()  # which has cached the bytecode that draws and sends
             for name in LEAK_SENSORS:
                 stage.publish(b"".join(packet(f"zigbee2mqtt/{name}", dry) for dry in before))
                 time.sleep(6)  # so that no two are gathered into one message
