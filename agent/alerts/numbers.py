@@ -4,6 +4,7 @@ import math
 import re
 
 from agent.config import FieldSettings
+from agent.device_classes import word_for
 
 # Rounding may shift two numbers by this share of the move between them.
 ROUNDING = 0.1
@@ -111,3 +112,11 @@ _RATES = {
 def rate_unit(unit: str) -> tuple[str, float]:
     """For a meter that counts in `unit`: how people give its rate, and the factor from a rise per second."""
     return _RATES.get(unit, (f"{unit}/h", 3600))
+
+
+def reading(value: float, unit: str, settings: FieldSettings) -> str:
+    """A switch's in a word, and a meter's in the unit of its rate."""
+    if settings.rate and unit:
+        unit, factor = rate_unit(unit.removesuffix("/s"))
+        value *= factor
+    return word_for(settings.class_, value) or plain(value, 3) + spaced(unit)

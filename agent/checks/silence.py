@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agent.blocks import Floats, Samples
-from agent.checks.absence import WORSE, Absence
+from agent.checks.absence import STRAGGLING, WORSE, Absence
 from agent.checks.check import Check, Moment, Saved
 from agent.checks.findings import Finding, Position, known
 from agent.config import StreamSettings
@@ -46,6 +46,7 @@ class SilenceCheck(Check):
         self.absence = Absence()
         self._is_unavailable = False  # it is silent by its own word or its bridge's, and not by its pace
         self._has_said = False  # whether it is online, on this connection
+        self._echoes_until = -math.inf  # a bridge that starts repeats the last word of the dead too
         self.has_only_alarms = False  # and those were not named in the config
         self._carried = 0.0  # seconds of its present pause that were heard before `since`
         self.pauses = 0
@@ -137,6 +138,8 @@ class SilenceCheck(Check):
             return []
         was_away, self.changes = self.absence.since is not None, self.changes + self._is_unavailable
         found = [self._resume(moment.now, moment.wall, moment.sample)] if self._is_unavailable else []
+        if self.absence.bridge:
+            self._echoes_until = moment.now + STRAGGLING
         self.absence.end(moment.wall)
         if (was_away or found) and self.since is not None:
             self._carried = 0.0 if found else self.quiet_for(moment.now)
@@ -158,7 +161,7 @@ class SilenceCheck(Check):
 
     def take(self, samples: Samples, earlier: Sequence[Finding]) -> list[Finding]:
         block = samples.heard
-        if not (nows := block.nows.tolist()):
+        if not (nows := block.nows.tolist()) or nows[-1] < self._echoes_until:
             return []
         found, self._late_at = [], samples.late_at
         if self.absence.since is not None or self._is_unavailable:

@@ -1,7 +1,8 @@
 """One device's entities as the settings of a stream: which are fields, under what name, and of what class."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from agent.config import FieldSettings, StreamSettings
@@ -108,10 +109,7 @@ def settings_of(
         unreadable=unreadable,
         unreadable_alarms=tuple(name for name in unreadable if _is_alarm(classes[name])),
         left_out=left_out,
-        fields={
-            name: FieldSettings(unit=e.unit, rate=_is_meter(e), class_=classes[name], off_delay=e.off_delay)
-            for name, e in watched.items()
-        },
+        fields={name: _field_of(each, classes[name], watched.values()) for name, each in watched.items()},
         silent_after=min(expiries, default=None),
         detector=inherited.detector,
         alert_on=inherited.alert_on,
@@ -169,6 +167,20 @@ def _why_not_watched(
         if any(_PERIODS.isdisjoint(words(other)) for other in totals):
             return "a part of its total"
     return None
+
+
+def _field_of(entity: Entity, its_class: str | None, beside: Collection[Entity]) -> FieldSettings:
+    """A plug's current and energy say again what its power does, so they are shown and raise nothing."""
+    powers = sum(each.device_class == "power" and not each.is_binary for each in beside)
+    alike = sum(each.device_class == entity.device_class for each in beside)
+    is_echo = entity.device_class in ("current", "energy") and alike <= powers
+    return FieldSettings(
+        unit=entity.unit,
+        rate=_is_meter(entity),
+        class_=its_class,
+        min_change=math.inf if is_echo else 0.0,
+        off_delay=entity.off_delay,
+    )
 
 
 def _is_alarm(its_class: str | None) -> bool:

@@ -120,6 +120,8 @@ class Ledger:
             is_with_lead = new.alert is lead.alert or new.found - lead.found < GATHER
             if not is_with_lead and not new.is_quiet:
                 problem.wait(new, new.found, problem.lull(new))
+        if patience := new.patience and problem.lull(new):
+            problem.wait(new, new.found, patience)
         problem.conditions[new.key] = new
         problem.joined_at = new.found
         self._by_key[new.key] = problem
@@ -155,12 +157,14 @@ class Ledger:
             return None
         problem = self._by_key[key]
         condition.ended, condition.ending = time, ending
-        condition.is_quiet |= not ending
+        condition.is_quiet |= not ending or bool(condition.patience and condition.is_waiting)
         others = [each for each in problem.open if not each.is_quiet]
         if not others:
             problem.release()
             problem.urgent_since = math.inf
-        if lull := max(problem.flicker, problem.lull(condition) if others else 0.0):
+        if not condition.is_quiet and (
+            lull := max(problem.flicker, problem.lull(condition) if others else 0.0)
+        ):
             due = problem.tell_at  # bad news that waits must not wait longer for this
             is_pressed = any(each.is_waiting for each in others)
             problem.wait(condition, time, lull)

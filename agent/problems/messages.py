@@ -139,7 +139,8 @@ def _sentence(condition: Condition, is_new: bool, wall: float) -> str:
         return condition.text
     if condition.current:
         return condition.current
-    reading = f" It is now {condition.reading}." if condition.reading else ""
+    subject = condition.field if condition.alert and len(condition.alert.moves) > 1 else "It"
+    reading = f" {subject} is now {condition.reading}." if condition.reading else ""
     latest = condition.alert.time if condition.alert else condition.found
     return _tidy(condition.text, True) + _happened(latest, wall, "Reported") + reading
 

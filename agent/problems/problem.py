@@ -50,6 +50,7 @@ class Condition:
     words: str = ""  # the owner's, with which its sentences begin
     state: str = ""  # of a switch or a battery, as in "Under sink was wet"
     is_battery: bool = False
+    patience: float = 0.0  # seconds for which phones are not told, in case it passes
 
     @property
     def key(self) -> Key:
@@ -174,6 +175,8 @@ class Problem:
 
     def lull(self, condition: Condition) -> float:
         """The seconds without more news after which that of this condition is told."""
+        if condition.is_open and condition.patience:
+            return min(each.patience for each in (condition, *self.open))
         if condition.what != "change":
             return 0.0 if condition.is_open else condition.pace
         pace = (self.lead or condition).pace

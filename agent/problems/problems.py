@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from agent.alerts.alert import GOOD_NEWS, SHORT_ID, Alert, from_message, owners_words, priority_of, to_message
-from agent.alerts.numbers import plain, spaced
+from agent.alerts.numbers import reading
 from agent.alerts.words import spoken, state_of
 from agent.checks.findings import Finding
 from agent.checks.missing import MissingFields
@@ -16,6 +16,8 @@ from agent.problems.ledger import Ledger, may_return
 from agent.problems.problem import Condition, Key, Problem
 
 UNSAVED_ALERTS = 4  # of each stream
+# Wi-Fi devices drop out for minutes. Phones hear of one that is still offline after so many seconds more.
+DROPOUT = 1000.0
 
 
 class Problems(Ledger):
@@ -55,6 +57,8 @@ class Problems(Ledger):
             new = Condition(alert.stream, field, what, priority, alert.sentence, began, time, alert)
             new.words = owners_words(alert.kind, settings, [field])
             its_class = settings.of_field(field).class_
+            is_dropout = alert.offline == "" and priority != "urgent"
+            new.patience = DROPOUT if is_dropout else 0.0
             if state := state_of(alert.stream, alert, its_class):
                 new.state, new.is_battery = (
                     f"{state[0]} was {state[1].partition(',')[0]}",
@@ -80,6 +84,8 @@ class Problems(Ledger):
         if finding.kind == "over":
             lasted = "" if finding.time is None else f", after {spoken(time - condition.began)}"
             self._end(key, time, f"{condition.field} is back to usual{lasted}.")
+            # That the weather has passed is no news.
+            condition.is_quiet |= self.gates[stream].settings.of_field(condition.field).class_ == "ambient"
         elif finding.kind == "settled":
             self._end(key, time, "")
         elif alert and condition.ending and not condition.is_open:
@@ -185,12 +191,13 @@ class Problems(Ledger):
             for each in finding.conditions:
                 if condition := self._open_condition((stream, *each)):
                     condition.current = sentence
+        settings = self.gates[stream].settings
         for field, value in latest.items():
             if problem := self._by_key.get((stream, field, "change")):
                 condition = problem.conditions[stream, field, "change"]
                 departures = condition.alert.departures if condition.alert else ()
                 if not any(each.counter for each in departures):  # whose reading is a total
-                    condition.reading = plain(value, 3) + spaced(condition.unit)
+                    condition.reading = reading(value, condition.unit, settings.of_field(field))
 
     # Answers
 

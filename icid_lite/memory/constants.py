@@ -28,8 +28,11 @@ COVERED = 0.7
 NOISE = 4.0
 # A field that has risen this often and never fallen is a counter, until it falls once in as many rises.
 RISES = 10
-# An appliance spends less than this share of its running time between off and on; a wave spends more.
-BETWEEN = 0.25
+# An appliance spends less than this share of its running time between off and on. A wave spends more, and
+# the sawtooth of a fridge's thermometer about a quarter.
+BETWEEN = 0.15
+# A field that is low for less than this share of the time may only dip with its noise.
+DIPS = 0.25
 
 # Margins at α = 3. A span is the range of the field's hourly means, or an appliance's step from off to on.
 

@@ -175,7 +175,7 @@ class Usual:
         switches = cycle < (c.DAY if days >= c.WEEK else c.DAY / 2)
         # Noise dips below the threshold now and then, which is no rest.
         noise, duty = c.NOISE * self._middle_high[m.ROUGH_24], self._middle_low[m.DUTY]
-        switches &= not (height < noise and duty > 1 - c.BETWEEN)
+        switches &= not (height < noise and duty > 1 - c.DIPS)
         return height if height > self.least and between < c.BETWEEN and switches else math.nan
 
     def _floors(self, span: float) -> Floats:

@@ -17,6 +17,7 @@ ENTITIES = {
     ),
     "linkquality": ("sensor", {"unit_of_measurement": "lqi", "entity_category": "diagnostic"}),
     "temperature": ("sensor", {"device_class": "temperature", "unit_of_measurement": "°C"}),
+    "power": ("sensor", {"device_class": "power", "unit_of_measurement": "W"}),
     "humidity": ("sensor", {"device_class": "humidity", "unit_of_measurement": "%"}),
     "energy": (
         "sensor",

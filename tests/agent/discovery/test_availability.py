@@ -100,3 +100,22 @@ def test_a_restart_each_day_does_not_hide_a_dead_smoke_alarm(home, what):
             h.site.router.set_available(None, True, h.now)
         h.wait(24 * HOUR, HOUR)
     assert h.problems
+
+
+@pytest.mark.parametrize(("minutes", "told"), [(12, []), (25, ["normal", "low"])])
+def test_phones_hear_nothing_of_a_short_dropout(six, minutes, told):
+    six.available("A", "offline").wait(2 * MINUTE).available("D", "offline").wait(minutes * MINUTE)
+    six.available("A", "online").available("D", "online").wait(HOUR)
+    assert [priority for priority, _ in six.heard()] == told and len(six.alerts) == 4
+
+
+def test_a_dropout_does_not_delay_the_news_of_its_bridge(six):
+    [(_, text)] = six.available("A", "offline").wait(MINUTE).bridge("offline").wait(4 * MINUTE, 1).heard()
+    assert text.startswith("The bridge zigbee2mqtt went offline")
+
+
+def test_what_a_bridge_repeats_at_its_start_revives_nothing_but_can_still_alert(home):
+    h = home().add("Sink", "water_leak").tell("Sink", water_leak=False).wait(26 * HOUR, HOUR)
+    h.bridge("offline").wait(60).bridge("online").tell("Sink", water_leak=True)
+    assert [alert.kind for alert in h.alerts] == ["silent", "limit"]
+    assert h.tell("Sink", 60, water_leak=True).alerts[-1].kind == "resumed"
