@@ -91,10 +91,8 @@ def make_alert(agent: str, stream: str, settings: StreamSettings, finding: Findi
     # A config from before there were units keeps the words that it had.
     guess = bool(finding.departures or finding.limit) or settings.alert_on == "unusual"
     units = tuple(unit_of(name if guess else "", settings.fields.get(name)) for name in names)
-    rates = [name for name, field in settings.fields.items() if field.rate]
     own_id = hashlib.sha256("/".join(map(str, unique)).encode(errors="replace")).hexdigest()[:24]
-    its_class = settings.of_field(finding.fields[0]).class_ if finding.limit else None
-    said = summarise(stream, finding, units, rates, its_class)
+    said = summarise(stream, finding, units, settings)
     return Alert(
         **vars(finding),
         id=own_id,

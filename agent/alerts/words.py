@@ -1,14 +1,14 @@
 """A finding in a line that reads well on a phone: what the field does now, and what it usually does."""
 
-from collections.abc import Container
-
 from agent.alerts.numbers import apart, beside, numbers, plain, rate_unit, spaced
 from agent.checks.findings import Finding, Limit
+from agent.config import FieldSettings, StreamSettings
 from agent.device_classes import CLASSES, is_plain, word_for
 from agent.logs import listed
 from icid_lite import Departure, Level, Move
 
 MOST_CLAUSES = 2
+_PLAIN = StreamSettings()
 JUST_NOW = 100.0  # seconds, which are not worth a word
 
 _WORDS = {
@@ -25,13 +25,9 @@ _WORDS = {
 
 
 def summarise(
-    stream: str,
-    finding: Finding,
-    units: tuple[str, ...],
-    rates: Container[str] = (),
-    its_class: str | None = None,
+    stream: str, finding: Finding, units: tuple[str, ...], settings: StreamSettings = _PLAIN
 ) -> str:
-    """`units`: one for each move. `rates`: the fields with `rate`. `its_class`: of a limit's field."""
+    """`units` has one for each of the finding's moves."""
     lasted = "" if finding.lasted is None else spoken(finding.lasted)
     if finding.kind == "silent" and finding.fields:
         names = listed(finding.fields)
@@ -52,7 +48,7 @@ def summarise(
         return f"readings are back{lasted and f' after {lasted}'}"
     if finding.kind == "test":
         return "this is a test. Its alerts reach you."
-    if finding.limit and (state := state_of(stream, finding, its_class)):
+    if finding.limit and (state := state_of(stream, finding, settings.of_field(finding.fields[0]).class_)):
         return _switch_sentence(finding, finding.limit, *state, lasted)
     if finding.limit:
         return _limit_sentences(finding, finding.limit, spaced(units[0]), lasted)
@@ -61,13 +57,15 @@ def summarise(
         also = f" {listed(others)} {'are' if others[1:] else 'is'} unusual too." if others else ""
         subject = stream if finding.siblings and first == "value" else first
         siblings = " and ".join(_sibling_name(stream, first, *each) for each in finding.siblings)
-        said = _departure_sentences(subject, units[0], finding.departures[0], first in rates, siblings)
+        said = _departure_sentences(
+            subject, units[0], finding.departures[0], settings.of_field(first), siblings
+        )
         return f"{said}{also}"
     clauses: list[str] = []
     told: set[int | None] = set()
     for move, unit in zip(finding.moves, units, strict=True):
         if move.field not in told and len(clauses) < MOST_CLAUSES:
-            clauses.append(_clause(move, finding.fields, unit, finding.fields[move.field] in rates))
+            clauses.append(_clause(move, finding.fields, unit, settings.of_field(finding.fields[move.field])))
             told |= {move.field, move.partner}
     if rest := sum(move.field not in told for move in finding.moves):
         clauses.append(f"{rest} more {'field' if rest == 1 else 'fields'} changed")
@@ -119,9 +117,11 @@ def _limit_sentences(finding: Finding, limit: Limit, unit: str, lasted: str) -> 
     return f"{name} has been {limit.side} {line} for {lasted}. It is now {now}."
 
 
-def _clause(move: Move, fields: tuple[str, ...], unit: str, is_rate: bool) -> str:
+def _clause(move: Move, fields: tuple[str, ...], unit: str, field: FieldSettings) -> str:
     name, before, after = fields[move.field], move.before, move.after
-    if is_rate and unit:
+    if (state := word_for(field.class_, after.median)) and move.how in ("up", "down", "stuck"):
+        return f"{name} now stays {state}" if move.how == "stuck" else f"{name} is now mostly {state}"
+    if field.rate and unit:
         unit, factor = rate_unit(unit.removesuffix("/s"))
         before, after = (Level(factor * each.median, factor * each.spread) for each in (before, after))
     old, new = numbers(before.median, after.median)
@@ -190,8 +190,11 @@ _COUNTER_SENTENCES = _SENTENCES | {
 }
 
 
-def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bool, siblings: str) -> str:
-    """`is_rate`: the figures are a counter's rise per second, as `unit` says if there is one."""
+def _departure_sentences(
+    name: str, unit: str, departure: Departure, field: FieldSettings, siblings: str
+) -> str:
+    """With `rate`, the figures are a counter's rise per second, as `unit` says if there is one."""
+    is_rate = field.rate
     figures = [departure.value, departure.low, departure.high]
     level, usual = departure.after.median, departure.before.median
     counts = is_rate or departure.counter
@@ -202,6 +205,10 @@ def _departure_sentences(name: str, unit: str, departure: Departure, is_rate: bo
     elif kind == "base" and not departure.high:
         kind = "zero base"
     template = (_COUNTER_SENTENCES if counts else _SENTENCES)[kind]
+    if kind in ("still", "zero", "rest", "run") and (state := word_for(field.class_, round(level))):
+        template = f"{{name}} has been {state} for {{time}}. {_NEVER_BEFORE}"
+    elif kind == "duty" and (state := word_for(field.class_, 1)):
+        template = template.replace("high", state)
     if is_rate and max(level, usual) >= 1:
         unit = unit or "a second"
     elif counts:

@@ -162,9 +162,8 @@ class Ledger:
         if not others:
             problem.release()
             problem.urgent_since = math.inf
-        if not condition.is_quiet and (
-            lull := max(problem.flicker, problem.lull(condition) if others else 0.0)
-        ):
+        lull = max(problem.flicker, problem.lull(condition) if others else 0.0)
+        if lull and not condition.is_quiet:
             due = problem.tell_at  # bad news that waits must not wait longer for this
             is_pressed = any(each.is_waiting for each in others)
             problem.wait(condition, time, lull)

@@ -95,13 +95,3 @@ def test_a_plug_s_fault_is_told_once_by_its_power(home):
         total += (power := rng.gauss(200 if number < 500 else 400, 2)) / 3.6e6
         h.tell("Pump", 1, power=power, energy=total)
     assert [alert.named for alert in h.alerts] == [["power"]] and "energy" in h.site.streams["Pump"].latest
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_fridge_s_sawtooth_is_no_appliance_that_runs_on_but_its_warming_is_found(home, seed):
-    h, rng, level, way = home().add("Fridge", "temperature"), random.Random(seed), 5.0, -1
-    for step in range(14 * 144 + 30):
-        level += way * rng.uniform(0.5, 0.9)
-        way = 1 if level < 4 or step > 14 * 144 else -1 if level > 6 else way
-        h.tell("Fridge", 600, temperature=round(level, 1))
-    assert h.alerts and all(alert.now > 14 * DAY for alert in h.alerts if alert.departures)

@@ -76,6 +76,7 @@ def test_a_door_s_habits_are_left_alone_and_a_machine_s_rests_are_not(agent, fie
     for step in range(6 * 144):
         h.send("s", 600, **{next(iter(fields)): step < 5 * 144 and (step + rng.randrange(2)) % 6 < 3})
     assert bool(h.alerts) == is_judged
+    assert not is_judged or " has been off for " in h.alerts[0].summary
 
 
 @pytest.mark.parametrize("values", [[0, -1, 0, 1], [-1, 0, 1], [255, 255, 1]])

@@ -215,3 +215,14 @@ def test_bad_input_and_damaged_state_are_refused_and_change_nothing():
         with pytest.raises(ValueError, match="the state"):
             memory.restore({key: array for key, array in state.items() if key != name})
     np.testing.assert_equal(memory.export(), state)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fridge_s_sawtooth_is_no_appliance_that_runs_on_but_its_warming_is_found(seed):
+    rng, turns = np.random.default_rng(seed), 960
+    turned_at = np.cumsum(rng.uniform(1200, 2400, turns))
+    levels = np.where(np.arange(turns) % 2, 6.2, 4.2) + rng.normal(0, 0.1, turns)
+    times = clock(19, 300)
+    x = np.interp(times, turned_at, levels).round(1) + 0.3 * np.sin(2 * np.pi * times / (3.3 * DAY))
+    x += np.maximum(times - 18 * DAY, 0) / HOUR
+    assert 18 * DAY < reports(times, x)[0][0] < 18 * DAY + 6 * HOUR
