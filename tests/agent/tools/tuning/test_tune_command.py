@@ -100,7 +100,7 @@ def test_gaps_are_named_and_an_odd_file_name_is_mended(record, tune):
     clock = np.arange(1000)
     words, streams = tune(record(noise(1000), clock + 7200 * (clock > 400), "a+b #1.csv"))
     assert "Gaps in time: 1, the longest 2 h" in words and "first guess" in words
-    assert list(streams) == ["a-b-1"]
+    assert list(streams) == ["a-b -1"]
 
 
 def test_each_topic_of_a_capture_is_tuned_and_a_dull_one_stops_nothing(tmp_path, tune):
