@@ -71,8 +71,11 @@ ZONES = {name: int(hours * 3600) for hours, names in _ZONES.items() for name in 
 
 # Time stamps.
 
-Order = Literal["day-first", "month-first"]
-ORDERS: tuple[Order, ...] = ("day-first", "month-first")
+Order = Literal["day-first", "month-first", "year-first"]
+ORDERS: tuple[Order, ...] = (
+    "day-first",
+    "month-first",
+)  # 26/02/03 has the year first only if a heading says so
 
 _SURE = re.compile(
     r"(?:^|\.)_?(?:(?:unix|epoch|utc|local)[ _]?)?"
@@ -103,6 +106,8 @@ _PARTS = re.compile(rf"([0-9]+)(?:st|nd|rd|th)?|({_WORD}+)")
 # The years 2001 to 2100. Narrow, so that the unit follows from the size.
 EARLIEST, LATEST = 1e9, 4.1e9
 PER_SECOND = (1.0, 1e3, 1e6, 1e9)
+# In `2026-01-14 09.10` the minutes follow. `fromisoformat` takes them for a tenth of a second, or a zone.
+AFTER_HOUR = frozenset(".,-")
 
 
 def names_a_time(name: str) -> bool:
@@ -141,6 +146,8 @@ def from_epoch(value: float) -> float | None:
 
 def from_iso(text: str) -> float | None:
     """Epoch seconds from ISO 8601. No zone means UTC."""
+    if text[13:14] in AFTER_HOUR:
+        return from_text(text)
     try:
         moment = datetime.fromisoformat(text)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
@@ -218,7 +225,7 @@ def _year_month_day(parts: list[str], dotted: bool, order: Order | None) -> tupl
     day_first, month_first = (third, second, first), (third, first, second)
     if first in MONTHS:
         return month_first
-    if len(first) == 4:
+    if len(first) == 4 or order == "year-first":
         return first, second, third
     if second in MONTHS:
         return day_first

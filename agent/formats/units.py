@@ -77,6 +77,12 @@ _MULTIPLES = {
 # In an export these take any prefix but `d`, as dB is no tenth of a byte. Others do not: `kt` is a speed.
 _SYMBOLS = "W Wh Wp VA VAh var VAr varh A Ah V Hz Pa bar g m l L J N Ω S s B b bps lx Sv % ppm ppb psi rpm"
 _PREFIXED = re.compile(rf"([KMGT]i|[nµμumchkKMGT]|)({_SYMBOLS.replace(' ', '|')})")
+# As a device without the sign prints them, or as they look in the wrong encoding: 'C, Â°C, ° C, degrees F.
+ODD_DEGREES = (
+    r"(?:(?:['`\u2019\u00b4\u02da\u1d52\u2070\ufffd?^øß]|Â[°º]) ?|(?:[°º]|(?i:deg(?:\.|rees?)?|grad)) )"
+    r"(?i:c(?:elsius)?|f(?:ahrenheit)?)\b"
+)
+_ODD_DEGREES = re.compile(ODD_DEGREES)
 _DEGREES = re.compile("^[°º]|^deg")
 
 _SPELLINGS = {
@@ -93,13 +99,24 @@ KNOWN |= {"m³/h": "l/h", "m3/h": "l/h"}
 
 
 @lru_cache(maxsize=256)
+def with_degree_sign(unit: str) -> str | None:
+    """
+    >>> with_degree_sign("'C"), with_degree_sign("deg Fahrenheit"), with_degree_sign("rpm")
+    ('°C', '°F', None)
+    """
+    if not _ODD_DEGREES.fullmatch(unit):
+        return None
+    return "°F" if "f" in unit.lower() else "°C"
+
+
+@lru_cache(maxsize=256)
 def measure(unit: str) -> Measure | None:
     """None for what is no unit.
 
     >>> measure("mbar"), measure("kWh/day").base
     (Measure(base='Pa', size=100.0), 'Wh/s')
     """
-    top, per, bottom = _DEGREES.sub("", unit).partition("/")
+    top, per, bottom = _DEGREES.sub("", with_degree_sign(unit) or unit).partition("/")
     above = _simple(top)
     if not per:
         return above

@@ -204,7 +204,7 @@ def plain_epochs(column: Column) -> Floats:
 
 def plain_iso_times(column: Column) -> Floats:
     """As `iso_time`, with NaN for none."""
-    if {cell[4:5] for cell in column} == {"-"}:
+    if {cell[4:5] for cell in column} == {"-"} and times.AFTER_HOUR.isdisjoint(x[13:14] for x in column):
         with suppress(ValueError, TypeError):  # a cell is no time, or only some have a zone
             moments = list(map(datetime.fromisoformat, column))
             since = map(sub, moments, repeat(datetime(1970, 1, 1, tzinfo=moments[0].tzinfo and UTC)))

@@ -17,6 +17,7 @@ from agent.blocks import Block, Bools, Floats
 from agent.errors import UserError
 from agent.formats import times
 from agent.formats.times import ZONES, timestamp
+from agent.tools.recordings.cells import is_date
 from agent.tools.recordings.files import note, warn
 from agent.tools.recordings.parts import Messages, Part
 
@@ -26,6 +27,16 @@ YEAR_LAST = re.compile(
     r"(?<![\w/.-])([0-9]{1,2})([-/])([0-9]{1,2})\2(?:[0-9]{4}|[0-9]{2})(?![0-9/.-])"
     r"(?:[T, ]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?: ?[AaPp][Mm])?)?"
 )
+# As a heading spells the parts of a date, in the main European languages. `JJ` may be a day or a year.
+_DAY_SIGN = r"(?:dd?|tt?|jj?|gg?|pp?|nn|дд|day|tag|jour|d[ií]a|giorno|dag)"
+_MONTH_SIGN = r"(?:mm?|kk?|ll|мм|month|monat|mois|m[eê]s|mese|maand)"
+_YEAR_SIGN = r"(?:y{1,4}|jj(?:jj)?|aa(?:aa)?|åå(?:åå)?|rr(?:rr)?|vv(?:vv)?|гг(?:гг)?|year|jahr)"
+_GAP = r"[-/._ ]?%?"
+_STATED: dict[times.Order, str] = {
+    "day-first": rf"{_DAY_SIGN}{_GAP}{_MONTH_SIGN}{_GAP}{_YEAR_SIGN}|(?<![-/.])dd[-/.]mm|day.?first",
+    "month-first": rf"{_MONTH_SIGN}{_GAP}{_DAY_SIGN}{_GAP}{_YEAR_SIGN}|(?<![-/.])mm[-/.]dd|month.?first",
+    "year-first": rf"{_YEAR_SIGN}{_GAP}{_MONTH_SIGN}{_GAP}{_DAY_SIGN}",
+}
 _NIGHT = 12 * 3600  # rows this close across a change of date ran through midnight
 
 
@@ -34,9 +45,28 @@ class Dates:
 
     def __init__(self, place: str, order: times.Order | None, ahead: Callable[[], Iterable[str]]) -> None:
         self._place, self._order, self._ahead = place, order, ahead
+        self._stated: tuple[times.Order, str] | None = None  # and how, until the dates have borne it out
+
+    def take_stated_order(self, headings: Iterable[str]) -> None:
+        """From the first that spells one, such as `Time (DD/MM/YYYY)`. The user's word counts for more."""
+        for text in headings if self._order is None else ():
+            for order, spelling in _STATED.items():
+                if found := re.search(rf"(?<![^\W_])(?:{spelling})(?![^\W_])", text, re.IGNORECASE):
+                    self._stated = order, found[0]
+                    return
+
+    def _is_borne_out(self, order: times.Order, spelling: str, text: str) -> bool:
+        """A spreadsheet rewrites the dates in its own way, and leaves the heading as it was."""
+        if "." in text[:3] and "." not in spelling:
+            return False
+        days = {re.split(r"[T ,]", each)[0] for each in self._ahead()}
+        return all(times.from_text(day, order) is not None for day in filter(is_date, days))
 
     def read(self, text: str, line: int) -> float | None:
         """Epoch seconds, or None if this is no date. Raises UserError if it may be either of two."""
+        if self._stated:
+            self._order = self._stated[0] if self._is_borne_out(*self._stated, text) else None
+            self._stated = None
         match = YEAR_LAST.search(text)
         if match is None:
             return times.from_text(text, self._order)

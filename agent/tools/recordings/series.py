@@ -51,6 +51,7 @@ class Series:
         """A sample for each time, oldest first."""
         if not self._found:
             return
+        self._join_spellings()
         names = column_names(self._names(), respell)
         if len(names) > 1:
             note(self._place, f"each series is a field: {listed(names)}")
@@ -70,6 +71,17 @@ class Series:
             values[at, fields[some]], walls[at] = rows[some, 3], rows[some, 1]
             present = np.unique(fields[some])
             yield Block(tuple(names[index] for index in present), values[:, present], walls, walls)
+
+    def _join_spellings(self) -> None:
+        """`Kitchen` is `kitchen`, under the commoner spelling. But `t` is not `T` if both have a time."""
+        commonest: dict[str, tuple[Tags, str]] = {}
+        for key in sorted(self._found, key=lambda key: -len(self._found[key])):
+            usual = commonest.setdefault(repr(key).casefold(), key)
+            if usual != key:
+                both = [np.frombuffer(self._found[each]).reshape(-1, 2) for each in (usual, key)]
+                if not np.isin(both[1][:, 0], both[0][:, 0]).any():
+                    self._found[usual] = array("d", np.concatenate(both).tobytes())
+                    del self._found[key]
 
     def _names(self) -> list[str]:
         """The quantity, after as many tags as it takes to tell the series apart."""
@@ -211,7 +223,10 @@ def _count_changes(
     columns = named + doubtful
     for before, row in pairwise(rows):
         changes.steps += 1
-        if changed := frozenset(index for index in columns if row[index] != before[index]):
+        changed = frozenset(index for index in columns if row[index] != before[index])
+        if changed and time.stamp(row) != time.stamp(before):
+            changed = frozenset(at for at in changed if row[at].casefold() != before[at].casefold())
+        if changed:
             then, now = time.peek(before), time.peek(row)
             if then is not None and now is not None:
                 stood_still = direction * (now - then) <= 0

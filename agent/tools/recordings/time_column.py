@@ -28,6 +28,12 @@ _STARTED = re.compile(
     r"\W*(?:(?:log(?:ging)?|recording|test) )?start(?:ed)?(?:[ _](?:time|date|at))*\W+(\w.*)", re.I
 )
 _ABOUT_TIME = re.compile(r"\b(?:time|timestamp|date|datum|zeit|zeitstempel|uhrzeit|fecha|heure|tijd)\b", re.I)
+_CLOCK_NAME = re.compile(
+    r"(?:time|(?:uhr)?zeit|tid|klo?\.?|klokk\w+|klockslag|(?:kellon)?aika|h?ora|orario|heure|tijd|godzina|čas)"
+    r"(?: ?[(\[].*)?",
+    re.IGNORECASE,
+)
+_DOTTED_CLOCK = re.compile(r"(?:[01]?[0-9]|2[0-4])(?:\.[0-5][0-9]){1,2}")
 _ZONE_COLUMN = re.compile(r"time[ _]?zone|tz(?:_cd)?|utc[ _]?offset", re.IGNORECASE)
 _CURE = "write times as 2026-01-05 10:00:00, or name the unit of an elapsed time, as in time_s"
 _DATED = re.compile(r"(?:date|datum|fecha)(?:[ _/]?time)?", re.IGNORECASE)
@@ -73,6 +79,7 @@ class TimeColumn:
         self._headings = _with_units(names, layout)
         self._layout = layout
         self._place = place
+        self._kinds = _with_dotted_clocks(names, layout)
         self._dates = Dates(place, order, lambda: map(self.stamp, ahead()))
         self._clock_column: int | None = None  # where the time of day is apart from the date
         self._zone_column: int | None = None
@@ -85,6 +92,7 @@ class TimeColumn:
             self.column, self.read = best.column, best.read
             self._find_clock_column()
             self._find_zone_column()
+            self._dates.take_stated_order([self._headings[self.column], *layout.details])
             if best.rank == _SINCE_START:
                 self._find_unit()
                 self._find_zone(self._find_start(order))
@@ -94,7 +102,7 @@ class TimeColumn:
             self._warn_of_no_times()
 
     def _of_kind(self, kind: str) -> list[int]:
-        return [index for index in range(len(self._names)) if self._layout.kinds[index] == kind]
+        return [index for index in range(len(self._names)) if self._kinds[index] == kind]
 
     def _named_for_zones(self) -> list[int]:
         return [index for index, name in enumerate(self._names) if _ZONE_COLUMN.fullmatch(name)]
@@ -104,7 +112,7 @@ class TimeColumn:
         ways = []
         sample = self._layout.sample
         for index, name in enumerate(self._names):
-            kind = self._layout.kinds[index]
+            kind = self._kinds[index]
             texts = [row[index] for row in sample if cells.kind(row[index]) == kind]
             if found := self._way(self._headings[index], kind, texts) or self._way(name, kind, texts):
                 rank, read = found
@@ -201,7 +209,7 @@ class TimeColumn:
         """How a column tells the time, and the rank of that way among others."""
         if kind == "date":
             return _DATE, self._written
-        if kind == "clock" and _ELAPSED.fullmatch(name) and all(map(_STOPWATCH.fullmatch, texts)):
+        if kind == "clock" and _ELAPSED.fullmatch(name) and texts and all(map(_STOPWATCH.fullmatch, texts)):
             return _SINCE_START, self._stopwatch
         return self._way_of_numbers(name, texts) if kind == "number" and texts else None
 
@@ -269,6 +277,20 @@ def _with_units(names: tuple[str, ...], layout: Layout) -> list[str]:
     """Each name, followed by its unit if that stands in a row of its own."""
     units = (layout.under_header[0] if layout.under_header else []) + [""] * len(names)
     return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
+
+
+def _with_dotted_clocks(names: tuple[str, ...], layout: Layout) -> list[str]:
+    """The kinds of the columns. Beside a bare date, `09.10` under `time` is a time of day, not a number."""
+    kinds = list(layout.kinds)
+    for index, name in enumerate(names):
+        texts = [row[index] for row in layout.sample if row[index]]
+        if _CLOCK_NAME.fullmatch(name) and texts and all(map(_DOTTED_CLOCK.fullmatch, texts)):
+            kinds[index] = "clock"
+    days = [layout.sample[0][index] for index, kind in enumerate(kinds) if kind == "date"]
+    has_bare_date = any(
+        (times.from_text(day, "day-first") or 0) % _DAY == 0 and ":" not in day for day in days
+    )
+    return kinds if has_bare_date and "clock" not in layout.kinds else layout.kinds
 
 
 def _are_spreadsheet_days(name: str, texts: list[str], values: list[float]) -> bool:

@@ -134,3 +134,50 @@ def test_elapsed_times_give_durations_and_no_dates(tmp_path, capsys):
 def test_times_that_cannot_be_read_are_warned_of(samples, caplog, text, said):
     assert samples(text)
     assert caplog.text.count(said) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,a\n2026-01-14 08.00,1\n2026-01-14 08.10,1",
+        "date,a\n2026-01-14T08.00.00,1\n2026-01-14T08.10.00,1",
+        "date,a\n2026-01-14 08-00-00,1\n2026-01-14 08-10-00,1",
+        "date,time,a\n2026-01-14,08.00,1\n2026-01-14,08.10,1",
+        "Klo;Pvm;a\n8.00;14.1.2026;1\n8.10;14.1.2026;1",
+        "Data;Ora;a\n14/01/2026;08.00.00;1\n14/01/2026;08.10.00;1",
+        "date time a\n2026-01-14 08.00 1\n2026-01-14 08.10 1",
+    ],
+)
+def test_a_dot_parts_hours_from_minutes(samples, text):
+    assert samples(text) == [({"a": 1}, EIGHT), ({"a": 1}, EIGHT + 600)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Time(DD/MM/YYYY h:mm:ss A)", "03/02/2026 0:00:00 AM"),
+        ("Date (m/d/yy)", "2/3/26"),
+        ("date_ddmmyyyy", "03-02-2026"),
+        ("Date [MM.DD.YYYY]", "02.03.2026"),
+        ("Datum (TT/MM/JJJJ)", "03/02/2026"),
+        ("Date (JJ/MM/AAAA)", "03/02/2026"),
+        ("Data (gg/mm/aaaa)", "03/02/2026"),
+        ("Datum (dd-mm-jj)", "03-02-26"),
+        ("Дата (ДД/ММ/ГГГГ)", "03/02/2026"),
+        ("Date (%m/%d/%Y)", "02/03/2026"),
+        ("Date (day/month/year)", "03/02/2026"),
+        ("Date MDY", "02/03/2026"),
+        ("Date (YY/MM/DD)", "26/02/03"),
+        ("Datum (JJ.MM.TT)", "26.02.03"),
+        ("Date format: MM/DD/YYYY\nDate", "02/03/2026"),
+        ("Date (MM/DD/YYYY)", "03.02.2026"),  # saved again by a spreadsheet
+    ],
+)
+def test_a_heading_says_in_which_order_dates_are(samples, heading, cell):
+    assert [timestamp(time) for _, time in samples(f"{heading},a\n{cell},1")] == ["2026-02-03T00:00:00Z"]
+
+
+def test_the_dates_and_the_user_count_for_more_than_the_heading(samples, load):
+    text = "Date (MM/DD/YYYY),a\n03/02/2026,1\n"
+    assert timestamp(samples(text + "13/02/2026,1")[0][1]) == "2026-02-03T00:00:00Z"
+    assert timestamp(load(text, dates="day-first")[0][1]) == "2026-02-03T00:00:00Z"

@@ -91,3 +91,17 @@ def test_a_thermostats_numbers_have_topics_of_their_own(tmp_path, step):
         sorted(found)
         == [("climate.hall.current_temperature", b"18.5")] * 300 + [("sensor.hall", b"19.5")] * 300
     )
+
+
+@pytest.mark.parametrize(
+    ("rooms", "fields"), [(["hall"], {"temp"}), (["hall", "loft"], {"hall.temp", "loft.temp"})]
+)
+def test_a_label_in_another_letter_case_is_the_same_series(samples, rooms, fields):
+    rows = [f"2026-01-14 08:0{n},{room.upper() if n == 0 else room},{n}" for n in range(5) for room in rooms]
+    read = samples("\n".join(["time,room,temp", *rows]))
+    assert [each for each, _ in read] == [dict.fromkeys(fields, n) for n in range(5)]
+
+
+def test_labels_that_differ_in_case_at_one_time_are_two_series(samples):
+    rows = [f"2026-01-14 08:0{n},{name},{value}" for n in range(5) for name, value in (("t", 1), ("T", 2))]
+    assert samples("\n".join(["time,metric,value", *rows]))[0][0] == {"t": 1, "T": 2}
