@@ -45,8 +45,12 @@ CLASSES = {
     "door": DeviceClass(words=("closed", "open")),
     "contact": DeviceClass(words=("open", "closed")),
     "motion": DeviceClass(words=("clear", "detecting motion")),
+    "lock": DeviceClass(words=("locked", "unlocked")),
+    "rain": DeviceClass(words=("dry", "wet")),
+    "detector": DeviceClass(words=("clear", "detecting something")),
     "switch": DeviceClass(words=("off", "on")),
 }
+ALARMS = frozenset(name for name, each in CLASSES.items() if each.is_alarm)
 BATTERIES = "battery", "battery_low"
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
@@ -104,6 +108,64 @@ def class_by_name(name: str, is_worded: bool = True) -> str | None:
 
 def names_an_alarm(name: str, is_worded: bool = True) -> bool:
     return (found := class_by_name(name, is_worded)) is not None and CLASSES[found].is_alarm
+
+
+# The words in which a switch may come, besides `true` and `ON`.
+
+
+class State(NamedTuple):
+    value: float
+    device_class: str  # that the word suggests; empty if any switch might say it
+
+
+STATES = {
+    word: State(float(value), device_class)
+    for device_class, *at_0_and_1 in [
+        ("door", "close closed shut", "open opened"),
+        ("lock", "lock locked", "unlock unlocked"),
+        ("leak", "dry no_leak", "wet leak flood"),
+        ("motion", "no_motion unoccupied vacant", "motion occupied"),
+        ("detector", "clear cleared undetected not_detected", "detected"),
+        ("", "no inactive", "yes active"),
+    ]
+    for value, spellings in enumerate(at_0_and_1)
+    for spelling in spellings.split()
+    for word in (spelling, spelling.replace("_", " "))
+}
+# Under these names such a word is something else: a thermocouple is `open`, a mode `dry`, the sky `clear`.
+_NO_SWITCH = frozenset(
+    "temp temperature thermocouple probe rtd volt volts voltage current resistance ohm ohms position"
+    " mode preset program action command cmd weather sky condition conditions summary".split()
+)
+_WET_WITHOUT_HARM = frozenset("rain raining soil plant garden lawn leaf road ground laundry".split())
+
+
+def may_be_switch(name: str) -> bool:
+    last = [word for word in words(name) if word not in ("value", "state", "status", "c", "f")][-1:]
+    return _NO_SWITCH.isdisjoint(last) and "child" not in words(name)  # a child lock is a setting
+
+
+def names_a_state(name: str) -> bool:
+    """Whether a word such as `open` is a reading under this name, even if the config does not ask for it.
+
+    >>> [names_a_state(name) for name in ("sensor.state", "door", "valve_type")]
+    [True, True, False]
+    """
+    return name.rpartition(".")[2].lower() in ("value", "state", "status") or bool(class_by_name(name))
+
+
+def class_by_words(suggested: str, name: str, place: str = "") -> str:
+    """The class of a field whose words suggest one. `place` is its topic.
+
+    >>> class_by_words("door", "contact"), class_by_words("detector", "smoke"), class_by_words("leak", "rain")
+    ('door', 'smoke', 'rain')
+    """
+    by_name = class_by_name(name)
+    if suggested == "detector" and by_name not in (None, "contact"):
+        return by_name or suggested
+    if suggested == "leak" and by_name != "leak" and _WET_WITHOUT_HARM.intersection(words(f"{place} {name}")):
+        return "rain"
+    return suggested
 
 
 def is_plain(name: str) -> bool:

@@ -46,9 +46,13 @@ def last_name(topic: str) -> str:
     ('water_leak', 'battery')
     """
     levels = topic.split("/")[::-1]
-    if not _CONTROLS.isdisjoint(levels):
+    if is_control(topic):
         return ""
     return next((each for each in levels if each.lower() not in NAMELESS and not each.isdigit()), "")
+
+
+def is_control(topic: str) -> bool:
+    return not _CONTROLS.isdisjoint(topic.split("/"))
 
 
 def is_wildcard(pattern: str) -> bool:

@@ -12,10 +12,12 @@ from agent.config import Config, SerialSettings, load, parse_setting
 from agent.config.kinds import Duration
 from agent.errors import Failure, UserError
 from agent.formats import Unreadable
-from agent.logs import log, printable
+from agent.formats.times import ORDERS
+from agent.logs import excerpt, log, printable
 from agent.tools.sniff.source import File, parse, ports
 
 SECONDS = 5.0
+MOST_SHOWN = 10  # skipped lines, under --json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", metavar="N", type=flag_type(Duration(low=0.01).parse), help=how_long)
     baud, usual = flag_type(partial(parse_setting, SerialSettings, "baud")), SerialSettings.baud
     add("--baud", metavar="N", type=baud, default=usual, help="the port's baud rate (default: %(default)s)")
+    add("--dates", choices=ORDERS, help="how to read 01/02/2026 in a file")
     add("-c", "--config", metavar="FILE", help="take the broker's login and TLS from this config")
 
 
@@ -40,6 +43,9 @@ def main(args: argparse.Namespace) -> int:
 
     config = load(args.config, need_streams=False) if args.config else Config()
     source = parse(args.source, args.baud, config.mqtt)
+    if isinstance(source, File):
+        source = File(source.path, args.dates)
+    skipped = 0
     devices = None if args.json else Devices.on(source, config)
     house = devices.house if devices else None
     survey = Survey(cut=isinstance(source, SerialSettings))
@@ -49,10 +55,18 @@ def main(args: argparse.Namespace) -> int:
             survey.add(heard)
             if devices:
                 devices.add(heard)
-            if args.json and not isinstance(heard.what, Unreadable):
+            if not args.json:
+                continue
+            if not isinstance(heard.what, Unreadable):
                 print("\n".join(map(json.dumps, heard.what.readings())), flush=True)
+            elif (skipped := skipped + 1) <= MOST_SHOWN:
+                what = f"line {heard.line}" if heard.line else "a message"
+                where = f" on {excerpt(heard.topic)}" if heard.topic else ""
+                log.warning("skipped %s%s: %s: %s", what, where, heard.what.reason, excerpt(heard.what.text))
     found = survey.samples > 0 and not survey.is_noise
     if args.json:
+        if skipped > MOST_SHOWN:
+            log.warning("skipped %d more", skipped - MOST_SHOWN)
         if not found:
             log.warning("%s", report.why_nothing(source, survey))
         return 0

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+from agent.device_classes import STATES
 from agent.formats import times, units
 from agent.formats.lines import STATUS
 from agent.formats.values import (
@@ -78,9 +79,9 @@ _COUNTED = re.compile(r"[0-9] ?(?:device|sensor|network|probe|retr|attempt|error
 
 def parse(text: str, context: Context) -> list[Reading] | None:
     """One reading for a row, none for a header."""
-    separator, cells = _row(text, context)
+    separator, cells = (",", [text]) if text.lower() in STATES else _row(text, context)  # `no motion`
     named = list(zip(_names(len(cells), context), cells, strict=True))
-    states = sum(switch(name, cell, context) is not None for name, cell in named)
+    states = sum(switch(name, cell, context) is not None for name, cell in named if cell != name)
     numbers = states + sum(number(cell) is not None for cell in cells)
     if not numbers:
         return [] if _is_header(text, separator, cells, context) else None

@@ -5,11 +5,13 @@ A line is read only if all of it fits: a sentence with a number in it is not a s
 
 import re
 
+from agent.device_classes import STATES, class_by_name
 from agent.formats import columns, times, units
 from agent.formats.columns import with_point
 from agent.formats.lines import STATUS, is_banner
 from agent.formats.values import (
     MAX_FIELDS,
+    MAX_NAME,
     MISSING,
     NUMBER,
     PLAIN_NAMES,
@@ -24,16 +26,17 @@ from agent.formats.values import (
     put_mark,
     put_number,
     put_text,
+    switch,
 )
 
 # Pairs: `temp:21.5,rh:40`, `aX = -212 | aY = 48`, `Humidity: 41.2%  Temp: 22°C`.
 
 _MAX_LABELS = 32
-_LABEL = r"[^\W\d][\w.()\[\]/%°-]*+"
+_LABEL = r"(?:[^\W\d]|[0-9]{1,2}V[0-9]*+_)[\w.()\[\]/%°-]*+"  # a power rail begins with a digit: `3V3_SYS`
 _WORD = rf"(?:[(\[]?{_LABEL}|#?[0-9]{{1,3}}(?=:? ))"  # `Probe 2 (C): 4`, but not `Alarm 12:30`
 _END = r"(?=[\s,;|&]|\.?$)"
 _NEXT_LABEL = r"(?!Volt|Amp|Watt|Ohm|Lux|Bar|Deg|Cel|Fah|Kel|Pas)[A-Z][a-z]{2,}+ [a-z]"  # `Heat index`
-_IN_FAHRENHEIT = rf"(?<=C)(?: [/~|])? ++{NUMBER} ?[°º*]?F"  # the same reading once more
+_IN_FAHRENHEIT = rf"(?<=C)(?: [/~|])? ++{NUMBER} ?[°º*']?F"  # the same reading once more
 _VALUE = rf"[-+]?[0-9]++,[0-9]++(?= ?[%°º]| {UNIT}$)|(?:{SIGN_APART})?{NUMBER}"
 _STAMP = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9][0-9:.+Z-]*+"
 # A word after a number is its unit, unless a colon shows it to be the next label.
@@ -43,7 +46,11 @@ _PAIR = re.compile(
     rf"|({_STAMP}|[^\s,;|&]++))"
 )
 _VECTOR = re.compile(rf"({_LABEL}(?: {_LABEL}){{0,4}}) ?[:=]\s*+({NUMBER}(?:[,\s]++{NUMBER}){{2,15}})")
-_PREFIX = re.compile(rf"\[?({_STAMP})\]?|\[[^\]]*\]|[0-9]{2}:[0-9:.]++(?= )")
+_THROTTLED = re.compile(r"0x[0-9a-fA-F]{1,8}")  # the flags of a Pi. Other hexadecimal numbers are addresses.
+_HEADED_PAIR = re.compile(rf"(\w++):\s++({_LABEL}={NUMBER}{UNIT}?)")  # `core: volt=1.2V`
+# As the `date` command prints it.
+_SPELLED_STAMP = r"[A-Z][a-z]{2} [\w ]{5,11} [0-9:]{8}(?: [AP]M)?(?: [A-Z]{3,4})?(?: [0-9]{4})?"
+_PREFIX = re.compile(rf"\[?({_STAMP}|{_SPELLED_STAMP})\]?|\[[^\]]*\]|[0-9]{2}:[0-9:.]++(?= )")
 
 
 def parse_pairs(text: str, context: Context) -> list[Reading] | None:
@@ -52,6 +59,8 @@ def parse_pairs(text: str, context: Context) -> list[Reading] | None:
         return None
     reading: Reading = {}
     start = 0
+    if headed := _HEADED_PAIR.fullmatch(text):
+        text = headed.expand(r"\1.\2")
     if prefix := _PREFIX.match(text):
         start = prefix.end()
         if context.timed and (moment := times.from_text(prefix[1] or "")) is not None:
@@ -81,6 +90,8 @@ def _put_pairs(reading: Reading, text: str, position: int, context: Context) -> 
         name, digits, unit, word = match.groups()
         if name in context.select:
             put_text(reading, name, word or text[match.start(2) : match.end()], context)
+        elif name == "throttled" and _THROTTLED.fullmatch(flags := word or f"{digits}{unit}"):
+            put_number(reading, name, float(int(flags, 16)), context)
         elif digits:
             put_number(reading, name, float(digits.replace(",", ".").replace(" ", "")), context, unit)
         else:
@@ -123,19 +134,32 @@ _LABELLED_LINE = re.compile(
     rf"(?P<label>{_LABEL_WORD}(?:(?: {_LABEL_WORD}){{1,3}}(?= *+[\t,;|]))?)(?: *+(?P<mark>[\t,;|])\s*+| ++)"
     rf"(?P<value>(?<=[\t;|])-?[0-9]++,[0-9]++|{NUMBER})(?:(?:(?P=mark)| )? ?(?P<unit>{UNIT}))?[,;]?"
 )
+_LABELLED_WORD = re.compile(r"(\w++)[ \t,;|] ?(\w++)")
 _STATE = re.compile(r"(?i)on|off|ok|true|false|yes|no|auto|manual|idle|running|open|closed|normal|v?[0-9].*")
 
 
 def parse_labelled(text: str, context: Context) -> list[Reading] | None:
     """One reading, unless a header says what the columns are, or the label is talk about the device."""
+    if reading := _labelled_state(text, context):
+        return [reading]
     line = _LABELLED_LINE.fullmatch(text)
     if line is None or not (context.format == "labelled" or _is_labelled(line, context)):
         return None
     if line["mark"]:
         forget_header(context)
-    reading: Reading = {}
     put_number(reading, line["label"], float(with_point(line["value"])), context, line["unit"])
     return [reading]
+
+
+def _labelled_state(text: str, context: Context) -> Reading:
+    """`door,open`. Two words are as often a header, so the label must be a switch's and the word its own."""
+    said = None if context.trust else _LABELLED_WORD.fullmatch(text)
+    if not said or said[2].lower() not in STATES:
+        return {}
+    label, word = said[1][:MAX_NAME], said[2]
+    if label.lower() in STATES or class_by_name(label) != STATES[word.lower()].device_class:
+        return {}
+    return {} if (value := switch(label, word, context)) is None else {label: value}
 
 
 def _is_labelled(line: re.Match[str], context: Context) -> bool:
@@ -150,7 +174,8 @@ def _is_labelled(line: re.Match[str], context: Context) -> bool:
             forget_header(context)
             raise Refused("its label tells of the device; name it under `fields` to read it")
         return False
-    return bool(mark) or not line["unit"] or line["unit"] in units.KNOWN  # not `Found 2 sensors`
+    unit = line["unit"]
+    return bool(mark or not unit or unit in units.KNOWN or units.with_degree_sign(unit))  # not `Found 2 ICs`
 
 
 def forget_header(context: Context) -> None:

@@ -1,9 +1,23 @@
 """Lines that are meant for a database or a plotter, and may carry their own time."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 
 from agent.formats import times
-from agent.formats.values import NUMBER, TIME, Context, Reading, number, put_mark, put_number, put_text
+from agent.formats.values import (
+    MAX_FIELDS,
+    MAX_NAME,
+    NUMBER,
+    TIME,
+    Context,
+    Reading,
+    Refused,
+    number,
+    put_mark,
+    put_number,
+    put_text,
+)
 
 # InfluxDB line protocol: `pump,site=shed current=1.25,starts=4i 1767607200000000000`.
 
@@ -37,6 +51,74 @@ def parse_influx(text: str, context: Context) -> list[Reading] | None:
     if line["time"]:
         put_number(reading, "time", float(line["time"]), context)
     return [reading]
+
+
+# Prometheus text: `co2{room="attic"} 610 1767607200000`.
+
+_ONE_LABEL = r'\s*+(\w++)\s*+=\s*+"((?:[^"\\]|\\.)*+)"\s*+,?'
+_LABELS = re.compile(_ONE_LABEL)
+_METRIC = re.compile(
+    rf"(?P<name>[A-Za-z_:][\w:.]*+)(?: ?(?P<labels>\{{(?>(?:{_ONE_LABEL})*)\s*+\}})\s*+|\s++)"
+    rf"(?P<value>{NUMBER}|[-+]?(?i:nan|inf))(?:\s++(?P<time>[0-9]++(?:\.[0-9]++)?))?(?: # \{{.*)?"
+)
+_DESCRIPTION = re.compile(
+    r"# ?(?:HELP [A-Za-z_:].*|TYPE \S++ (?:counter|gauge|histogram|summary|untyped|unknown|info|stateset))"
+)
+_MOST_LABEL_TEXT = 1024  # characters, which bounds what is remembered of a metric
+# These change while the series stays the same.
+_PASSING_LABEL = re.compile(r"(?:.*_)?(?:version|firmware|fw|build|revision|ip|ssid)", re.IGNORECASE)
+
+
+def parse_prometheus(text: str, context: Context) -> list[Reading] | None:
+    """One reading for a metric. None of a comment, or of NaN, which stands for a value that is absent."""
+    is_known = "prometheus" in (context.protocol, context.format)
+    if text[:1] == "#":
+        if not (is_known or _DESCRIPTION.fullmatch(text)):
+            return None
+        context.protocol = "prometheus"
+        return []
+    line = _METRIC.fullmatch(text)
+    if line is None:
+        return None
+    moment = times.from_epoch(float(line["time"] or 0))
+    if line["labels"]:
+        context.protocol = "prometheus"
+    elif line["name"].endswith(":") or not (is_known or (moment and not context.header)):
+        return None  # a pair, a label and its value, or a row
+    if (value := number(line["value"])) is None:
+        return []
+    reading: Reading = {TIME: moment} if context.timed and moment is not None else {}
+    for label, said in _LABELS.findall(line["labels"] or ""):
+        put_mark(reading, label, said, context)
+    put_number(reading, _series_name(line, context), value, context)
+    return [reading]
+
+
+def note_series(lines: Iterable[str], context: Context) -> None:
+    """Looks ahead, so that a metric's first series is named like the others."""
+    for line in lines:
+        if "{" in line and (metric := _METRIC.fullmatch(line.strip())):
+            with suppress(Refused):
+                _series_name(metric, context)
+
+
+def _series_name(line: re.Match[str], context: Context) -> str:
+    """The metric, and then the values of those labels in which its series differ: `co2.attic`."""
+    name = line["name"]
+    labels = {
+        label: said
+        for label, said in _LABELS.findall((line["labels"] or "")[:_MOST_LABEL_TEXT])
+        if label not in context.select and not _PASSING_LABEL.fullmatch(label)
+    }
+    if not labels:
+        return name
+    if name not in context.series and (len(context.series) >= MAX_FIELDS or len(name) > MAX_NAME):
+        raise Refused(f"more than {MAX_FIELDS} metrics, or a name that is too long")
+    first, telling = context.series.setdefault(name, (labels, set()))
+    if len(telling) < MAX_NAME:
+        telling.update(label for label in (*first, *labels) if first.get(label) != labels.get(label))
+    ordered = dict.fromkeys((*first, *labels))
+    return ".".join([name, *(labels[label] for label in ordered if label in telling and labels.get(label))])
 
 
 # Teleplot's `>temp:5000:21.07§C` and MegunoLink's `{TIMEPLOT|data|temp|T|21}`.

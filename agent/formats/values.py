@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
-from agent.device_classes import names_an_alarm
+from agent.device_classes import STATES, class_by_name, may_be_switch, names_a_state, names_an_alarm
 from agent.formats import times, units
 from agent.formats.selection import noted
 
@@ -15,12 +16,17 @@ MAX_NAME = 200  # characters
 EXCERPT = 200  # enough of an unreadable text to recognise it, and little to hold in a queue
 
 Reading = dict[str, float]
+# Which words are read as a whole message: none, those that tell of a kind of switch, or `yes` and `no` too.
+BareWords = Literal["none", "telling", "all"]
 
 TIME = ""
 """The key of a reading's time, for a decoder that is `timed`. No field has an empty name."""
 
 NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-UNIT = r"(?:[%°º℃℉µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,9}(?:(?<=/[ms])[23]|(?<=/s)\^2)?"
+UNIT = (
+    rf"(?:{units.ODD_DEGREES}"
+    r"|(?:[%°º℃℉µμΩ]|[A-Za-z])[A-Za-z%°µμΩ²³/]{0,9}(?:(?<=/[ms])[23]|(?<=/s)\^2)?)"
+)
 MISSING = frozenset(
     {"", "-", "?", "nan", "-nan", "inf", "-inf", "ovf", "na", "n/a", "null", "none", "unknown", "unavailable"}
 )
@@ -55,7 +61,11 @@ class Context:
     timed: bool = False  # a reading holds its time stamp, under TIME
     switches: frozenset[str] = frozenset()  # in lower case
     alarms: bool = False  # whether any field whose name is an alarm's is a switch too
-    worded: set[str] = field(default_factory=set)  # the switches that have come as words
+    states: bool = False  # whether words such as `open` count in any field that is named like a switch
+    bare_words: BareWords = "none"
+    # The switches that have come as words, each with the class that those suggest, if any.
+    worded: dict[str, str] = field(default_factory=dict)
+    measured: set[str] = field(default_factory=set)  # fields that have had a number other than 0 and 1
     select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
     format: str = "auto"
     fixed: bool = False  # the user gave the header
@@ -75,6 +85,8 @@ class Context:
     summed: set[str] = field(default_factory=set)  # NMEA sentences that have come with a checksum
     continued: str = ""  # the OBIS code whose value is on the next line
     net_weights: int = 0  # for how many more lines a scale's net weight is recent
+    # By Prometheus metric: the labels of its first series, and those in which others have differed.
+    series: dict[str, tuple[dict[str, str], set[str]]] = field(default_factory=dict)
     gateway_lines: int = 0  # how many lines of another kind the recent MySensors messages outweigh
 
 
@@ -89,13 +101,29 @@ def number(text: str) -> float | None:
 
 def switch(name: str, text: str, context: Context) -> float | None:
     """1 or 0, if `text` is the state of a wanted switch."""
-    if (value := SWITCH.get(text.lower())) is None:
+    is_named, name = name.lower() in context.switches, name[:MAX_NAME]
+    if (value := SWITCH.get(text.lower())) is not None:
+        suggested = ""
+        is_wanted = is_named or (context.alarms and names_an_alarm(name))
+    elif (state := STATES.get(text.lower())) and may_be_switch(name) and name not in context.measured:
+        value, suggested = state
+        is_wanted = is_named or _counts_unasked(name, suggested, context)
+    else:
         return None
-    if name.lower() not in context.switches and not (context.alarms and names_an_alarm(name[:MAX_NAME])):
+    if not is_wanted:
         return None
-    if len(context.worded) < MAX_FIELDS:
-        context.worded.add(name[:MAX_NAME])
+    if len(context.worded) < MAX_FIELDS and not context.worded.get(name):
+        context.worded[name] = suggested
     return value
+
+
+def _counts_unasked(name: str, suggested: str, context: Context) -> bool:
+    if name == "value":  # among lines of readings, a lone word is talk
+        is_read = context.bare_words == "all" or (context.bare_words == "telling" and bool(suggested))
+        return is_read and (name in context.worded or not context.measured)
+    if context.alarms and names_an_alarm(name):
+        return True
+    return context.states and names_a_state(name) and bool(suggested or class_by_name(name))
 
 
 def put_mark(reading: Reading, name: str, value: str | float, context: Context) -> None:
@@ -125,7 +153,9 @@ def put_number(reading: Reading, name: str, value: float, context: Context, unit
                 PLAIN_NAMES.clear()
             PLAIN_NAMES.add(name)
     reading[name] = value
-    if unit and unit in units.KNOWN:
+    if value not in (0, 1) and len(context.measured) < MAX_FIELDS:
+        context.measured.add(name)
+    if unit and (unit in units.KNOWN or (unit := units.with_degree_sign(unit))):
         context.stated.append((reading, name, value, unit))
     if len(reading) - (TIME in reading) > MAX_FIELDS:
         raise Refused(f"more than {MAX_FIELDS} fields")

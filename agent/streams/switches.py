@@ -1,17 +1,18 @@
 """The class of each field of a stream. A name suggests one, and holds if the readings are 0 and 1."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from agent import topics
 from agent.blocks import Block
 from agent.config import StreamSettings
-from agent.device_classes import CLASSES, class_by_name
+from agent.device_classes import CLASSES, class_by_name, class_by_words
 from agent.formats import MAX_FIELDS
 
 # One or two other values are a switch's error codes. So many different ones are a measurement's.
 MEASURED = 3
+LATE_SWITCH = "a switch that was first read after learning had begun"
 
 
 class Switches:
@@ -31,25 +32,29 @@ class Switches:
         classed = {name: plain.of_field(name).of_class(each) for name, each in found.items() if each}
         return replace(plain, classed=classed) if classed else plain
 
-    def note(self, block: Block, settings: StreamSettings, topic: str, worded: Collection[str]) -> bool:
-        """Whether a class has changed. `worded` are the fields that have come as `true` or `ON`."""
+    def note(self, block: Block, settings: StreamSettings, topic: str, worded: Mapping[str, str]) -> bool:
+        """Whether a class has changed. `worded` is as a decoder gives it."""
         if settings.device:
             return False
-        case = block.fields, settings.fields, [name for name in worded if name in block.fields]
+        case = block.fields, settings.fields, [each for each in worded.items() if each[0] in block.fields]
         if case != self._case:
             self._case = case
             found = {n: _suggest(n, settings, topic, n in worded, self._is_recorded) for n in block.fields}
+            for name in filter(worded.get, block.fields):
+                label = topics.last_name(topic) if name == "value" else name
+                found[name] = class_by_words(worded[name], label, topic)
             self._suggested = {name: each for name, each in found.items() if each}
         has_changed = False
         for name, suggestion in self._suggested.items():
             if name not in self._others and len(self._others) >= MAX_FIELDS:
                 continue
             others, known = self._others.setdefault(name, set()), self._classes.get(name)
-            if len(others) >= MEASURED and name not in worded:
+            is_sure = worded.get(name) == ""  # a measurement may begin with `open`, but not with `true`
+            if len(others) >= MEASURED and not is_sure:
                 continue
             values = {value for value in block.values[:, block.fields.index(name)].tolist() if value == value}
             others.update(list(values - {0, 1})[:MEASURED])
-            is_switch = name in worded or (len(others) < MEASURED and bool(known or values & {0, 1}))
+            is_switch = is_sure or (len(others) < MEASURED and bool(known or values & {0, 1}))
             if values and (proved := suggestion if is_switch else "") != known:
                 self._classes[name] = proved
                 has_changed = True

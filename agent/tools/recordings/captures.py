@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
+from agent.device_classes import STATES
 from agent.formats import MAX_MESSAGE, TIME, Decoder, Unreadable, times
-from agent.formats.values import EXCERPT, number
+from agent.formats.values import EXCERPT, SWITCH, number
 from agent.tools.recordings import cells
 from agent.tools.recordings.dates import Dates
 from agent.tools.recordings.files import Line, text_of
@@ -30,7 +31,8 @@ def count(head: list[Line]) -> int:
         if isinstance(line, bytes) and (message := _message(line)):
             _, topic, payload = message
             text = text_of(payload)
-            if payload[:1] == b"{" or (b"/" in topic and re.search(r"(?i)[0-9]|^(on|off|true|false)$", text)):
+            is_reading = text.lower() in SWITCH or text.lower() in STATES or re.search("[0-9]", text)
+            if payload[:1] == b"{" or (b"/" in topic and is_reading):
                 sure += 1
             else:
                 likely += b" " not in topic and number(text) is not None

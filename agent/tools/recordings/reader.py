@@ -38,14 +38,17 @@ def read(
     *,
     dates: times.Order | None = None,
     progress: bool = False,
+    worded: dict[str, str] | None = None,
 ) -> Iterator[Part]:
     """The parts of a file, or of stdin for "-". Iterating raises UserError for a bad file.
 
     `dates` says whether 01/02/2024 has the day or the month first, where the file does not show it.
+    `worded` gains each field whose words, such as `open`, suggest a class, and that class.
     """
     source = Source(path, documents.as_table)
     with bar(source.place, source.size if progress else None) as advance:
-        yield from _Recording(source, source.batches(advance), settings or StreamSettings(), dates).parts()
+        recording = _Recording(source, source.batches(advance), settings or StreamSettings(), dates)
+        yield from recording.parts({} if worded is None else worded)
 
 
 class _Recording:
@@ -67,7 +70,7 @@ class _Recording:
         self._aligned: aligned.Columns | None = None
         self._dates = Dates(source.place, order, lambda: texts_of(chain.from_iterable(self._ahead())))
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self, worded: dict[str, str]) -> Iterator[Part]:
         settings, place = self._settings, self._source.place
         if separator := influx_export.separator_of(self._head):
             return influx_export.parts(self._batches, separator, settings, self._dates, place)
@@ -77,12 +80,13 @@ class _Recording:
         if not instrument and self._is_capture(table):
             return self._in_order(captures.parts(self._batches, self._dates), local)
         if table and self._is_table(table):
-            reader = Table(table, settings, place, self._order, self._ahead)
+            reader = Table(table, settings, place, self._order, self._ahead, worded)
             return self._in_order(reader.parts(self._batches), reader.time.local, reader.time.zone)
         _warn_of_unread_times(self._head, place)
         dates = self._dates if any(map(YEAR_LAST.search, texts_of(self._head))) else None
         decoder = decoder_for(settings, recording=True)
-        return self._in_order(_printed(self._batches, decoder, dates, place), local)
+        decoder.look_ahead(texts_of(self._seen))
+        return self._in_order(_printed(self._batches, decoder, dates, place, worded), local)
 
     def _is_instrument(self) -> bool:
         if self._settings.format != "auto" or self._settings.columns:
@@ -187,7 +191,7 @@ def _readings(head: list[Line], settings: StreamSettings) -> int:
 
 
 def _printed(
-    batches: Iterable[list[Line]], decoder: Decoder, dates: Dates | None, place: str
+    batches: Iterable[list[Line]], decoder: Decoder, dates: Dates | None, place: str, worded: dict[str, str]
 ) -> Iterator[Part]:
     def samples(lines: list[Line]) -> Iterator[Sample | Skipped]:
         for at, line in lines:
@@ -201,6 +205,7 @@ def _printed(
         blank = blank and not any(line.strip() for _, line in lines if isinstance(line, bytes))
         for part in gather(samples(lines), as_blocks):
             empty = False
+            worded |= {name: each for name, each in decoder.worded.items() if each}
             yield part
     if empty:
         cause = "is empty" if blank else "has a header but no rows" if decoder.header else "holds no samples"

@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.blocks import Block, Floats
 from agent.config import StreamSettings
-from agent.device_classes import names_an_alarm
+from agent.device_classes import STATES, class_by_name, may_be_switch, names_a_state, names_an_alarm
 from agent.errors import UserError
 from agent.formats import Unreadable, times
 from agent.formats.columns import column_names
@@ -37,7 +37,9 @@ class Table:
         place: str,
         order: times.Order | None,
         ahead: Callable[[], Iterable[list[Line]]],
+        worded: dict[str, str],
     ) -> None:
+        self._worded = worded
         self._layout = layout
         self._place = place
         self._ahead = ahead
@@ -221,9 +223,7 @@ class Table:
     def _value(self, row: list[str], index: int, line: int, tags: Tags = ()) -> float | None:
         cell, name = row[index], self._names[index]
         if (value := self._number(cell, index, line)) is None:
-            wanted = name in self._switches or any(tag in self._switches for _, tag in tags)
-            wanted |= not self._switches and any(map(names_an_alarm, (name, *(tag for _, tag in tags))))
-            return SWITCH.get(cell.lower()) if wanted else None
+            return self._switch(cell, index, [name, *(tag for _, tag in tags)])
         if index in self._unit_of:
             unit = row[self._unit_of[index]]
         elif cell[-1].isdigit() and "m3" not in cell:
@@ -235,6 +235,20 @@ class Table:
             first = [f"0 {x[self._unit_of[index]]}" if index in self._unit_of else x[index] for x in own]
             self._units[index, tags] = units.Unit(" ".join([*dict(tags).values(), name]), first, self._place)
         return self._units[index, tags].convert(value, unit, line)
+
+    def _switch(self, cell: str, index: int, names: list[str]) -> float | None:
+        """`names` are those of its column and its series."""
+        wanted = any(n in self._switches if self._switches else names_an_alarm(n) for n in names)
+        is_among_numbers = self._layout.kinds[index] == "number" and len(names) == 1
+        state = STATES.get(cell.lower())
+        if state is None or is_among_numbers or not all(map(may_be_switch, names)):
+            return SWITCH.get(cell.lower()) if wanted else None
+        value, suggested = state
+        if not (wanted or self._switches):
+            wanted = names_a_state(names[0]) if suggested else any(map(class_by_name, names))
+        if wanted and suggested and len(names) == 1:
+            self._worded[names[0]] = suggested
+        return value if wanted else None
 
     def _number(self, cell: str, index: int, line: int) -> float | None:
         if not cell or cell[0].isalpha():

@@ -6,7 +6,7 @@ import secrets
 import select
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from io import BufferedReader
@@ -19,6 +19,7 @@ from agent.config.addresses import without_login
 from agent.discovery.house import House
 from agent.errors import Failure, UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
+from agent.formats.decoder import bare_words_on
 from agent.formats.values import SWITCH
 from agent.inputs.worker import Outage
 from agent.logs import log
@@ -27,7 +28,7 @@ from agent.streams.sharing import Sharing
 from agent.tools import recordings
 from agent.tools.recordings import files
 from agent.tools.sniff.source import File, Source, Subscription
-from agent.topics import is_wildcard, wildcard_skips
+from agent.topics import is_control, is_wildcard, wildcard_skips
 
 if TYPE_CHECKING:
     import serial
@@ -45,23 +46,31 @@ class Heard(NamedTuple):
     topic: str | None = None
     switches: frozenset[str] = frozenset()
     sharing: Sharing | None = None  # knows whether several devices take turns here
+    worded: Mapping[str, str] = {}  # as a decoder gives it
+    line: int | None = None  # of a file, if it was skipped
 
 
 TakeBytes = Callable[[bytes | None], bytes]
 
 
 class _Decoders:
-    def __init__(self, with_switches: bool) -> None:
+    def __init__(self, with_switches: bool, is_found: bool) -> None:
+        self._is_found = is_found  # whether the topics are a wildcard's
         self._most_searched = MOST_SEARCHED if with_switches else 0
         self._switches: dict[str | None, tuple[frozenset[str], int]] = {}  # and the lines searched for them
         self._by_topic: dict[str | None, Decoder] = {}
         self._sharing: dict[str | None, Sharing] = {}
         self._sampled: set[str | None] = set()
 
+    def _decoder(self, topic: str | None, switches: Iterable[str] = ()) -> Decoder:
+        is_command = self._is_found and is_control(topic or "")
+        bare_words = bare_words_on(topic or "", self._is_found)
+        return Decoder(switches=switches, states=not is_command, bare_words=bare_words)
+
     def decode(
         self, payloads: Sequence[bytes | Unreadable], times: Sequence[float], topic: str | None = None
     ) -> Iterator[Heard]:
-        decoder = self._by_topic.get(topic) or Decoder()
+        decoder = self._by_topic.get(topic) or self._decoder(topic)
         known, searched = self._switches.get(topic, (frozenset(), 0))
         lines = [each for each in payloads if isinstance(each, bytes)]
         if searched < self._most_searched and any(map(_mentions_switch, lines)):
@@ -70,7 +79,7 @@ class _Decoders:
             if not found <= known and len(known) < MAX_FIELDS:
                 known |= found
                 header = decoder.header
-                decoder = Decoder(switches=known)
+                decoder = self._decoder(topic, known)
                 decoder.header = header
         sharing = self._sharing.get(topic) or Sharing()
         sharing.note(lines)
@@ -85,7 +94,7 @@ class _Decoders:
             if blocks and topic in self._by_topic:
                 self._sampled.add(topic)
             yield from (Heard(what, topic) for what in skipped)
-            yield from (Heard(block, topic, known, sharing) for block in blocks)
+            yield from (Heard(block, topic, known, sharing, decoder.worded) for block in blocks)
 
 
 def hear(
@@ -95,9 +104,10 @@ def hear(
 
     A broker's announcements go to `house`.
     """
-    decoders = _Decoders(with_switches)
+    is_found = isinstance(source, File) or (isinstance(source, Subscription) and is_wildcard(source.topic))
+    decoders = _Decoders(with_switches, is_found)
     if isinstance(source, File):
-        return _file(source.path, decoders, with_switches)
+        return _file(source, decoders, with_switches)
     if isinstance(source, Subscription):
         return _topic(source, seconds, decoders, house)
     return _port(source, seconds, decoders, take_bytes)
@@ -115,19 +125,25 @@ def _first_lines(path: str) -> list[bytes]:
     return []
 
 
-def _file(path: str, decoders: _Decoders, with_switches: bool) -> Iterator[Heard]:
-    lines = _first_lines(path)
+def _file(file: File, decoders: _Decoders, with_switches: bool) -> Iterator[Heard]:
+    lines = _first_lines(file.path)
     sharing = Sharing(recording=True)
     known = _switches_in(lines if with_switches else ())
+    if known:  # once any field is named, only named ones are read as words
+        known |= _states_in(lines)
     sharing.note(lines)
-    for part in recordings.read(path, StreamSettings(fields=dict.fromkeys(known, FieldSettings()))):
+    settings = StreamSettings(fields=dict.fromkeys(known, FieldSettings()))
+    worded: dict[str, str] = {}
+    for part in recordings.read(file.path, settings, dates=file.dates, worded=worded):
         if isinstance(part, recordings.Messages):
             end = 0
             for topic, run in groupby(part.topics):
                 first, end = end, end + len(list(run))
                 yield from decoders.decode(part.payloads[first:end], part.times[first:end], topic)
+        elif isinstance(part, Block):
+            yield Heard(part, None, known, sharing, worded)
         else:
-            yield Heard(part if isinstance(part, Block) else part.what, None, known, sharing)
+            yield Heard(part.what, line=part.line)
 
 
 def _port(
@@ -249,6 +265,13 @@ def _switches_in(lines: Iterable[bytes], header: tuple[str, ...] | None = None) 
     lines = list(lines)
     new = _field_names((_SWITCH_WORD.sub(b"1", line) for line in lines), header) - _field_names(lines, header)
     return frozenset(new and new & _field_names(lines, header, new))  # "1 grid" is a number, but no switch
+
+
+def _states_in(lines: Iterable[bytes]) -> set[str]:
+    decoder = Decoder(states=True, recording=True)
+    for line in lines:
+        decoder.decode(line)
+    return set(decoder.worded)
 
 
 def _field_names(

@@ -11,6 +11,7 @@ from agent.config.addresses import Topic
 from agent.config.login import TLS_PORT
 from agent.config.settings import TlsSettings
 from agent.errors import UserError
+from agent.formats.times import Order
 from agent.topics import is_wildcard
 
 BY_ID = Path("/dev/serial/by-id")
@@ -27,6 +28,7 @@ class Subscription:
 @dataclass(frozen=True)
 class File:
     path: str
+    dates: Order | None = None
 
 
 Source = SerialSettings | Subscription | File

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 from statistics import fmean, median
 
 from agent.blocks import Block
-from agent.device_classes import CLASSES, class_by_name
+from agent.device_classes import CLASSES, class_by_name, class_by_words
 from agent.formats import MAX_FIELDS, Reading, Unreadable
 from agent.streams.field_selector import LEAST_REPORTS
 from agent.streams.sharing import Sharing
@@ -58,6 +58,7 @@ class Tally:
         self.skipped = 0
         self.fields: dict[str, Field] = {}
         self.switches: set[str] = set()  # the fields that came as true/false or ON/OFF
+        self.worded: dict[str, str] = {}  # as a decoder gives it
         self.sharing: Sharing | None = None
         self.reasons: dict[str, Unreadable] = {}  # the first example of each
         self._pauses: deque[float] = deque(maxlen=LAST_PAUSES)
@@ -86,7 +87,10 @@ class Tally:
 
     def class_of(self, name: str) -> str | None:
         """Of a switch whose name shows what it is. A bare one is named by the end of its topic."""
-        is_worded = name in self.switches
+        if self.worded.get(name) and self.fields[name].is_binary:
+            label = last_name(self.topic or "") if name == "value" else name
+            return class_by_words(self.worded[name], label, self.topic or "")
+        is_worded = name in self.switches or name in self.worded
         if not (is_worded or self.fields[name].is_binary):
             return None
         if name != "value" or self.topic is None:
@@ -138,6 +142,7 @@ class Survey:
         if isinstance(heard.what, Block):
             tally.add(heard.what)
             tally.switches |= heard.switches
+            tally.worded |= heard.worded
             tally.sharing = heard.sharing
         else:
             tally.skip(heard.what)

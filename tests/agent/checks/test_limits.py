@@ -216,3 +216,8 @@ def test_a_door_that_opens_often_does_not_add_up(live, open_for):
     live.start(fields={"t": {"above": 0, "for": "5m", "min_change": 2}})
     assert not live.send(60, t=([1] * open_for + [0] * (10 - open_for)) * 50).alerts
     assert live.send(60, t=[1] * 6).alerts
+
+
+def test_a_switch_that_flickers_for_ten_minutes_gives_three_alerts_at_most(live):
+    live.start(fields={"t": {"above": 0, "min_change": 2}}).send(15, t=[0, 1] * 20)
+    assert 1 <= [alert.kind for alert in live.alerts].count("limit") <= 3

@@ -57,3 +57,8 @@ def test_a_joined_topic_may_carry_a_switch():
 
 def test_the_config_offers_every_format():
     assert list(settings_of(StreamSettings)["format"].kind.spellings) == ["auto", *FORMATS]
+
+
+def test_a_whole_scrape_names_each_series_by_the_labels_that_differ():
+    scrape = '# TYPE t gauge\nt{host="pi",zone="0"} 41\nt{host="pi",zone="1"} 43\nfan{host="pi"} 900\n'
+    assert Decoder().decode(scrape.encode()) == [{"t.0": 41}, {"t.1": 43}, {"fan": 900}]

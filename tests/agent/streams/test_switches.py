@@ -104,3 +104,83 @@ def test_replay_reads_an_alarm_in_a_table(tmp_path, name):
     rows = (f"2026-01-05T08:0{n}:00Z,20.{n},{'true' if n > 5 else 'false'}\n" for n in range(9))
     (tmp_path / "hall.csv").write_text(f"time,temp,{name}\n" + "".join(rows))
     assert json.loads(run_command("replay", tmp_path / "hall.csv").stdout)["priority"] == "urgent"
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "said"),
+    [
+        ("n/cellar", "wet", "home.n.cellar is wet."),
+        ("n/smoke", "detected", "home.n.smoke is detecting smoke."),
+        ("n/flood", "yes", "home.n.flood is wet."),
+        ("n/sink", {"water_leak": "Wet"}, "home.n.sink is wet."),
+    ],
+)
+def test_an_alarm_may_come_in_its_own_words(agent, topic, payload, said):
+    assert agent(home={"topic": "#"}).publish(topic, payload).heard() == [("urgent", said)]
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload"),
+    [
+        ("n/lamp", "ON"),
+        ("n/lamp", {"state": "OFF"}),
+        ("n/bridge", "online"),
+        ("n/connected", "yes"),
+        ("n/blind/set", "OPEN"),
+        ("n/blind/set", {"state": "CLOSE"}),
+        ("n/aircon/mode/state", "dry"),
+        ("n/weather", "clear"),
+    ],
+)
+def test_a_wildcard_passes_over_words_that_no_sensor_sent(agent, topic, payload):
+    assert not agent(home={"topic": "#"}).publish(topic, payload).site.streams
+
+
+@pytest.mark.parametrize(("topic", "word"), [("n/rain", "wet"), ("n/yard", "detected"), ("n/leak", "open")])
+def test_a_harmless_state_is_watched_and_no_alarm(agent, topic, word):
+    h = agent(home={"topic": "#"}).publish(topic, word)
+    assert h.site.streams and h.alerts == []
+
+
+@pytest.mark.parametrize(
+    ("name", "word", "said"),
+    [("state", "OPEN", "open"), ("contact", "open", "open"), ("state", "unlocked", "unlocked")],
+)
+def test_a_switch_is_told_in_the_words_that_it_came_in(agent, name, word, said):
+    h = agent(Shed={"topic": "s", "fields": {name: {"above": 0, "for": "5m"}}}).send("s", **{name: word})
+    assert [alert.summary for alert in h.wait(301, 1).alerts] == [f"Shed has been {said} for 5 min."]
+
+
+@pytest.mark.parametrize("topic", ["#", "shed"])
+def test_a_door_that_speaks_in_words_may_rest_for_days(agent, topic):
+    h, rng = agent(home={"topic": topic}), random.Random(0)
+    for visit in range(100):
+        h.publish("shed", "open").wait(rng.uniform(5, 60), 60).publish("shed", "close")
+        h.wait(rng.expovariate(1 / 1800) if visit % 30 < 29 else 10 * HOUR, HOUR)
+    assert h.restart().wait(72 * HOUR, HOUR).alerts == []
+
+
+@pytest.mark.parametrize("row", ["{time},{word}", '{{"time": "{time}", "state": "{word}"}}'])
+def test_replay_leaves_a_door_s_habits_alone(tmp_path, row):
+    rng = random.Random(0)
+    words = ["open" if rng.random() < (0.1 if n < 600 else 0.9) else "closed" for n in range(900)]
+    rows = [row.format(time=1_768_377_600 + 60 * n, word=word) for n, word in enumerate(words)]
+    (tmp_path / "shed").write_text("\n".join(["time,state"] * (row[1] == "t") + rows))
+    played = run_command("replay", tmp_path / "shed")
+    assert played.stdout == "" and "samples 900" in played.stderr
+
+
+def test_a_door_that_reports_by_the_clock_is_missed(agent):
+    h = agent(shed={"topic": "s"})
+    for _ in range(60):
+        h.send("s", HOUR, state="CLOSED")
+    assert [alert.kind for alert in h.wait(6 * HOUR, HOUR).alerts] == ["silent"]
+
+
+def test_a_switch_that_comes_late_costs_no_learning_and_an_alarm_still_rings(agent):
+    h = agent(shed={"topic": "s"})
+    for number in range(120):
+        late = {"state": ["OPEN", "CLOSED"][number % 2], "water_leak": "dry"} if number > 50 else {}
+        h.send("s", temp=4 + number % 3, **late)
+    assert list(h.site.streams["shed"].rows.row) == ["temp"]
+    assert h.send("s", temp=4, water_leak="wet").heard() == [("urgent", "shed is wet.")]
