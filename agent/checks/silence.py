@@ -48,6 +48,7 @@ class SilenceCheck(Check):
         self._has_said = False  # whether it is online, on this connection
         self._echoes_until = -math.inf  # a bridge that starts repeats the last word of the dead too
         self.has_only_alarms = False  # and those were not named in the config
+        self.has_only_doors = False  # or their like, and those come in words such as `open`
         self._carried = 0.0  # seconds of its present pause that were heard before `since`
         self.pauses = 0
         self._longest = self._span = 0.0
@@ -75,6 +76,8 @@ class SilenceCheck(Check):
             if settings.says_when_offline and self._has_said:
                 return RESTART if is_settled and self._longest < HEARTBEAT else math.inf
             return RESTART if is_settled else UNSETTLED
+        if self.has_only_doors:
+            return RESTART if is_settled and self._longest < HEARTBEAT else math.inf
         if self.has_only_alarms and settings.is_many and not is_settled:
             return UNSETTLED
         return SHORTEST if self.pauses >= LEAST_PAUSES and self._span >= LEAST_SPAN else math.inf
@@ -263,7 +266,8 @@ class SilenceCheck(Check):
         fine = {"accepted": self._accepted, "silences": list(self._silences)}
         absence = {"absence": self.absence.export()} if self.settings.device else {}
         last = {"silent": self.silent, "last_wall": self.last_wall, "quiet": self.quiet_for(now)}
-        return Saved({**last, "pace": pace, **fine, **absence})
+        doors = {"only_doors": True} if self.has_only_doors else {}
+        return Saved({**last, "pace": pace, **fine, **absence, **doors})
 
     def restore(self, saved: Saved, now: float) -> None:
         longest, span, pauses = map(float, saved.facts["pace"])
@@ -273,5 +277,6 @@ class SilenceCheck(Check):
         self._carried = float(saved.facts.get("quiet", 0))
         self._accepted = float(saved.facts.get("accepted", 0))
         self._silences.extend(silences)
+        self.has_only_doors = bool(saved.facts.get("only_doors"))
         self.silent, self.last_wall = bool(saved.facts["silent"]), saved.facts["last_wall"]
         self._longest, self._span, self.pauses = longest, span, int(pauses)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
-from agent.device_classes import names_an_alarm
+from agent.device_classes import class_by_name, may_be_switch, names_an_alarm
 from agent.formats import (
     bulk_parse,
     columns,
@@ -31,13 +31,14 @@ from agent.formats.values import (
     MAX_MESSAGE,
     PLAIN_NAMES,
     TIME,
+    BareWords,
     Context,
     Reading,
     Refused,
     Unreadable,
     unify,
 )
-from agent.topics import last_name
+from agent.topics import is_control, is_wildcard, last_name
 
 # The table of formats.
 
@@ -52,6 +53,7 @@ FORMATS: dict[str, Parse] = {
     "vedirect": meters.parse_vedirect,
     "teleinfo": meters.parse_teleinfo,
     "mysensors": instruments.parse_mysensors,
+    "prometheus": telemetry.parse_prometheus,
     "brackets": pairs.parse_brackets,
     "influx": telemetry.parse_influx,
     "pairs": pairs.parse_pairs,
@@ -110,9 +112,9 @@ class Decoder:
     [{'ENERGY.Power.0': 118.0, 'ENERGY.Power.1': 0.0}]
 
     `switches` names the fields in which true/false and ON/OFF are 1 and 0. With `alarms`, so they are in
-    one that is named like an alarm. If it is `timed`, a reading also holds its time stamp, under the key
-    `TIME`. So does a `recording`, whose header lasts. The other arguments are the stream settings of the
-    same names.
+    one that is named like an alarm. `states` and `bare_words` say where else words such as `open` count.
+    If it is `timed`, a reading also holds its time stamp, under the key `TIME`. So does a `recording`, whose
+    header lasts. The other arguments are the stream settings of the same names.
     """
 
     __slots__ = ("_budget", "_context", "_formats", "_multiline")
@@ -122,6 +124,8 @@ class Decoder:
         *,
         switches: Iterable[str] = (),
         alarms: bool = False,
+        states: bool = False,
+        bare_words: BareWords = "none",
         recording: bool = False,
         timed: bool = False,
         format: str = "auto",
@@ -133,6 +137,8 @@ class Decoder:
         context = self._context = Context(recording=recording, timed=timed or recording)
         context.switches = frozenset(name.lower() for name in switches)
         context.alarms = alarms
+        context.states = states
+        context.bare_words = bare_words
         context.select = {name: canonical(value) for name, value in (select or {}).items()}
         context.select |= dict.fromkeys(split_by, ANY)
         self.header = tuple(columns)
@@ -165,8 +171,8 @@ class Decoder:
         context.unconfirmed = None
 
     @property
-    def worded(self) -> set[str]:
-        """The fields that have come as words, and so are switches for sure."""
+    def worded(self) -> dict[str, str]:
+        """The fields that have come as words, and so are switches. Each has the class that those suggest."""
         return self._context.worded
 
     @property
@@ -190,6 +196,10 @@ class Decoder:
             return self._budget.spend(self._message, payload)
         results = self._short_cut(payload)
         return self._message(payload) if results is None else results
+
+    def look_ahead(self, lines: Iterable[str]) -> None:
+        """Show it lines that are still to be decoded, where a field's name depends on later ones."""
+        telemetry.note_series(lines, self._context)
 
     def decode_alike(self, payloads: Sequence[bytes]) -> bulk_parse.Columns:
         """What `decode` would give for the leading payloads that differ only in their numbers, by field.
@@ -253,6 +263,7 @@ class Decoder:
                 # The lines of a broken document would pass for samples with other names.
                 if not any(line.startswith("{") and line.rstrip().endswith("}") for line in lines):
                     return [Unreadable(str(refusal), whole[:EXCERPT])]
+        self.look_ahead(lines)
         results: list[Reading | Unreadable] = []
         for line in map(unframed, lines):
             if _NOISE.search(line):
@@ -320,6 +331,8 @@ class DecoderSettings(Protocol):
     @property
     def fields(self) -> Iterable[str]: ...
     @property
+    def topic(self) -> str | None: ...
+    @property
     def topics(self) -> Mapping[str, str]: ...
     @property
     def format(self) -> str: ...
@@ -333,12 +346,22 @@ class DecoderSettings(Protocol):
     def split_by(self) -> Iterable[str]: ...
 
 
+def bare_words_on(topic: str, is_found: bool) -> BareWords:
+    """A wildcard finds commands too, and much that says `yes` and is no sensor."""
+    if not may_be_switch(last_name(topic)) or (is_found and is_control(topic)):
+        return "none"
+    return "telling" if is_found and not class_by_name(last_name(topic)) else "all"
+
+
 def decoder_for(
     settings: DecoderSettings, *, recording: bool = False, timed: bool = False, topic: str = ""
 ) -> Decoder:
     """A decoder for one source of this stream."""
     is_bare_switch = settings.topics or (not settings.fields and names_an_alarm(last_name(topic)))
+    is_found = is_wildcard(settings.topic or "")
     return Decoder(
+        states=not settings.fields and not (is_found and is_control(topic)),
+        bare_words="none" if settings.fields else bare_words_on(topic, is_found),
         switches=(*settings.fields, *settings.topics, *(["value"] if is_bare_switch else [])),
         alarms=not settings.fields,
         recording=recording,

@@ -25,6 +25,7 @@ _KEYS = [
     )
 ]
 _NESTED = ("end_device_ids.device_id", "deviceInfo.devEui", "DevEUI_uplink.DevEUI")  # in LoRa envelopes
+_LABELLED_METRIC = re.compile(r'\w ?\{ ?\w+="')
 _TOKEN = re.compile(r"[A-Za-z_]\w*")
 # The first messages are all looked at. Later ones are looked at in runs, ever further apart.
 FIRST, RUN, LONGEST_GAP = 256, 32, 1 << 15
@@ -87,6 +88,8 @@ class Sharing:
         if isinstance(payload, Unreadable) or len(payload) > LOOKED_AT or self._settings.pattern:
             return
         text, known = payload.decode("latin-1"), (*self._keys, *self._settings.select)
+        if _LABELLED_METRIC.search(text):
+            return  # each of its series is a field of its own
         names = [name for name in (*self._settings.columns, *_TOKEN.findall(text)) if _rank(name) is not None]
         names += [path for path in _NESTED if path.partition(".")[0] in text]
         if "fcnt" in text.lower():  # a LoRa radio hops between channels

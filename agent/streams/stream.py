@@ -18,13 +18,14 @@ from agent.checks.limits import LimitsCheck
 from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
+from agent.device_classes import ALARMS
 from agent.errors import UserError
 from agent.formats import TIME, Decoder, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.conditioning import Rates
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
-from agent.streams.switches import Switches
+from agent.streams.switches import LATE_SWITCH, Switches
 from agent.streams.timing import Resampler, SampleClock, without_stamps
 
 
@@ -190,9 +191,22 @@ class Stream:
 
     def _note_switches(self, block: Block) -> None:
         # A joined topic's decoder knows only its own name for the value.
-        worded = {key or name for key, decoder in self.decoders.items() for name in decoder.worded}
+        worded = {
+            key or n: each for key, decoder in self.decoders.items() for n, each in decoder.worded.items()
+        }
         if self.switches.note(block, self.settings, self.found_on or self.settings.topic or "", worded):
             self.retune(self.settings)
+        if states := [name for name in worded if worded[name]]:
+            self._note_states(states, block)
+
+    def _note_states(self, states: list[str], block: Block) -> None:
+        """Of the fields that come in words such as `open`."""
+        watched = self.rows.row or self.settings.fields or self.latest or block.fields
+        is_alarm = any(self.settings.of_field(name).class_ in ALARMS for name in states)
+        self.silence.has_only_doors = not is_alarm and set(watched) <= set(states)
+        if self.rows.row and not self.settings.fields:  # were they to join, learning would start again
+            for name in set(states) - set(watched):
+                self.rows.selector.ignored.setdefault(name, LATE_SWITCH)
 
     def _take_retained(self, outcome: Outcome, sample: Block) -> None:
         is_newer, is_undated = self.clock.is_newer(sample), TIME not in sample.fields

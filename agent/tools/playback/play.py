@@ -11,7 +11,7 @@ from agent.config import Config, StreamSettings
 from agent.device_watch import Watch
 from agent.discovery.house import House
 from agent.errors import UserError
-from agent.formats import decoder_for
+from agent.formats import Decoder, decoder_for
 from agent.formats.times import Order
 from agent.logs import listed
 from agent.site import Event, Site
@@ -69,7 +69,8 @@ class Playback:
         name, settings = next(iter(self._settings.items()))
         is_alone = len(self._settings) == 1
         read = partial(recordings.read, self._path, settings if is_alone else None, dates=self._dates)
-        rest, head = read(progress=True), []
+        decoder = decoder_for(settings)  # decodes nothing, but tells a table's stream of its switches
+        rest, head = read(progress=True, worded=decoder.worded), []
         for part in islice(rest, MAX_PREAMBLE):
             head.append(part)
             if not isinstance(part, Skipped):
@@ -82,7 +83,7 @@ class Playback:
         elif settings.split_by:
             yield from self._play_split(parts, name, settings)
         else:
-            yield from map(undated, self._play_table(parts, name, settings))
+            yield from map(undated, self._play_table(parts, name, settings, decoder))
         if not self.streams:
             raise self._nothing_found(is_capture)
 
@@ -121,13 +122,14 @@ class Playback:
             stream.found_on = None
 
     def _play_table(
-        self, parts: Iterable[Part], name: str, settings: StreamSettings
+        self, parts: Iterable[Part], name: str, settings: StreamSettings, decoder: Decoder
     ) -> Iterator[Event | Received]:
         site, stream, clock = self.site, self._make_stream(name, settings), Clock()
         site.configure(self._agent, {}, 0.0)
+        stream.decoders[""] = decoder
         site.add(stream, 0.0)
         if self._to_phone:
-            route = Route(name, name, ROWS, decoder_for(settings), stream=stream)
+            route = Route(name, name, ROWS, decoder, stream=stream)
             yield from self._step_through(steps_of_rows(site, route, parts, self._path))
             return
         sharing = Sharing(settings, name, recording=True)
