@@ -4,6 +4,7 @@ Such a file lists one series after another, so all of it is held, at 16 bytes a 
 """
 
 import re
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -74,9 +75,11 @@ class Series:
 
     def _join_spellings(self) -> None:
         """`Kitchen` is `kitchen`, under the commoner spelling. But `t` is not `T` if both have a time."""
-        commonest: dict[str, tuple[Tags, str]] = {}
+        commonest: dict[tuple[Tags, str], tuple[Tags, str]] = {}
         for key in sorted(self._found, key=lambda key: -len(self._found[key])):
-            usual = commonest.setdefault(repr(key).casefold(), key)
+            tags, quantity = key
+            folded = tuple((name, _folded(text)) for name, text in tags), _folded(quantity)
+            usual = commonest.setdefault(folded, key)
             if usual != key:
                 both = [np.frombuffer(self._found[each]).reshape(-1, 2) for each in (usual, key)]
                 if not np.isin(both[1][:, 0], both[0][:, 0]).any():
@@ -96,6 +99,11 @@ class Series:
             ".".join(filter(None, name)) or next(filter(None, tags.values()), "value")
             for name, (tags, _) in zip(names, keys, strict=True)
         ]
+
+
+def _folded(label: str) -> str:
+    """One spelling for all the ways in which a label may be typed."""
+    return unicodedata.normalize("NFKC", label).casefold().strip(". ")
 
 
 def _keyed(pairs: Floats) -> Floats:
@@ -225,7 +233,7 @@ def _count_changes(
         changes.steps += 1
         changed = frozenset(index for index in columns if row[index] != before[index])
         if changed and time.stamp(row) != time.stamp(before):
-            changed = frozenset(at for at in changed if row[at].casefold() != before[at].casefold())
+            changed = frozenset(at for at in changed if _folded(row[at]) != _folded(before[at]))
         if changed:
             then, now = time.peek(before), time.peek(row)
             if then is not None and now is not None:

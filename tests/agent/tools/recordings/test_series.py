@@ -96,8 +96,9 @@ def test_a_thermostats_numbers_have_topics_of_their_own(tmp_path, step):
 @pytest.mark.parametrize(
     ("rooms", "fields"), [(["hall"], {"temp"}), (["hall", "loft"], {"hall.temp", "loft.temp"})]
 )
-def test_a_label_in_another_letter_case_is_the_same_series(samples, rooms, fields):
-    rows = [f"2026-01-14 08:0{n},{room.upper() if n == 0 else room},{n}" for n in range(5) for room in rooms]
+@pytest.mark.parametrize("respell", [str.upper, "{}.".format, lambda text: text.replace("l", "\uff4c")])
+def test_a_label_that_is_typed_in_another_way_is_the_same_series(samples, rooms, fields, respell):
+    rows = [f"2026-01-14 08:0{n},{respell(room) if n == 0 else room},{n}" for n in range(5) for room in rooms]
     read = samples("\n".join(["time,room,temp", *rows]))
     assert [each for each, _ in read] == [dict.fromkeys(fields, n) for n in range(5)]
 
