@@ -100,7 +100,7 @@ _SPELLED = re.compile(
 )
 _FILLER = re.compile(r"(?<=[0-9])er(?= )| del?(?= )| [rг]\.")  # 1er mars, 14 de enero de 2026
 # As the `date` command prints it.
-_YEAR_AT_END = re.compile(r"(.* [0-9]{1,2}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})")
+_YEAR_AT_END = re.compile(r"(.* \w{1,4}) ([0-9]{1,2}:[0-9:]{2,5}(?: [ap]m)?(?: \S+)?) ([0-9]{4})")
 _PARTS = re.compile(rf"([0-9]+)(?:st|nd|rd|th)?|({_WORD}+)")
 
 # The years 2001 to 2100. Narrow, so that the unit follows from the size.
