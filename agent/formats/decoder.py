@@ -6,9 +6,7 @@ The short cuts only ever return what the table of formats would.
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Protocol
 
-from agent.device_classes import names_an_alarm
 from agent.formats import (
     bulk_parse,
     columns,
@@ -34,10 +32,10 @@ from agent.formats.values import (
     Context,
     Reading,
     Refused,
+    Spelling,
     Unreadable,
     unify,
 )
-from agent.topics import last_name
 
 # The table of formats.
 
@@ -138,14 +136,21 @@ class Decoder:
         self.header = tuple(columns)
         context.fixed = self.header is not None
         context.format = "pattern" if pattern else "columns" if context.fixed else format
-        if pattern:
-            self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),)
-        elif context.format == "auto" and any(map(_COLUMN.fullmatch, (*context.switches, *context.select))):
-            self._formats = tuple(FORMATS[name] for name in GENERAL)  # the settings speak of columns
-        else:
-            self._formats = _ALL if context.format == "auto" else (FORMATS[context.format],)
+        self._formats: tuple[Parse, ...] = (partial(parse_pattern, re.compile(pattern)),) if pattern else _ALL
+        if not pattern and context.format != "auto":
+            self._formats = (FORMATS[context.format],)
         self._multiline = MultilineJson()
         self._budget = RegexBudget() if pattern else None
+        self.spell("hinted")
+
+    def spell(self, spelling: Spelling) -> None:
+        """Name fields in this way from now on."""
+        context = self._context
+        context.spelling = spelling
+        if context.format == "auto":
+            names_columns = any(map(_COLUMN.fullmatch, (*context.switches, *context.select)))
+            is_general = spelling == "by place" or (spelling == "hinted" and names_columns)
+            self._formats = tuple(FORMATS[name] for name in GENERAL) if is_general else _ALL
 
     @property
     def header(self) -> tuple[str, ...] | None:
@@ -176,7 +181,8 @@ class Decoder:
 
     @units.setter
     def units(self, saved: Mapping[str, str]) -> None:
-        self._context.units = {name: unit for name, unit in saved.items() if unit in units.KNOWN}
+        self._context.units.clear()
+        self._context.units.update({name: unit for name, unit in saved.items() if unit in units.KNOWN})
 
     def decode(self, payload: bytes) -> list[Reading | Unreadable]:
         """What one MQTT message or serial line holds. Never raises.
@@ -304,7 +310,9 @@ class Decoder:
         return [waiting, *results]
 
     def _checked(self, readings: list[Reading], text: str) -> list[Reading | Unreadable]:
-        if self._context.stated:
+        if self._context.spelling == "by place":
+            self._context.stated.clear()  # its values stay as they were sent
+        elif self._context.stated:
             unify(readings, self._context)
         if select := self._context.select:
             readings = selected(readings, select)
@@ -312,40 +320,3 @@ class Decoder:
             reading if len(reading) > (TIME in reading) else Unreadable("no numeric field", text[:EXCERPT])
             for reading in readings
         ]
-
-
-class DecoderSettings(Protocol):
-    """What a stream's settings say about its format."""
-
-    @property
-    def fields(self) -> Iterable[str]: ...
-    @property
-    def topics(self) -> Mapping[str, str]: ...
-    @property
-    def format(self) -> str: ...
-    @property
-    def columns(self) -> Iterable[str]: ...
-    @property
-    def pattern(self) -> str | None: ...
-    @property
-    def select(self) -> Mapping[str, str]: ...
-    @property
-    def split_by(self) -> Iterable[str]: ...
-
-
-def decoder_for(
-    settings: DecoderSettings, *, recording: bool = False, timed: bool = False, topic: str = ""
-) -> Decoder:
-    """A decoder for one source of this stream."""
-    is_bare_switch = settings.topics or (not settings.fields and names_an_alarm(last_name(topic)))
-    return Decoder(
-        switches=(*settings.fields, *settings.topics, *(["value"] if is_bare_switch else [])),
-        alarms=not settings.fields,
-        recording=recording,
-        timed=timed and not settings.topics,  # joined topics each have a clock of their own
-        format=settings.format,
-        columns=settings.columns,
-        pattern=settings.pattern,
-        select=settings.select,
-        split_by=settings.split_by,
-    )

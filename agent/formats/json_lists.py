@@ -97,7 +97,8 @@ class Unlisted:
     """A document without such lists, as `rest`, and the samples that they held, by dotted name."""
 
     def __init__(self, document: Node, context: Context) -> None:
-        self._named = (*context.switches, *(name.lower() for name in context.select))
+        hints = context.switches if context.spelling == "hinted" else ()
+        self._named = (*hints, *(name.lower() for name in context.select))
         self._samples: dict[tuple[float, int], Node] = {}  # by time, else 0, and by turn within that
         self._turns: Counter[tuple[float, str]] = Counter()
         # Beside other readings, a list with times may be a forecast.

@@ -110,6 +110,8 @@ def readings(document: Any, context: Context) -> list[Reading]:
         batch = [by_place(document)]
     elif _is_senml(document):
         batch = _senml(document)
+    elif context.spelling == "by place":
+        batch = document
     else:
         batch = keyed_samples(document, context) or document
     result = []
@@ -141,7 +143,7 @@ class _HoldsList(Exception):
 def _samples(document: dict[str, Any], depth: int, context: Context) -> list[Reading]:
     rest: Reading = {}
     try:
-        _flatten(document, "", depth, rest, context, True)
+        _flatten(document, "", depth, rest, context, context.spelling != "by place")
         return [rest]
     except _HoldsList:
         rest = {}
@@ -192,10 +194,14 @@ def _flatten(node: Any, prefix: str, depth: int, reading: Reading, context: Cont
             put_text(reading, name, value.strip(), context)
             if value in units.KNOWN:
                 unit_keys.append(key)
-            elif size == len(reading) and MAY_HOLD_SEVERAL.match(value) and not _IDENTIFIER.search(name):
+            elif size == len(reading) and MAY_HOLD_SEVERAL.match(value) and _is_unpacked(name, context):
                 _flatten(_inside(value), name[:256] + ".", depth + 1, reading, context, False)
     for key in unit_keys if type(node) is dict else ():
         _note_unit(node, key, prefix, reading, context)
+
+
+def _is_unpacked(name: str, context: Context) -> bool:
+    return context.spelling != "by place" and not _IDENTIFIER.search(name)
 
 
 def _inside(text: str) -> Any:

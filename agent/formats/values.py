@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
 from agent.device_classes import names_an_alarm
 from agent.formats import times, units
@@ -15,6 +16,7 @@ MAX_NAME = 200  # characters
 EXCERPT = 200  # enough of an unreadable text to recognise it, and little to hold in a queue
 
 Reading = dict[str, float]
+Spelling = Literal["by place", "by name", "hinted"]  # see `spellings`
 
 TIME = ""
 """The key of a reading's time, for a decoder that is `timed`. No field has an empty name."""
@@ -58,6 +60,7 @@ class Context:
     worded: set[str] = field(default_factory=set)  # the switches that have come as words
     select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
     format: str = "auto"
+    spelling: Spelling = "hinted"
     fixed: bool = False  # the user gave the header
     header: tuple[str, ...] | None = None
     proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it
