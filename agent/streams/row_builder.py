@@ -69,7 +69,6 @@ class RowBuilder:
         for at, joiners in self.selector.joiners(block, self.row):
             if joiners := joiners[: max(0, self._most - len(self.row))]:
                 yield from self._fill(block[start:at])
-                log.info("%s: %s joins, so learning starts again", self._stream, listed(joiners))
                 for name in self.selector.stopgaps(self.row):
                     del self.row[name]
                 self.row.update(dict.fromkeys(joiners, 0.0))
