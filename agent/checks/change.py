@@ -1,13 +1,16 @@
 """The change check: iCID scores each interval of rows, and finds where their behaviour changes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
 
 import numpy as np
 
 from agent.blocks import Block, Floats, Samples
 from agent.checks.check import Arrays, Check, Saved, origin
 from agent.checks.findings import Finding, Position, Score, known
+from agent.checks.inherited import Inherited
 from agent.config import StreamSettings
+from agent.logs import listed, log
 from icid_lite import Detector, Interval
 
 # No rule places a change further back than this.
@@ -22,6 +25,7 @@ class ChangeCheck(Check):
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
+        self.filled: set[str] = set()  # as `Resampler.filled`
         self._start((), 0)
 
     def _start(self, fields: tuple[str, ...], first: int) -> None:
@@ -30,6 +34,22 @@ class ChangeCheck(Check):
         self._first = self._next = first  # the stream's numbers for the detector's first and next sample
         self._times = np.full(TIMED_INTERVALS * self.settings.detector.window, np.nan)  # by number, in a ring
         self._kept: Arrays = {}  # the detector as it was when learning stopped
+        self._inherited = Inherited()
+
+    def retire(self, last: dict[str, float]) -> None:
+        """Go on without these fields, which had these values last."""
+        self._inherited.retired |= {name: value for name, value in last.items() if name in self._fields}
+
+    def _goes_on_with(self, fields: tuple[str, ...]) -> bool:
+        """Whether the detector serves for these fields. An alarm that joins is no reason to learn again."""
+        retired = self._inherited.retired.keys()
+        if fields == self._fields and not retired:
+            return True
+        own = set(self._fields) - retired
+        joiners = self._inherited.spare([name for name in fields if name not in own], self._next)
+        if learned := list(filter(self.settings.is_learned, joiners)) if own else []:
+            log.info("%s: %s joins, so learning starts again", self.stream, listed(learned))
+        return bool(own) and own.issubset(fields) and not learned and retired.isdisjoint(fields)
 
     @staticmethod
     def identity(settings: StreamSettings) -> str:
@@ -62,13 +82,13 @@ class ChangeCheck(Check):
     def score(self, block: Block, first: int) -> Iterator[Finding | Score]:
         if self.learning and self._kept:  # a crash came between the end of a pause and the checkpoint
             self._forget_pause()
-        if (block.fields, first) != (self._fields, self._next):
+        if not self._goes_on_with(block.fields) or first != self._next:
             self._start(block.fields, first)
         # It goes on scoring, and later forgets that it did. One that is not ready has nothing to go back to.
         if not self.learning and not self._kept and self.detector.progress >= 1:
             self._kept = {name: array.copy() for name, array in self.detector.export().items()}
         self.detector.alpha = self.settings.detector.alpha
-        intervals, error = self._feed(block.values)
+        intervals, error = self._feed(self._inherited.rows(block, first, self._fields))
 
         def time_of(sample: int) -> float:
             if sample >= first:
@@ -82,7 +102,11 @@ class ChangeCheck(Check):
                 found.append(Score(self.stream, start, stop, interval.score, interval.threshold))
             if interval.change is not None:
                 now = float(block.nows[stop - 1 - first])
-                found.append(finding(interval, block.fields, range(self._first, stop), time_of, now))
+                change = finding(interval, self._fields, range(self._first, stop), time_of, now)
+                if told := self._inherited.told(
+                    change, block.fields, self.filled, self.settings.detector.window
+                ):
+                    found.append(told)
         self._note_times(block.walls)
         yield from found
         if error:
@@ -120,7 +144,7 @@ class ChangeCheck(Check):
                 error = caught
 
     def export(self, now: float) -> Saved:
-        facts = {"fields": self._fields, "first": self._first}
+        facts = {"fields": self._fields, "first": self._first} | asdict(self._inherited)
         kept = {_KEPT + name: array for name, array in self._kept.items()}
         return Saved(facts, self.detector.export() | kept | {"times": self._times} if self._fields else {})
 
@@ -131,11 +155,16 @@ class ChangeCheck(Check):
         if arrays["times"].shape != self._times.shape or (seen and len(arrays["recent"]) != len(fields)):
             raise ValueError("its times or fields do not fit its detector")
         kept = {name.removeprefix(_KEPT): array for name, array in arrays.items() if name.startswith(_KEPT)}
+        inherited = Inherited.restored(saved.facts, first + seen)
+        if not inherited.retired.keys() <= set(fields):
+            raise ValueError("its retired fields do not fit its detector")
         if kept:
             Detector(**vars(self.settings.detector)).restore(kept)
         self.detector.restore(arrays)
         self._kept = kept
         self._fields = fields
+        self._inherited = inherited
+        self.filled.update(name for name, at in inherited.seams.items() if at is not None)
         self._first, self._next = first, first + seen
         self._times[:] = arrays["times"]
 

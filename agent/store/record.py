@@ -84,10 +84,13 @@ def _format_1_in_parts(content: dict[str, Any], raw: bytes) -> dict[str, Any]:
             rows += int.from_bytes(raw[offset : offset + 8], "little")
         offset += math.prod(shape) * int(kind[2:])
     older = {"identity": ascii((source, reading[:-1]))}  # without `every`
+    spelling = {"by_place": bool(facts["row"] or facts["held"])}
     parts = {
-        "source": older | {key: facts.pop(key) for key in ("name", "topic", "headers")},
+        "source": older | spelling | {key: facts.pop(key) for key in ("name", "topic", "headers")},
         "silence": older | {key: facts.pop(key) for key in ("silent", "last_wall", "pace")},
         "change": {"identity": facts["identity"], "fields": list(facts["row"]), "first": facts.pop("first")},
         "rows": facts | {"built": rows},
     }
+    if reading[-1]:
+        parts["change"]["seams"] = dict.fromkeys(facts["row"])
     return {"parts": parts, "arrays": [["change", *entry] for entry in content["arrays"]]}

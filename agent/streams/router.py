@@ -75,6 +75,7 @@ class Router:
         self._children: dict[str, int] = {}
         self._up: set[str | None] = set()  # ports, and None for the broker
         self._shared: dict[tuple[str, str], Route] = {}  # those that devices with a stream were split from
+        self._found: dict[str, Found] = {}  # by name; no more than there are checkpoints
         self._more_unwatched = Throttle()
 
     def configure(self, agent: str, streams: Mapping[str, StreamSettings], now: float) -> None:
@@ -110,7 +111,13 @@ class Router:
             return Route(name, parent, source, EntityDecoder(settings.entities, source))
         sharing = None if settings.split_by or field else Sharing(settings, name)
         decoder = decoder_for(settings, timed=True, topic="" if settings.serial else source)
+        if (found := self._found.get(name)) and found.identity == source_identity(settings):
+            found.spelled.tell(decoder)
         return Route(name, parent, source, decoder, field, sharing=sharing, splits=bool(settings.split_by))
+
+    def expect(self, found: Iterable[Found]) -> None:
+        """The message that starts a saved stream again is read before its state is, and must fit that."""
+        self._found = {each.name: each for each in found if not each.mark}
 
     def revive(self, found: Found, now: float) -> None:
         """Start a stream that a wildcard or `split_by` had found, without waiting for it to speak."""

@@ -5,12 +5,34 @@ from typing import Any, NamedTuple
 
 from agent.checks.change import ChangeCheck
 from agent.checks.check import Saved, source_identity
+from agent.checks.field_silence import FieldSilenceCheck
 from agent.checks.findings import known
 from agent.config import StreamSettings
+from agent.formats import Decoder, SpellingDecoder
 from agent.streams.field_selector import Newcomers
 from agent.streams.stream import Stream
 
 Parts = dict[str, Saved]  # each has its "identity" among its facts
+
+
+class Spelled(NamedTuple):
+    """How a saved stream named its fields."""
+
+    by_place: bool | None  # None if the state does not say
+    names: tuple[str, ...]
+    live: frozenset[str]  # the names that it is known to have had values for
+
+    def tell(self, decoder: Decoder) -> None:
+        if isinstance(decoder, SpellingDecoder):
+            decoder.recall(*self)
+
+
+def _spelled(parts: Parts) -> Spelled:
+    source, rows = parts["source"].facts, parts["rows"].facts
+    # Devices share a decoder, and none of them is older than names by name.
+    by_place = False if source.get("mark") else source.get("by_place")
+    heard = parts.get(FieldSilenceCheck.name, Saved()).facts.get("probes", ())
+    return Spelled(by_place, tuple(rows.get("row", ())), frozenset(heard))
 
 
 class Found(NamedTuple):
@@ -21,6 +43,7 @@ class Found(NamedTuple):
     mark: str | None
     identity: str
     is_silent: bool
+    spelled: Spelled
 
 
 def found(parts: Parts) -> Found | None:
@@ -30,7 +53,8 @@ def found(parts: Parts) -> Found | None:
         return None
     mark = str(facts.get("mark") or "") or None
     is_silent = bool(parts["silence"].facts.get("silent"))
-    return Found(str(facts.get("name")), str(facts["topic"]), mark, str(facts.get("identity")), is_silent)
+    name, source = str(facts.get("name")), str(facts["topic"])
+    return Found(name, source, mark, str(facts.get("identity")), is_silent, _spelled(parts))
 
 
 def identity(settings: StreamSettings) -> str:
@@ -39,7 +63,7 @@ def identity(settings: StreamSettings) -> str:
 
 
 def export(stream: Stream, now: float) -> Parts:
-    rows = stream.rows
+    rows, decoder = stream.rows, next(iter(stream.decoders.values()), None)
     source = {
         "identity": source_identity(stream.settings),
         "name": stream.name,
@@ -49,6 +73,7 @@ def export(stream: Stream, now: float) -> Parts:
         "headers": {key: decoder.header for key, decoder in stream.decoders.items() if decoder.header},
         "units": {key: decoder.units for key, decoder in stream.decoders.items() if decoder.units},
         "switches": stream.switches.export(),
+        "by_place": decoder.is_by_place if isinstance(decoder, SpellingDecoder) else False,
     }
     counts = {
         "identity": identity(stream.settings),
@@ -74,6 +99,9 @@ def restore(stream: Stream, parts: Parts, now: float) -> bool:
     source, rows = parts["source"].facts, parts["rows"].facts
     if source["identity"] == source_identity(stream.settings):
         _restore_source(stream, source)
+        for key, decoder in stream.decoders.items():
+            # A joined topic's one value goes by the name that the config gives it.
+            (_spelled(parts)._replace(names=()) if key else _spelled(parts)).tell(decoder)
     if rows["identity"] == identity(stream.settings):
         _restore_rows(stream, rows, now)
     for check in stream.checks:

@@ -19,7 +19,7 @@ from agent.checks.silence import SilenceCheck
 from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.errors import UserError
-from agent.formats import TIME, Decoder, Unreadable
+from agent.formats import TIME, Decoder, SpellingDecoder, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.conditioning import Rates
@@ -61,6 +61,8 @@ class Stream:
         self.silence = SilenceCheck(name, settings)
         self.limits = LimitsCheck(name, settings)
         self.change = ChangeCheck(name, settings)
+        if self._resampler:
+            self.change.filled = self._resampler.filled
         self.unusual = UnusualCheck(name, settings)
         every = self.field_silence, self.silence, self.limits, self.change, self.unusual
         self.checks: list[Check] = [check for check in every if type(check) not in leave_out]
@@ -163,6 +165,8 @@ class Stream:
         return outcome
 
     def _take(self, outcome: Outcome, block: Block, retained: bool) -> None:
+        if isinstance(decoder := self.decoders.get(""), SpellingDecoder) and decoder.dead:
+            self._retire(decoder.dead)
         if retained:
             for at in range(len(block)):
                 self._take_retained(outcome, block[at : at + 1])
@@ -171,6 +175,14 @@ class Stream:
             self._take_new(outcome, block[SETTLING:])
         else:
             self._take_new(outcome, block)
+
+    def _retire(self, dead: set[str]) -> None:
+        """Stop watching the names whose values come under others, and keep all that was learned."""
+        self.change.retire({name: self.rows.row.pop(name) for name in dead if name in self.rows.row})
+        for name in dead:
+            self.rows.selector.ignored.pop(name, None)
+            self.rows.selector.counters.pop(name, None)
+        dead.clear()
 
     def _take_new(self, outcome: Outcome, block: Block) -> None:
         self._take_heard(outcome, *self._conditioned(self.clock.place(block)))

@@ -87,6 +87,7 @@ class Resampler:
         self.last: Reading = {}  # each field's last reading
         self._latest: Reading = {}  # in this step
         self._standing: Reading = {}  # the last readings of the step before, where they were not its means
+        self.filled: set[str] = set()  # the fields in which such a reading has filled a step
         self._ended: list[tuple[Reading, float, float]] = []
 
     def start(self, now: float) -> None:
@@ -130,6 +131,7 @@ class Resampler:
         for step in range(self._steps + 1, min(ended, self._steps + MAX_FILL) + 1):
             means, self._means, end = self._means, {}, self._start + step * self._every
             sample = self._standing | {name: mean for name, (mean, _) in means.items()}
+            self.filled.update((self._standing.keys() - means.keys()) & self.last.keys())
             self._standing = {name: last for name, last in self._latest.items() if last != sample[name]}
             self._latest = {}
             self._ended.append((sample, end, end + wall_offset))
