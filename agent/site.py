@@ -95,7 +95,9 @@ class Site:
         A silent one gives up its place, unless its silence is a problem that nobody has acknowledged.
         """
         missed = {name for each in self.problems.open if not each.acknowledged for name in each.streams}
-        for found in self._store.found_streams() if self._store else ():
+        saved = list(self._store.found_streams()) if self._store else []
+        self.router.expect(saved)
+        for found in saved:
             if not found.is_silent or found.name in missed:
                 self.router.revive(found, now)
         self._admit_new(now)
