@@ -133,3 +133,4 @@ def test_what_is_not_watched_is_named_with_its_reason(tmp_path):
     text = plain(page.get("/stream/a").text)
     assert "rssi: about the radio link" in text and "<mode>: it has a loop" in text and "under fields" in text
     assert "Lamp: a setting" in plain(page.get("/unwatched").text)
+    assert "To watch one" in page.get("/unwatched").text
