@@ -1,6 +1,7 @@
 """Numbers that are about the device and not about what it measures. Unless named, they are not watched.
 
 A number is judged by its name, by the part of the message that it sits in, and by what stands beside it.
+That is only a hint: `claim` says what its readings must bear out.
 The daemon, `replay` and `sniff` all ask here.
 """
 
@@ -10,6 +11,7 @@ from itertools import pairwise
 
 from agent import topics
 from agent.device_classes import words
+from agent.streams.doubts import Claim, are_times, refutes
 
 RADIO = "about the radio link"
 BATTERY = "the sensor's own battery"
@@ -18,6 +20,8 @@ IDENTITY = "an id or code"
 DEVICE = "about the device itself"
 SETTING = "a setting"
 TOTAL = "a running total"
+BILLING = "a figure for the bill"
+RISING = "rises evenly, as a clock or counter does"
 LAMP = "a lamp's setting"
 
 _NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
@@ -52,9 +56,36 @@ _LAST_PARTS = table(
         TOTAL: "energy period",
     }
 )
-_LAST_WORDS = table({CLOCK: "ts", SETTING: "calibration precision sensitivity timeout"})
+# How a last part ends, whatever it measures: `target_temperature` is no temperature. Words are joined by _.
+_UNIT = r"(_(s|sec|seconds|ms|min|h|c|f|v|a|w|pct|percent))?$"
+_PHRASES = {
+    BILLING: re.compile(
+        r"^target_(m|kwh|hca|energy|volume)(_|$)|(set|due)_date|(^|_)(billing|price|cost)(_|$)"
+        r"|(^|_)(last|prev|previous|history)_(month|year|period|hca|kwh|m)(_|$)|^(current_|active_)?tariff$"
+    ),
+    SETTING: re.compile(
+        r"^target(_|$)|set_?point|(^|_)nominal(_|$)|(transmit|tx|send|report|poll|sample|tele)_(period|interval)"
+        r"|_(calibration|precision|sensitivity|timeout|target|threshold|limit|hysteresis)" + _UNIT
+    ),
+    IDENTITY: re.compile(r"(^|_)(p?pid|vendorid|productid)$"),
+    CLOCK: re.compile(r"_(ts|at|start|since|date)$"),
+}
 # Words that make a total, a battery or a channel the very thing that is measured.
 _MEASURED = frozenset("power current temp temperature pressure flow voc tds dissolved soc soh".split())
+# Words for a level, which nothing counts up: `total_voltage` is that of all the cells.
+_LEVEL = frozenset(
+    """voltage volt volts v mv w kw watts amps ma humidity level load weight rate speed pct percent hz mhz
+    remaining left""".split()
+)
+_VOLTS = frozenset("voltage volt volts v mv vbat vbatt vcc".split())
+# A total over such a period falls again and again, and is a total all the same.
+_PERIODS = frozenset("today yesterday day daily week month year last previous period".split())
+# These mean nothing else, however the readings go: a node that sleeps sends much the same uptime each time.
+_CERTAIN = frozenset(
+    """uptime millis micros ticks epoch timestamp unixtime ts seen utc seq seqno sequence
+    fcnt packet frame msg message setpoint point nominal config cfg settings price cost""".split()
+)
+_CLAIMS = {CLOCK: Claim.RISES, SETTING: Claim.HOLDS, BILLING: Claim.HOLDS}
 # What a meter counts. Per some time it is a reading like any other.
 _METERED = frozenset(["total", "kwh", "wh", "consumption", "energy", "aenergy"])
 
@@ -76,14 +107,43 @@ def by_name(name: str) -> str | None:
         return DEVICE
     last = last_part(name)
     last_words = last.split("_")
-    if reason := _LAST_PARTS.get(last) or (len(last_words) > 1 and _LAST_WORDS.get(last_words[-1])):
+    if reason := next((reason for reason, phrase in _PHRASES.items() if phrase.search(last)), None):
+        return reason
+    if last == "runtime" and _is_storage(name):  # what a UPS has left
+        return None
+    if reason := _LAST_PARTS.get(last):
         return reason
     if _MEASURED.intersection(last_words) or ("per" in last_words and is_meter(last)):
         return None
     found = words(_NUMBERED_CHANNEL.sub("", name))
     if _WORDS.keys().isdisjoint(found):
         return None
-    return next(reason for word, reason in _WORDS.items() if word in found)
+    reason = next(reason for word, reason in _WORDS.items() if word in found)
+    is_level = _LEVEL.intersection(last_words) and {
+        *_PERIODS,
+        *_CERTAIN,
+        "kwh",
+        "wh",
+        "h",
+        "hours",
+    }.isdisjoint(found)
+    return None if is_level and reason in (TOTAL, CLOCK) else reason
+
+
+def claim(name: str, reason: str) -> Claim | None:
+    """What the readings of a field that is left out must bear out. None if they could show nothing."""
+    found = set(words(name))
+    if reason == BATTERY:
+        if _is_storage(name):  # which only an earlier release left out
+            return Claim.HOLDS
+        if found & _VOLTS:
+            return Claim.CELL if by_name(name) else Claim.SMALL
+        return Claim.CHARGE
+    if reason == RISING or (reason == TOTAL and is_meter(name) and not found & _PERIODS):
+        return Claim.RISES
+    if reason == IDENTITY:
+        return Claim.WHOLE if last_part(name) in ("id", "pid") else None
+    return None if found & _CERTAIN else _CLAIMS.get(reason)
 
 
 def is_meter(name: str) -> bool:
@@ -91,7 +151,6 @@ def is_meter(name: str) -> bool:
 
 
 ENVELOPE = "added by the radio network"
-LEAST_EVIDENCE = 16
 
 # Parts of a message in which nothing is a reading.
 _GROUPS = table(
@@ -102,6 +161,7 @@ _GROUPS = table(
         CLOCK: "counts counters",
     }
 )
+_BY_PROCESS = re.compile(r"(cpu_usages|process|processes|procs|pids)\.\d+(\.|$)")
 # These show that a LoRa or mesh network has wrapped the device's message, which is then in one of _CONTENTS.
 _WRAPPED = frozenset(
     """uplink_message dev_eui_uplink rx_metadata rx_info tx_info hotspots gws f_cnt fcnt f_cnt_up f_port fport
@@ -117,6 +177,10 @@ _NETWORK = frozenset(
 # Words that show a battery to be what is watched: a house's, a boat's or a UPS's.
 _STORAGE = frozenset("soc soh charge dc pv solar inverter bms ups mppt charger".split())
 _LOAD = frozenset(["current", "power", "apower", "amps", "watts"])
+_DRAWN = frozenset(
+    "w kw ma wh kwh ah runtime time discharge".split()
+)  # which a sensor does not tell of its own
+_PLANT_POWER = re.compile(r"(^|_)(pv|solar|inverter|grid|ups|bms|mppt)_(power|w|kw|watts|load)(_w|_kw)?$")
 _RECEIVED = frozenset(["freq", "noise", "mod"])  # by rtl_433, beside `rssi` and `snr`
 # Where a brightness is a lamp's. A topic that only says `light` may as well be a light sensor's.
 _LAMP_TOPIC = re.compile(r"/light/[^/]+/(?:state|status)$|/status/light:\d+$|/(?:set|command)$|^zigbee2mqtt/")
@@ -127,7 +191,7 @@ def left_out(names: Iterable[str], values: Mapping[str, Sequence[float]] | None 
     """Which of a stream's fields are housekeeping, each with a few words that say why.
 
     Give all of the stream's fields at once, as one is judged by the others. A meter's total has the reason
-    `TOTAL`. With `values`, the successive readings of each field, a "total" that keeps falling is a reading.
+    `TOTAL`. With `values`, the successive readings of each field, those overrule a name that they do not fit.
 
     >>> left_out(["temperature", "battery", "voltage"])
     {'battery': "the sensor's own battery", 'voltage': "the sensor's own battery"}
@@ -143,8 +207,12 @@ def left_out(names: Iterable[str], values: Mapping[str, Sequence[float]] | None 
     for name in parts.keys() - reasons.keys():
         group = next((_GROUPS[part] for part in parts[name][:-1] if part in _GROUPS), None)
         reason = group or by_name(name) or _by_neighbours(last_part(name), beside[name.rpartition(".")[0]])
-        is_reading = reason == TOTAL and is_meter(name) and keeps_falling((values or {}).get(name, ()))
-        if reason and not is_reading and not (reason == BATTERY and is_storage):
+        readings = (values or {}).get(name, ())
+        if _BY_PROCESS.search(name):
+            reason = IDENTITY
+        elif not reason and are_times(readings):
+            reason = CLOCK
+        if reason and not refutes(claim(name, reason), readings) and not (reason == BATTERY and is_storage):
             reasons[name] = reason
     if len(reasons) == len(parts):  # a tank's level, from a sensor that also tells its signal
         for name in parts:
@@ -205,9 +273,9 @@ def _is_electric(name: str) -> bool:
 
 def _is_storage(name: str) -> bool:
     found = set(words(name))
-    if found & {"soc", "soh"}:
+    if found & {"soc", "soh"} or _PLANT_POWER.search("_".join(words(name))):
         return True
-    return bool(found & {"battery", "batt", "bat"} and found & (_STORAGE | _LOAD))
+    return bool(found & {"battery", "batt", "bat"} and found & (_STORAGE | _LOAD | _DRAWN))
 
 
 def _by_neighbours(last: str, beside: set[str]) -> str | None:
@@ -224,7 +292,9 @@ def _by_neighbours(last: str, beside: set[str]) -> str | None:
     return None
 
 
-def left_out_of_topic(pattern: str, topic: str, names: Iterable[str]) -> dict[str, str]:
+def left_out_of_topic(
+    pattern: str, topic: str, names: Iterable[str], values: Mapping[str, Sequence[float]] | None = None
+) -> dict[str, str]:
     """As `left_out`, for the fields of a topic that the wildcard `pattern` matches.
 
     If it returns all the `names`, the topic gets no stream. A bare number has the name "value", and is judged
@@ -239,37 +309,27 @@ def left_out_of_topic(pattern: str, topic: str, names: Iterable[str]) -> dict[st
     is_bridge = any(a == "bridge" and b in _BRIDGE for a, b in pairwise(topic.split("/")) if b in levels)
     if is_bridge or any(level.startswith("$") for level in levels):
         return dict.fromkeys(names, DEVICE)
-    reasons = left_out(names) | _lamp_settings(names, bool(_LAMP_TOPIC.search(topic)))
-    if "value" in names and (reason := _by_levels(levels, topic)):
+    reasons = left_out(names, values) | _lamp_settings(names, bool(_LAMP_TOPIC.search(topic)))
+    if "value" in names and (
+        reason := _by_levels(bare_name(pattern, topic), topic, (values or {}).get("value", ()))
+    ):
         # Victron sends the bounds of a value with it.
         reasons |= {name: reason for name in names if name in ("value", "min", "max")}
     return reasons
 
 
-def _by_levels(levels: list[str], topic: str) -> str | None:
+def bare_name(pattern: str, topic: str) -> str:
+    """What the levels that the wildcards stand for call a bare number."""
+    levels = topics.captures(pattern, topic) or []
     named = [level for level in levels if level.lower() not in topics.NAMELESS and not level.isdigit()]
-    if not named:
-        return None
     # An earlier level of several words is a device's or a room's name, such as `wifi-plug`.
-    name = ".".join(
-        [*(level for level in named[:-1] if level.isalpha() and len(words(level)) == 1), named[-1]]
+    return ".".join(
+        [level for level in named[:-1] if level.isalpha() and len(words(level)) == 1] + named[-1:]
     )
+
+
+def _by_levels(name: str, topic: str, values: Sequence[float]) -> str | None:
     if last_part(name) in _RECEIVED and "rtl" in words(topic):
         return RADIO
-    reason = left_out([name]).get(name)
+    reason = left_out([name], {name: values}).get(name) if name else None
     return None if reason == BATTERY and _STORAGE.intersection(words(topic)) else reason
-
-
-def keeps_falling(values: Sequence[float]) -> bool:
-    """Whether successive readings fall too often for a counter that is reset now and then."""
-    falls = sum(later < earlier for earlier, later in pairwise(values))
-    return falls >= max(3, sum(later > earlier for earlier, later in pairwise(values)) / 5)
-
-
-def counts_up(values: Sequence[float]) -> bool:
-    """Whether successive readings look like a clock or a counter: always rising, and at an even pace."""
-    steps = sorted(later - earlier for earlier, later in pairwise(values))
-    if len(steps) < LEAST_EVIDENCE or steps[0] <= 0:
-        return False
-    low, high = steps[len(steps) // 4], steps[-1 - len(steps) // 4]
-    return high < (3 if all(value.is_integer() for value in values) else 1.1) * low

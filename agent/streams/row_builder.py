@@ -6,6 +6,7 @@ from collections.abc import Iterator, Set
 import numpy as np
 
 from agent.blocks import Block
+from agent.checks.findings import Finding
 from agent.config import StreamSettings, most_fields
 from agent.formats import Reading
 from agent.logs import Throttle, listed, log, with_reasons
@@ -38,15 +39,19 @@ class RowBuilder:
             return {name: newer.get(name, value) for name, value in self.row.items()}
         samples = [sample for sample in (*(sample for sample, _, _ in self.waiting), newer) if sample]
         values = {name: value for sample in samples for name, value in sample.items()}
+        return {name: values[name] for name in (self._trial_selector().choose(samples) if samples else ())}
+
+    def _trial_selector(self) -> FieldSelector:
         selector = FieldSelector(self._settings.fields or self._settings.topics)
-        return {name: values[name] for name in (selector.choose(samples) if samples else ())}
+        selector.doubts.refuted |= self.selector.doubts.refuted
+        return selector
 
     @property
     def left_out(self) -> dict[str, str]:
         """The fields that come and are not watched, each with the reason. Until settled, as it stands now."""
         if self.row or not self.waiting:
             return self.selector.left_out(self.row)
-        selector = FieldSelector(self._settings.fields or self._settings.topics)
+        selector = self._trial_selector()
         return selector.left_out(selector.choose([sample for sample, _, _ in self.waiting]))
 
     def takes_retained(self, reading: Reading, newer: bool, counters: Set[str]) -> bool:
@@ -62,14 +67,15 @@ class RowBuilder:
         while len(block) and not self.row:
             room = SETTLING - len(self.waiting)
             some, block = block[:room], block[room:]
+            self.selector.doubts.follow(some, self.samples)
             self.waiting += zip(some.readings(), some.nows.tolist(), some.walls.tolist(), strict=True)
             if len(self.waiting) >= SETTLING:
                 yield from self.settle()
         start = 0
-        for at, joiners in self.selector.joiners(block, self.row):
+        for at, joiners in self.selector.joiners(block, self.samples, self.row):
             if joiners := joiners[: max(0, self._most - len(self.row))]:
                 yield from self._fill(block[start:at])
-                for name in self.selector.stopgaps(self.row):
+                for name in self.selector.stopgaps(self.row, joiners):
                     del self.row[name]
                 self.row.update(dict.fromkeys(joiners, 0.0))
                 self.log_fields()
@@ -77,6 +83,11 @@ class RowBuilder:
         if self.row and len(self.selector.ignored) != self._logged:
             self.log_fields()
         yield from self._fill(block[start:] if start else block)
+
+    def sags(self) -> list[Finding]:
+        """The falls of fields that were left out, since the last call."""
+        sags, self.selector.doubts.sags = self.selector.doubts.sags, []
+        return sags
 
     def settle(self) -> Rows:
         """Choose the fields from the samples that wait, and make rows of those."""

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from agent.device_classes import CLASSES, names_an_alarm, words
 from agent.streams import housekeeping
+from agent.streams.doubts import SAG_SHARE, Claim, counts_up
 from agent.streams.field_selector import LEAST_REPORTS
 from agent.streams.housekeeping import CLOCK, DEVICE, LAMP, SETTING, TOTAL, last_part
 from agent.tools.sniff.survey import Field, Tally
@@ -107,11 +108,26 @@ _RATE = Choice("rate", "a counter, so how fast it grows is watched", "rate: true
 def _housekeeping(tally: Tally, pattern: str | None) -> dict[str, str]:
     # The totals of several meters would seem to rise and fall.
     values = {} if tally.split_by else {name: each.first for name, each in tally.fields.items()}
-    reasons = housekeeping.left_out(tally.fields, values)
     if pattern is None or tally.topic is None:
-        return reasons
-    of_topic = housekeeping.left_out_of_topic(pattern, tally.topic, tally.fields)
-    return {name: why for name, why in of_topic.items() if why != TOTAL or name in (*reasons, "value")}
+        reasons, bare = housekeeping.left_out(tally.fields, values), "value"
+    else:
+        reasons = housekeeping.left_out_of_topic(pattern, tally.topic, tally.fields, values)
+        bare = housekeeping.bare_name(pattern, tally.topic)
+    claims = {
+        name: housekeeping.claim(bare if name == "value" else name, why) for name, why in reasons.items()
+    }
+    sagged = [
+        name
+        for name in values
+        if claims.get(name) in (Claim.RISES, Claim.CELL) and _has_sagged(tally.fields[name])
+    ]
+    return {name: why for name, why in reasons.items() if name not in sagged}
+
+
+def _has_sagged(field: Field) -> bool:
+    """Whether it fell well below its first readings later on, and not as far as a reset would take it."""
+    least = min(field.first, default=0.0)
+    return least / 2 < field.low < (1 - SAG_SHARE) * least
 
 
 def _label(tally: Tally, name: str) -> str:
@@ -167,7 +183,7 @@ def _is_mains(name: str, field: Field) -> bool:
 
 def _reading(tally: Tally, name: str, field: Field) -> Choice:
     last = last_part(name)
-    if housekeeping.counts_up(field.first):
+    if counts_up(field.first):
         steps = [later - earlier for earlier, later in pairwise(field.first)]
         is_clock = max(steps) < 1.02 * min(steps) and len(tally.fields) > 1
         return Choice("out", CLOCK, is_default=True) if is_clock else _RATE
