@@ -1,6 +1,6 @@
 """The change check: iCID scores each interval of rows, and finds where their behaviour changes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -25,6 +25,8 @@ class ChangeCheck(Check):
 
     def __init__(self, stream: str, settings: StreamSettings) -> None:
         super().__init__(stream, settings)
+        # Fields that cost a ready detector nothing when they join, as it leaves them to the long memory.
+        self.aside: Container[str] = ()
         self.filled: set[str] = set()  # as `Resampler.filled`
         self._start((), 0)
 
@@ -47,6 +49,8 @@ class ChangeCheck(Check):
             return True
         own = set(self._fields) - retired
         joiners = self._inherited.spare([name for name in fields if name not in own], self._next)
+        if self.detector.progress >= 1:
+            joiners = [name for name in joiners if name not in self.aside]
         if learned := list(filter(self.settings.is_learned, joiners)) if own else []:
             log.info("%s: %s joins, so learning starts again", self.stream, listed(learned))
         return bool(own) and own.issubset(fields) and not learned and retired.isdisjoint(fields)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as made
 
 import numpy as np
@@ -18,6 +18,7 @@ from agent.formats.selection import device_of
 from agent.logs import Throttle, listed, log, printable
 from agent.streams import conditioning, housekeeping
 from agent.streams.decoding import Batch
+from agent.streams.doubts import Doubts
 from agent.streams.saved import Found, identity
 from agent.streams.sharing import Sharing
 from agent.streams.stream import Stream
@@ -27,6 +28,7 @@ from agent.streams.timing import without_stamps
 MAX_TOPICS = 8192
 MAX_NAME_BYTES = 100
 MOST_UNWATCHED = 100  # that are named in `status`
+MOST_DOUBTED = 2000  # topics without a stream, whose readings are followed
 
 
 @dataclass(slots=True, eq=False)
@@ -65,6 +67,7 @@ class Router:
         # Those with a stream, by its name and their field or source.
         self.routes: dict[tuple[str, str], Route] = {}
         self.unwatched: dict[str, str] = {}  # why, by the name that the stream would have
+        self._doubts: dict[str, Doubts] = {}  # likewise
         self._settings: Mapping[str, StreamSettings] = {}
         self._agent = ""
         self._by_topic: dict[str, list[Route]] = {}
@@ -130,12 +133,16 @@ class Router:
 
     def start(self, route: Route, block: Block) -> Block | None:
         """Give the route a stream if the block has something to watch, and return it from there on."""
-        wanted, why = _wanted_fields(route, self._settings[route.parent], without_stamps(block))
+        doubts = self._doubts.get(route.name) or Doubts()
+        wanted, why = _wanted_fields(route, self._settings[route.parent], without_stamps(block), doubts)
+        if doubts.are_open and len(self._doubts) < MOST_DOUBTED:
+            self._doubts[route.name] = doubts
         worthy = np.flatnonzero(~np.isnan(wanted.values).all(axis=1))
         if not len(worthy):
             if not any(other.stream for other in self._exact.get(route.source, ()) if other is not route):
                 self._note_unwatched(route, why)
         elif self._adopt(route, float(block.nows[worthy[0]])):
+            self.streams[route.name].rows.selector.doubts = self._doubts.pop(route.name, doubts)
             return block[worthy[0] :]
         return None
 
@@ -270,13 +277,24 @@ def _sources_of(settings: StreamSettings) -> Iterable[tuple[str | None, str]]:
     return [(field, topics.unshared(topic)) for field, topic in settings.topics.items()]
 
 
-def _wanted_fields(route: Route, settings: StreamSettings, block: Block) -> tuple[Block, str]:
+def _wanted_fields(route: Route, settings: StreamSettings, block: Block, doubts: Doubts) -> tuple[Block, str]:
     """The part of a block that would earn its topic or device a stream, and why the rest would not."""
     if settings.fields:
         return conditioning.pick(block, settings.fields), f"it has none of {listed(settings.fields)}"
-    reasons = housekeeping.left_out_of_topic(settings.topic or "", route.source, block.fields)
-    fields = tuple(name for name in block.fields if name not in reasons)
+    pattern = settings.topic or ""
+    firsts = {name: [value] for name, value in next(block.readings(), {}).items()}
+    reasons = housekeeping.left_out_of_topic(pattern, route.source, block.fields, firsts)
+    fields = tuple(name for name in block.fields if name not in reasons or name in doubts.refuted)
     if route.mark and not fields:  # meters that share a radio
         fields = tuple(n for n in reasons if reasons[n] == housekeeping.TOTAL and housekeeping.is_meter(n))
     why = "; ".join(dict.fromkeys(reasons.values()))
+    if not fields:
+        for name, reason in reasons.items():
+            called = housekeeping.bare_name(pattern, route.source) if name == "value" else name
+            doubts.add(name, housekeeping.claim(called, reason))
+        for row in range(len(block)) if doubts.are_open else ():
+            if doubts.follow(block[row : row + 1], 0):
+                shown = block.values.copy()
+                shown[:row] = np.nan  # the stream starts at this row
+                return replace(block, values=shown), why
     return Block(fields, block.columns(fields), block.nows, block.walls), why

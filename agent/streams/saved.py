@@ -9,7 +9,9 @@ from agent.checks.field_silence import FieldSilenceCheck
 from agent.checks.findings import known
 from agent.config import StreamSettings
 from agent.formats import Decoder, SpellingDecoder
+from agent.streams.doubts import Doubts
 from agent.streams.field_selector import Newcomers
+from agent.streams.housekeeping import RISING
 from agent.streams.stream import Stream
 
 Parts = dict[str, Saved]  # each has its "identity" among its facts
@@ -83,7 +85,8 @@ def export(stream: Stream, now: float) -> Parts:
         "built": rows.built,
         "held": [[sample, now - then, known(wall)] for sample, then, wall in rows.waiting],
         "row": rows.row,
-        "counters": rows.selector.counters,
+        "counters": {},  # which an earlier release asks for
+        "doubts": rows.selector.doubts.export(),
         "ignored": rows.selector.ignored,
         "newcomers": rows.selector.newcomers.export(),
     }
@@ -130,7 +133,8 @@ def _restore_rows(stream: Stream, facts: dict[str, Any], now: float) -> None:
         (_numbers(sample), now - age, math.nan if wall is None else wall)
         for sample, age, wall in facts["held"]
     ]
-    counters = {name: (float(a), float(b)) for name, (a, b) in dict(facts["counters"]).items()}
+    doubts = Doubts.restored(facts.get("doubts", {}))
+    rising = {name: RISING for name in facts.get("counters", ()) if name not in facts["row"]}  # older state
     counts = [int(facts[key]) for key in ("rejected", "dropped", "strays", "built")]
     ignored = {name: str(reason) for name, reason in dict(facts.get("ignored", {})).items()}
     newcomers = Newcomers.restored(facts.get("newcomers", {}))
@@ -138,9 +142,8 @@ def _restore_rows(stream: Stream, facts: dict[str, Any], now: float) -> None:
     rows = stream.rows
     rows.row = _numbers(facts["row"])
     rows.waiting = waiting
-    rows.selector.ignored = ignored
+    rows.selector.restore(rising | ignored, doubts, rows.row)
     rows.selector.newcomers = newcomers
-    rows.selector.counters = counters
     stream.rejected, stream.dropped, rows.strays, rows.built = counts
     if rows.row:
         rows.log_fields()

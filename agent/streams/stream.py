@@ -23,6 +23,7 @@ from agent.formats import TIME, Decoder, SpellingDecoder, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.conditioning import Rates
+from agent.streams.doubts import with_sags
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
 from agent.streams.switches import Switches
 from agent.streams.timing import Resampler, SampleClock, without_stamps
@@ -181,7 +182,6 @@ class Stream:
         self.change.retire({name: self.rows.row.pop(name) for name in dead if name in self.rows.row})
         for name in dead:
             self.rows.selector.ignored.pop(name, None)
-            self.rows.selector.counters.pop(name, None)
         dead.clear()
 
     def _take_new(self, outcome: Outcome, block: Block) -> None:
@@ -239,9 +239,13 @@ class Stream:
         return (rows for block in steps for rows in self.rows.take(block))
 
     def _check_rows(self, outcome: Outcome, samples: Samples, rows: Rows) -> None:
+        self.change.aside = self.rows.selector.doubts.refuted
         for each in _with_rows(samples, rows):
             outcome.samples.append(each)
             self._check(outcome, each)
+        if (sags := self.rows.sags()) and self.change in self.checks:
+            outcome.findings = with_sags(outcome.findings, sags)
+            self.unusual.hold(sags, sags[-1].now)  # which tells when each is over
 
     def _check(self, outcome: Outcome, samples: Samples) -> None:
         found: list[Finding] = []

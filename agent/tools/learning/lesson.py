@@ -17,7 +17,7 @@ from agent.config import FieldSettings, StreamSettings
 from agent.errors import UserError
 from agent.formats.times import Order, timestamp
 from agent.logs import listed, quietly
-from agent.streams.housekeeping import keeps_falling
+from agent.streams.doubts import keeps_falling
 from agent.streams.saved import Parts
 from agent.tools.learning.entities import Column, match, read_columns
 from agent.tools.playback.stream import PlayedStream

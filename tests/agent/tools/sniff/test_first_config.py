@@ -152,6 +152,14 @@ def test_only_an_alarm_gets_a_limit_and_a_machine_is_learned(sniff, line, is_lea
     assert ((field.class_ or class_by_name(name, is_worded=False)) is None) == is_learned
 
 
+def test_a_total_that_falls_is_a_level_and_one_that_rises_a_rate(sniff):
+    readings = [(53 + n % 3 / 10, 700 + n // 2, 53 if n < 50 else 46) for n in range(60)]
+    names = "bank/cells/total", "house/water/total", "bank/pack/total"
+    lines = [f"{topic} {value}" for row in readings for topic, value in zip(names, row, strict=True)]
+    rates = {stream.topic: stream.fields["value"].rate for stream in sniff(lines)[1].values()}
+    assert rates == dict(zip(names, (False, True, False), strict=True))
+
+
 def test_names_are_the_owners_and_lamps_and_load_are_left_out(sniff):
     lines = [
         'zigbee2mqtt/Küche oben {"temperature": 20}',
