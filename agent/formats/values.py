@@ -18,6 +18,7 @@ EXCERPT = 200  # enough of an unreadable text to recognise it, and little to hol
 Reading = dict[str, float]
 # Which words are read as a whole message: none, those that tell of a kind of switch, or `yes` and `no` too.
 BareWords = Literal["none", "telling", "all"]
+Spelling = Literal["by place", "by name", "hinted"]  # see `spellings`
 
 TIME = ""
 """The key of a reading's time, for a decoder that is `timed`. No field has an empty name."""
@@ -68,6 +69,7 @@ class Context:
     measured: set[str] = field(default_factory=set)  # fields that have had a number other than 0 and 1
     select: dict[str, str] = field(default_factory=dict)  # canonical values, by field
     format: str = "auto"
+    spelling: Spelling = "hinted"
     fixed: bool = False  # the user gave the header
     header: tuple[str, ...] | None = None
     proposed: tuple[str, ...] | None = None  # becomes the header if the next row fits it

@@ -20,10 +20,11 @@ from agent.checks.unusual import UnusualCheck
 from agent.config import StreamSettings
 from agent.device_classes import ALARMS
 from agent.errors import UserError
-from agent.formats import TIME, Decoder, Unreadable
+from agent.formats import TIME, Decoder, SpellingDecoder, Unreadable
 from agent.logs import Throttle, excerpt, log
 from agent.streams import conditioning
 from agent.streams.conditioning import Rates
+from agent.streams.doubts import with_sags
 from agent.streams.row_builder import SETTLING, RowBuilder, Rows
 from agent.streams.switches import LATE_SWITCH, Switches
 from agent.streams.timing import Resampler, SampleClock, without_stamps
@@ -62,6 +63,8 @@ class Stream:
         self.silence = SilenceCheck(name, settings)
         self.limits = LimitsCheck(name, settings)
         self.change = ChangeCheck(name, settings)
+        if self._resampler:
+            self.change.filled = self._resampler.filled
         self.unusual = UnusualCheck(name, settings)
         every = self.field_silence, self.silence, self.limits, self.change, self.unusual
         self.checks: list[Check] = [check for check in every if type(check) not in leave_out]
@@ -164,6 +167,8 @@ class Stream:
         return outcome
 
     def _take(self, outcome: Outcome, block: Block, retained: bool) -> None:
+        if isinstance(decoder := self.decoders.get(""), SpellingDecoder) and decoder.dead:
+            self._retire(decoder.dead)
         if retained:
             for at in range(len(block)):
                 self._take_retained(outcome, block[at : at + 1])
@@ -172,6 +177,13 @@ class Stream:
             self._take_new(outcome, block[SETTLING:])
         else:
             self._take_new(outcome, block)
+
+    def _retire(self, dead: set[str]) -> None:
+        """Stop watching the names whose values come under others, and keep all that was learned."""
+        self.change.retire({name: self.rows.row.pop(name) for name in dead if name in self.rows.row})
+        for name in dead:
+            self.rows.selector.ignored.pop(name, None)
+        dead.clear()
 
     def _take_new(self, outcome: Outcome, block: Block) -> None:
         self._take_heard(outcome, *self._conditioned(self.clock.place(block)))
@@ -241,9 +253,13 @@ class Stream:
         return (rows for block in steps for rows in self.rows.take(block))
 
     def _check_rows(self, outcome: Outcome, samples: Samples, rows: Rows) -> None:
+        self.change.aside = self.rows.selector.doubts.refuted
         for each in _with_rows(samples, rows):
             outcome.samples.append(each)
             self._check(outcome, each)
+        if (sags := self.rows.sags()) and self.change in self.checks:
+            outcome.findings = with_sags(outcome.findings, sags)
+            self.unusual.hold(sags, sags[-1].now)  # which tells when each is over
 
     def _check(self, outcome: Outcome, samples: Samples) -> None:
         found: list[Finding] = []

@@ -19,7 +19,7 @@ from agent.config.addresses import without_login
 from agent.discovery.house import House
 from agent.errors import Failure, UserError
 from agent.formats import MAX_FIELDS, Decoder, LineSplitter, Unreadable
-from agent.formats.decoder import bare_words_on
+from agent.formats.spellings import bare_words_on
 from agent.formats.values import SWITCH
 from agent.inputs.worker import Outage
 from agent.logs import log
