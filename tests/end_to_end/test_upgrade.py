@@ -95,7 +95,7 @@ class Heard:
     log: str
 
 
-def run(code, folder, numbers):
+def run(code, folder, numbers, earlier):
     """Runs the code in one folder on the state in the other, and sends the messages of these numbers."""
     streams = {name: own | {"silent_after": "1h"} for name, own in STREAMS.items()}
     with (
@@ -115,10 +115,8 @@ def run(code, folder, numbers):
         try:
             agent.start(cwd=code)  # `python -m` looks there first
             client.wait_for("icid/shed/status", lambda status: status == "online")
-            before = (
-                {name: count for name, count in taken().items() if count < math.inf} if numbers.start else {}
-            )
             send(client, numbers)
+            before = {name: own["samples"] + own["rejected"] for name, own in earlier.health.items()}
             goal = {name: before.get(name, 0) + len(numbers) for name in DEVICES}
             wait_for(
                 lambda: (now := taken()) and all(now.get(name, 0) >= goal[name] for name in goal),
@@ -158,12 +156,13 @@ def test_there_is_a_device_for_each_format():
 
 @pytest.mark.parametrize("history", [(FIRST,), (SECOND,), (FIRST, SECOND)], ids="-".join)
 def test_names_and_alerts_go_on_as_under_the_release(history, releases, tmp_path):
+    stored = Heard({}, {}, "")
     for release, numbers in zip(history, EARLIER, strict=False):
-        run(releases[release], tmp_path / "upgraded", numbers)
+        stored = run(releases[release], tmp_path / "upgraded", numbers, stored)
     shutil.copytree(tmp_path / "upgraded/state", tmp_path / "kept/state")
-    kept = run(releases[history[-1]], tmp_path / "kept", range(UPGRADED.start, RESTARTED.stop))
-    upgraded = run(ROOT, tmp_path / "upgraded", UPGRADED)
-    restarted = run(ROOT, tmp_path / "upgraded", RESTARTED)
+    kept = run(releases[history[-1]], tmp_path / "kept", range(UPGRADED.start, RESTARTED.stop), stored)
+    upgraded = run(ROOT, tmp_path / "upgraded", UPGRADED, stored)
+    restarted = run(ROOT, tmp_path / "upgraded", RESTARTED, upgraded)
 
     read = [name for name in DEVICES if kept.health[name]["fields"]]
     assert len(read) >= (len(DEVICES) if SECOND in history else 17)
