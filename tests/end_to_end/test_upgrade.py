@@ -59,6 +59,7 @@ DEVICES = {
     "scale": lambda x, y: f"ST,GS,+  {x}kg",
     "labelled": lambda x, y: f"temp,{x}",
     "plotter": lambda x, y: f">temp:{x}|g",
+    "prometheus": lambda x, y: f'co2{{room="hall"}} {x}',  # which no release could read
     "brackets": lambda x, y: f"Temp: [ {x}C] Hum: {y}",
     "influx": lambda x, y: f"pump,site=shed amps={x},volts={y}",
     "pairs": lambda x, y: f"temp:{x},rh:{y}",
@@ -165,7 +166,7 @@ def test_names_and_alerts_go_on_as_under_the_release(history, releases, tmp_path
     restarted = run(ROOT, tmp_path / "upgraded", RESTARTED, upgraded)
 
     read = [name for name in DEVICES if kept.health[name]["fields"]]
-    assert len(read) >= (len(DEVICES) if SECOND in history else 17)
+    assert len(read) >= (len(DEVICES) - 1 if SECOND in history else 17)
     expected, found = {}, {}
     for name in read:
         old, new = kept.health[name], restarted.health[name]
