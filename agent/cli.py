@@ -33,7 +33,7 @@ COMMANDS = {
 }
 # The modules that hold several commands. Any other command has a module of its own name.
 _SHARED_MODULES = {
-    "control": ("status", "problems", "ack", "test", "mute", "unmute", "fine", "learn"),
+    "control": ("problems", "ack", "test", "mute", "unmute", "fine", "learn"),
     "history": ("alerts", "export"),
 }
 

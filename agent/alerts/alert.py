@@ -132,6 +132,7 @@ def to_message(alert: Alert) -> dict[str, Any]:
         **{key: getattr(alert, key) for key in ("score", "threshold", "psi", "window", "alpha")},
         "fields": list(starmap(field, zip_longest(alert.moves, alert.units, alert.departures))),
         **({"siblings": siblings} if siblings else {}),
+        **({"silent_fields": list(alert.fields)} if alert.kind in ("silent", "resumed") else {}),
         **({} if alert.offline is None else {"offline": {"bridge": alert.offline or None}}),
         "seen_before": alert.seen_before,
         "unusual": alert.unusual,
@@ -162,7 +163,7 @@ def from_message(message: dict[str, Any]) -> Alert:
         start=position(**message["start"]),
         stop=position(**message["stop"]),
         at=position(**message["at"]),
-        fields=tuple(columns),
+        fields=tuple(columns or message.get("silent_fields", ())),
         moves=moves,
         units=tuple(field.get("unit", "") for field in message["fields"]),
         departures=tuple(
@@ -182,7 +183,7 @@ def from_message(message: dict[str, Any]) -> Alert:
 DIGITS = 6
 SUMMARY_LENGTH = 60
 _FIELD_KEYS = "name", "before", "after", "how", "partner"
-_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem", "siblings", "offline"
+_OPTIONAL_KEYS = "unusual", "shortened", "priority", "problem", "siblings", "offline", "silent_fields"
 _LAST_KEYS = "schema", "id", "kind", "agent", "stream", "time", "summary", "shortened"
 
 

@@ -24,6 +24,10 @@ STEADY_REPORTS = 100
 RULED_OUT, STEADY, OCCASIONAL = 300.0, 3600.0, 86400.0
 # A longer pause between messages counts as this many seconds.
 LONGEST_PAUSE = 3600.0
+# An inverter leaves fields out at night. Until a day has shown that, a field may go without a word if some
+# reading is down to this share of its peak, and so the machine is at rest.
+DAY, AT_REST = 86_400.0, 0.1
+NIGHTS = 4 * 3600.0, 20 * 3600.0  # a field whose longest gap lies between these is expected each day
 
 
 @dataclass(slots=True)
@@ -36,6 +40,7 @@ class _Probe:
     longest: float = 0.0  # of the gaps with LEAST_MISSES or more
     accepted: float = 0.0
     told: bool = False
+    rests: bool = False  # it went on the first day, with its machine
 
 
 class FieldSilenceCheck(Check):
@@ -55,6 +60,8 @@ class FieldSilenceCheck(Check):
         self._lives = 0  # messages that the silence check took for signs of life
         self._is_alive = True  # the last message was one
         self._whole: tuple[str, ...] | None = None  # a block of just these fields has all, and none is amiss
+        self._first = math.inf  # the wall time of the first message
+        self._peaks: dict[str, float] = {}  # on the first day
         self._unbooked = 0  # such messages, that are not yet in each probe's reports
         self._told: deque[tuple[float, str, float]] = deque(maxlen=16)  # a gap's start, field and length
 
@@ -64,6 +71,11 @@ class FieldSilenceCheck(Check):
         if not len(good):
             return []
         found = []
+        self._first = min(self._first, float(good.walls[0]))
+        if good.walls[0] < self._first + DAY:
+            for name, peak in zip(good.fields, np.fmax.reduce(abs(good.values)).tolist(), strict=True):
+                if peak > self._peaks.get(name, 0.0) and len(self._peaks) < MAX_FIELDS:
+                    self._peaks[name] = peak
         if good.fields == self._whole and not math.isnan(np.vdot(good.values, good.values)):
             self._unbooked += len(good)
             self._lives += len(good)
@@ -120,7 +132,8 @@ class FieldSilenceCheck(Check):
                     probe.longest = max(probe.longest, min(probe.gap + pause, self._limit(probe)))
                 if probe.told:
                     back.append(name)
-                probe.misses, probe.ruled_out, probe.gap, probe.told = 0, 0, 0.0, False
+                probe.misses, probe.ruled_out, probe.gap = 0, 0, 0.0
+                probe.told = probe.rests = False
                 continue
             if not probe.misses:
                 probe.began = before
@@ -128,6 +141,8 @@ class FieldSilenceCheck(Check):
             probe.gap += pause
             has_bad |= name in sent
             probe.ruled_out += name in sent
+            if probe.misses == LEAST_MISSES and before < self._first + DAY:
+                probe.rests = any(abs(value) < AT_REST * self._peaks.get(n, 0.0) for n, value in good.items())
             if probe.misses < LEAST_MISSES or probe.told:
                 continue
             if not self._named and probe.reports < STEADY_REPORTS:
@@ -149,13 +164,17 @@ class FieldSilenceCheck(Check):
         if probe.ruled_out >= LEAST_MISSES:
             least = self.settings.silent_after or RULED_OUT
         else:
-            least = max(STEADY if _is_steady(probe) else OCCASIONAL, self.settings.silent_after or 0.0)
+            least = max(
+                STEADY if _is_steady(probe) and not probe.rests else OCCASIONAL,
+                self.settings.silent_after or 0.0,
+            )
         return max(least, PAUSE_FACTOR * probe.longest, WORSE * probe.accepted)
 
     def _is_missed(self, name: str, watched: Collection[str]) -> bool:
         probe = self._probes[name]
         if not self._named:
-            return name in watched and _is_steady(probe) and self.settings.is_learned(name)
+            is_daily = probe.reports >= STEADY_REPORTS and NIGHTS[0] < probe.longest < NIGHTS[1]
+            return name in watched and (is_daily or _is_steady(probe)) and self.settings.is_learned(name)
         # Devices under one wildcard need not each have every field.
         return bool(probe.reports or probe.ruled_out or not any(p.reports for p in self._probes.values()))
 
@@ -211,8 +230,14 @@ class FieldSilenceCheck(Check):
 
     def export(self, now: float) -> Saved:
         self._book()
-        probes = {name: astuple(probe) for name, probe in self._probes.items()}
-        return Saved({"probes": probes, "lives": self._lives, "told": list(self._told)})
+        probes = {name: astuple(probe)[:-1] for name, probe in self._probes.items()}
+        resting = [name for name, probe in self._probes.items() if probe.rests]
+        first_day = {
+            "first": None if self._first == math.inf else self._first,
+            "peaks": self._peaks,
+            "resting": resting,
+        }
+        return Saved({"probes": probes, "lives": self._lives, "told": list(self._told), **first_day})
 
     def restore(self, saved: Saved, now: float) -> None:
         probes = {}
@@ -220,8 +245,13 @@ class FieldSilenceCheck(Check):
             reports, misses, ruled_out = map(int, counts)
             began = None if began is None else float(began)
             times = float(gap), began, float(longest), float(accepted)
-            probes[name] = _Probe(reports, misses, ruled_out, *times, bool(told))
+            probes[name] = _Probe(
+                reports, misses, ruled_out, *times, bool(told), name in saved.facts.get("resting", ())
+            )
         gaps = [(float(began), str(name), float(length)) for began, name, length in saved.facts["told"]]
+        first = saved.facts.get("first", 0.0)
+        self._first = math.inf if first is None else float(first)
+        self._peaks = {name: float(peak) for name, peak in dict(saved.facts.get("peaks", {})).items()}
         self._lives, self._probes = int(saved.facts["lives"]), probes
         self._told.extend(gaps)
 

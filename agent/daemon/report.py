@@ -1,5 +1,6 @@
 """What the running agent tells `icid-agent status` and `systemctl status`."""
 
+import math
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -92,6 +93,8 @@ def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
         "rate": stream.silence.rate(now),
         "last_alert": gate.last_alert,
         "days": stream.unusual.memory.days,
+        "learns": stream.has_learned_fields,
+        "knows_silence": stream.silence.limit < math.inf or bool(device and device.says_when_offline),
         "called_fine": list(gate.called_fine),
         "latest": latest,
         "about": {

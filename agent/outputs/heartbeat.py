@@ -19,7 +19,7 @@ from agent.store.outbox import Outbox
 
 PERIOD = 300.0
 RETRY = 60.0  # after a failure, so that one lost request does not pass for a dead machine
-PATIENCE = 10.0  # seconds for an answer
+ANSWER_TIMEOUT = 10.0  # seconds for an answer
 MOST_HANGING = 3  # fetches that a server keeps open by answering a byte at a time
 NO_ANSWER = "the service did not answer in time"
 NO_BROKER = "not sent while the broker is out of reach"
@@ -36,7 +36,7 @@ def fetch(url: str) -> str | None:
             "Authorization", f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
         )
     try:
-        with urllib.request.urlopen(request, timeout=PATIENCE) as response:
+        with urllib.request.urlopen(request, timeout=ANSWER_TIMEOUT) as response:
             answer = response.read1(100)
     except urllib.error.HTTPError as error:
         error.close()
@@ -87,7 +87,7 @@ class Heartbeat:
     def turn(self, now: float, has_broker: bool) -> None:
         """`has_broker` holds too where none is needed."""
         self._has_broker = has_broker
-        if self._fetch and (self._fetch.is_done or now > self._fetch.began + 2 * PATIENCE):
+        if self._fetch and (self._fetch.is_done or now > self._fetch.began + 2 * ANSWER_TIMEOUT):
             self._finish(self._fetch, now)
         if self._fetch or not has_broker or not (now >= self._due or self._outbox.count(self.name)):
             return

@@ -11,7 +11,7 @@ from agent.store.folder import Folder
 
 MAX_ALERTS = 100
 FILE, MAX_BYTES = "recent-alerts.json", 8 << 20
-PATIENCE = 0.1  # seconds to wait for the history, as the loop waits too
+LOCK_TIMEOUT = 0.1  # seconds to wait for the history, as the loop waits too
 _NO_TROUBLE = "test", "resumed", "recovered"
 
 
@@ -39,7 +39,7 @@ class RecentAlerts:
             return list(own.values())
         from agent.store.history import reader  # SQLite is loaded only if it is needed
 
-        reader.PATIENCE.set(PATIENCE)
+        reader.LOCK_TIMEOUT.set(LOCK_TIMEOUT)
         try:
             past = reader.find_alerts(self._folder.path, prefix)
         except Failure:
@@ -54,7 +54,7 @@ class RecentAlerts:
                 return alert
         from agent.store.history import reader
 
-        reader.PATIENCE.set(PATIENCE)
+        reader.LOCK_TIMEOUT.set(LOCK_TIMEOUT)
         for past in reader.alerts(self._folder.path, stream, routine=False, most=MAX_ALERTS):
             if not past.held and past.message.get("kind") not in _NO_TROUBLE:
                 return from_message(past.message)

@@ -247,7 +247,7 @@ class Stream:
 
     def _note_only_alarms(self) -> None:
         if self.settings.classed and not self.settings.fields:
-            self.silence.has_only_alarms = not self._has_learned_fields
+            self.silence.has_only_alarms = not self.has_learned_fields
 
     def _rows_of(self, steps: Iterable[Block]) -> Rows:
         return (rows for block in steps for rows in self.rows.take(block))
@@ -335,10 +335,10 @@ class Stream:
     @property
     def progress(self) -> float:
         """Of the change detector's learning. Doors and alarms have nothing to learn."""
-        return self.change.detector.progress if self._has_learned_fields else 1.0
+        return self.change.detector.progress if self.has_learned_fields else 1.0
 
     @property
-    def _has_learned_fields(self) -> bool:
+    def has_learned_fields(self) -> bool:
         settings = self.settings
         return not settings.classed or any(map(settings.is_learned, settings.fields or self.latest))
 

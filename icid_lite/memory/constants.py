@@ -21,7 +21,7 @@ LEAST_DAYS = 2
 # A reading counts as far as one of this many before it bears it out, which drops a single wild one.
 WITNESSES = 4
 # A reading stands for up to this many times the longest pause of a usual day. After that there is a gap.
-PATIENCE = 3
+GAP_PAUSES = 3
 # A summary needs readings for this share of its hours, or it would describe only the day or the night.
 COVERED = 0.7
 # Readings scatter about this many times their noise beyond their level.

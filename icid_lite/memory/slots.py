@@ -70,7 +70,7 @@ class Slots(Learner):
             gap[0], pauses[0] = True, -np.inf
         self.interrupted = False
         values = _borne_out(raw, known)
-        # A reading that outlasts its witnesses together is a device's report of a change, and no glitch.
+        # A reading that stands for longer than the few before it did in all is a real change, and no glitch.
         np.copyto(values, raw[WITNESSES:-1], where=(stood > starts - all_times[:n]) & ~gap)
         counted = np.concatenate((self._recent[2, :-1], values, [0.0]))
         self._recent = np.array((all_times[n:], raw[n:], counted[n:]))

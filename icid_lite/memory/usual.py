@@ -168,7 +168,7 @@ class Usual:
             # It has not been seen to run. Its peak may be a heater's, and the motor draw far less.
             height = (float(self._middle_high[m.PEAK_4]) - rest) / 2
         # Until a day has shown the pace, any of one an hour or more is expected.
-        patience = min(max(c.SLOT, c.PATIENCE * (c.HOUR if math.isnan(pause) else pause)), 2 * c.DAY)
+        patience = min(max(c.SLOT, c.GAP_PAUSES * (c.HOUR if math.isnan(pause) else pause)), 2 * c.DAY)
         self.known = Known(patience, *readings, off=rest + height / 4, on=rest + height / 2)
         # An appliance keeps to two levels and switches daily; twice daily, if few days are known.
         cycle, between = whole.inner[0, m.REST] + whole.inner[0, m.RUN], whole.inner[0, m.BETWEEN]

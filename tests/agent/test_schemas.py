@@ -119,11 +119,12 @@ def alerts(tmp_path_factory):
 
 def test_real_alerts_of_each_kind_meet_the_schema_and_have_no_other_keys(alerts):
     assert [alert["kind"] for alert in alerts] == ["silent", "change", "silent", "resumed"]
+    assert [alert.get("silent_fields") for alert in alerts] == [[], None, [], []]
     for alert in alerts:
         ALERT.validate(alert)
         assert (
-            set(alert)
-            == set(ALERT.schema["properties"]) - {"shortened", "siblings", "offline"}
+            set(alert) - {"silent_fields"}
+            == set(ALERT.schema["properties"]) - {"shortened", "siblings", "offline", "silent_fields"}
             == {"unusual", "priority", "problem", *ALERT.schema["required"]}
         )
     field = ALERT.schema["definitions"]["field"]["properties"]

@@ -15,7 +15,7 @@ from typing import Any
 from agent.outputs.phone import services
 from agent.outputs.phone.letter import Letter, Outcome
 
-CHART_PATIENCE = 15.0  # seconds, after which the words go alone
+CHART_TIMEOUT = 15.0  # seconds, after which the words go alone
 
 _painter = ThreadPoolExecutor(1)  # matplotlib is not made for several threads
 _replying = threading.Lock()
@@ -56,7 +56,7 @@ def _deliver(url: str, place: int, recipients: int, facts: dict[str, Any], state
         with contextlib.suppress(Exception):
             if letter.chart_of and service.attachment_support:
                 drawing = _painter.submit(_draw, json.dumps(letter.chart_of), Path(state_dir))
-                picture = drawing.result(CHART_PATIENCE)
+                picture = drawing.result(CHART_TIMEOUT)
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
                 (folder / "chart.png").write_bytes(picture)
                 file = folder / "chart.png"

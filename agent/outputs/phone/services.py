@@ -11,7 +11,7 @@ from urllib.parse import quote
 from agent.outputs.phone.exchange import Exchange, Listener
 from agent.outputs.phone.letter import Letter, Outcome
 
-ANSWER_PATIENCE = 25.0
+ANSWER_TIMEOUT = 25.0
 MOST_RECIPIENTS = 32  # of one URL that are served apart. Any more share their places.
 NO_EXTRA = (
     "the notify extra is not installed; run install.sh --notify, or in a virtualenv: pip install apprise"
@@ -64,7 +64,7 @@ def find(url: str) -> Any:
         raise Unusable(NO_RECIPIENT)
     # Apprise waits 4 s. A slower service would get the message at every try, and never be seen to.
     if not _has_key(url, "rto"):
-        service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_PATIENCE)
+        service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_TIMEOUT)
     return service
 
 

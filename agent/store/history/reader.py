@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from agent.alerts.alert import Alert
 
 MOST_FOUND = 20
-PATIENCE = ContextVar("patience", default=10.0)  # seconds to wait for a commit
+LOCK_TIMEOUT = ContextVar("lock_timeout", default=10.0)  # seconds to wait for a commit
 _END = 1e12  # after any time that is stored
 
 # One field's rows, by a seek for each slot that has any.
@@ -232,5 +232,7 @@ def _explain(path: Path, error: Exception) -> str:
 
 
 def _fetch(path: Path, mode: str, sql: str, values: Sequence[object] | dict[str, Any]) -> list[Any]:
-    with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode={mode}", PATIENCE.get(), uri=True)) as db:
+    with contextlib.closing(
+        sqlite3.connect(f"{path.as_uri()}?mode={mode}", LOCK_TIMEOUT.get(), uri=True)
+    ) as db:
         return db.execute(sql, values).fetchall() if layout.has_tables(db) else []

@@ -21,7 +21,7 @@ from agent.store.history.batch import Batch
 from agent.store.history.layout import DAY, FIELD_BITS, FIELD_MASK, HOUR, MINUTE, SCHEMA, TABLES, storable
 
 RETRY, LONGEST_RETRY = 1.0, 60.0  # seconds
-PATIENCE = 2.0  # seconds that a commit waits for readers
+LOCK_TIMEOUT = 2.0  # seconds that a commit waits for readers
 CACHE_PAGES = 16
 MAX_SET_ASIDE = 20  # none is ever deleted, so with this many the history stops
 
@@ -117,7 +117,7 @@ class Writer:
     def _write(self, batch: Batch, wall: float) -> None:
         quarter = int(wall // (6 * HOUR))
         self._path.parent.mkdir(mode=0o700, exist_ok=True)
-        with contextlib.closing(sqlite3.connect(self._path, PATIENCE, isolation_level=None)) as db:
+        with contextlib.closing(sqlite3.connect(self._path, LOCK_TIMEOUT, isolation_level=None)) as db:
             db.execute(f"PRAGMA cache_size = {CACHE_PAGES}")
             db.execute("PRAGMA secure_delete = OFF")  # Debian's default writes every freed page twice more
             if not layout.has_tables(db):

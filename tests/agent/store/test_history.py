@@ -115,7 +115,7 @@ db.execute("UPDATE minutes SET count = 9"); os._exit(0)"""
 
 
 def test_a_slow_reader_only_puts_off_the_batch(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "PATIENCE", 0.01)
+    monkeypatch.setattr(writer, "LOCK_TIMEOUT", 0.01)
     monkeypatch.setattr(writer, "RETRY", 0.05)
     fill(site := Site(tmp_path), START, 5)
     slow = sqlite3.connect(layout.database(tmp_path))

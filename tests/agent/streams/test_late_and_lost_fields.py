@@ -1,9 +1,11 @@
 """Fields that come late or seldom, and fields that stop while their device talks on."""
 
+import math
 import random
 
 import pytest
 
+from agent.alerts.alert import to_message
 from tests.rig.feeding import FedSite, Snapshot
 
 
@@ -107,3 +109,29 @@ def test_an_outage_of_the_device_is_not_blamed_on_a_field(bench):
     for n in range(400):
         b.send({"a": 1, "b": 2} if n % 30 == 0 else {"a": 1}, after=3 * 86400 if n == 200 else 60)
     assert [(alert.kind, alert.fields) for alert in b.alerts] == [("silent", ()), ("resumed", ())]
+
+
+def inverter(b, days, has_temperature=True):
+    """From dawn. At night it tells only that its power is 0."""
+    for step in range(days * 288):
+        sun = max(0.0, math.sin(2 * math.pi * step / 288))
+        b.send(
+            {"power": round(3000 * sun)} | ({"temp": 20 + step % 7} if sun and has_temperature else {}),
+            after=300,
+        )
+    return [to_message(alert) for alert in b.alerts if alert.kind == "silent"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"fields": ["power", "temp"]}])
+def test_a_field_that_is_absent_each_night_is_no_fault_until_it_stays_away(bench, settings):
+    b = bench(**settings)
+    assert inverter(b, 1) == []
+    b.site = FedSite(b.site.settings, b.now, Snapshot(b.site, b.now), b.site.events)
+    assert inverter(b, 4) == []
+    assert [alert["silent_fields"] for alert in inverter(b, 3, has_temperature=False)] == [["temp"]]
+
+
+def test_a_field_that_goes_with_its_machine_on_the_first_day_is_missed_a_day_later(bench):
+    b = bench()
+    inverter(b, 1)
+    assert [alert["silent_fields"] for alert in inverter(b, 1, has_temperature=False)] == [["temp"]]
