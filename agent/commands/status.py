@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def run(args: argparse.Namespace) -> int:
+def main(args: argparse.Namespace) -> int:
     report = _ask(_agent.state_folders(args.config))
     print(json.dumps(report) if args.json else "\n".join(map(printable, _lines(report))))
     return 0
@@ -123,7 +123,7 @@ def _left_out(report: dict[str, Any]) -> Iterator[str]:
     if unwatched := report.get("unwatched"):
         yield f"ignores {with_reasons(unwatched)}"
     if streams or unwatched:
-        yield "        to watch a field, list it under `fields` with the others; give a topic or device a stream"
+        yield "        to watch such a field, name it in `fields`; give such a topic a stream of its own"
 
 
 def can_report(stream: dict[str, Any], today: date) -> str:
