@@ -73,7 +73,7 @@ streams:
     max_streams: 100              # the most from a wildcard or split_by
     # select: {id: 12}            # one device of several on a topic
     # split_by: id                # or a stream for each of them
-    format: auto                  # or json, influx, pairs or columns
+    format: auto                  # or one from docs/formats.md
     # columns: [current, pressure]
     # pattern: 'P=(?P<pressure>\S+)'
     # every: 10s                  # one sample per step of a regular clock
@@ -92,7 +92,7 @@ streams:
         # message: Check the pump   # your own words, which lead the sentence
         # class: reading          # or leak, smoke, door and others, if its name does not show that
     # detector: {window: 30}      # overrides for this stream, key by key
-    cooldown: 0s                  # how long after an alert further changes are not sent
+    cooldown: 0s                  # how long after a change no further one is sent
     # alert_on: all               # for this stream alone
     # remind: 12h                 # the same
     # priority: low               # or normal or urgent, for all its problems

@@ -146,7 +146,7 @@ def _in_samples(stream: StreamSettings, path: Key) -> StreamSettings:
 
 
 def hint(config: Config) -> str | None:
-    """For a config that leaves `alert_on` at a default which only earlier configs need."""
+    """For a config that does not set `alert_on`."""
     if any(isinstance(stream.alert_on, NotSet) for stream in config.streams.values()):
         return (
             "add `alert_on: unusual` to the config, or routine changes alert too, such as a fridge starting"

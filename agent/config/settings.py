@@ -207,7 +207,7 @@ class StreamSettings:
     silent_after: float | None = _setting(None, AutoDuration(0.01), "How long a silence must last to alert.")
     fields: dict[str, FieldSettings] = _setting(dict, _FIELDS, "The fields to watch, if not all it sends.")
     detector: DetectorSettings = _setting(DetectorSettings, _OVERRIDES, "Overrides for this stream.")
-    cooldown: float = _setting(0.0, Duration(), "How long after an alert further changes are not sent.")
+    cooldown: float = _setting(0.0, Duration(), "How long after a change no further one is sent.")
     alert_on: str = _setting(
         NotSet("all"), ALERT_ON, "Which changes are sent: all, new ones, or unusual ones."
     )
