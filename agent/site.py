@@ -214,6 +214,7 @@ class Site:
         if self._tidied != self.revision:
             self._end_unwatched(now, wall)
         self.problems.note_missing(self._missing, now, wall)
+        self.problems.recheck_acknowledged(self._limited_reading, wall)
         self.problems.advance(wall, self._silences(now, wall))
         return events
 
@@ -241,6 +242,10 @@ class Site:
         self.problems.keep_only(self.streams.keys(), wall)
         wrong = {name: stream.wrong(now, wall) for name, stream in self.streams.items()}
         self.problems.end_others(wrong, wall, say_so=False)
+
+    def _limited_reading(self, stream: str, field: str) -> float | None:
+        known = self.streams[stream].limits.fields.get(field) if stream in self.streams else None
+        return known.value if known else None
 
     def _silences(self, now: float, wall: float) -> Iterator[tuple[float, float]]:
         for silence in (stream.silence for stream in self.streams.values()):

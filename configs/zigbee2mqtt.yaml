@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../schemas/config.schema.json
 # Every Zigbee2MQTT device that reports temperature or humidity, including those paired later:
 #   zigbee2mqtt/cellar {"temperature": 12.4, "humidity": 61.2, "battery": 97, "linkquality": 120}
+# Leak and smoke sensors are not watched here; add `discover: true` for those.
 # After editing: icid-agent check -c zigbee2mqtt.yaml
 
 mqtt:                       # Zigbee2MQTT's broker; alerts go to icid/<host name>/zigbee.cellar/alert

@@ -63,7 +63,7 @@ def fine(args: argparse.Namespace) -> int:
 
 
 def add_ack_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("id", metavar="ID", help="the id of the problem, or its start")
+    parser.add_argument("id", metavar="ID", help="a problem's id or its start, or a stream's name")
     _agent.add_config(parser)
 
 

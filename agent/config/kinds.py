@@ -58,7 +58,7 @@ class Number(Scalar):
     def parse(self, text: str) -> float:
         cure = f"use a number from {self.low:g} to {self.high:g}"
         try:
-            value = float(text)
+            value = float(text.replace("\N{MINUS SIGN}", "-"))  # as copied from a web page
         except ValueError:
             point = ", with a decimal point" if "," in text else ""
             raise ValueError(f"{quote(text)} is not a number; {cure}{point}") from None

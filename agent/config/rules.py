@@ -22,6 +22,9 @@ def settle(config: Config, given: Container[Key], need_streams: bool) -> Config:
     if not mqtt.enabled:
         _check_without_broker(config)
     streams = {name: _in_samples(each, ("streams", name)) for name, each in config.streams.items()}
+    if config.discover:  # so a stream that takes a device's place is as quiet as the device was
+        unset = {name: each for name, each in streams.items() if isinstance(each.alert_on, NotSet)}
+        streams |= {name: replace(each, alert_on="unusual") for name, each in unset.items()}
     for name, stream in streams.items():
         if problem := refusal(stream):
             raise BadSetting(("streams", name), problem)

@@ -93,12 +93,12 @@ class Answers:
         }
 
     def _acknowledge(self, request: Mapping[str, Any]) -> list[str]:
-        """Without an id, all of the stream's problems."""
+        """With a stream's name in place of an id, all of the stream's problems."""
         problems = self._site.problems
-        if "id" in request:
+        if "id" in request and text_of(request, "id") not in self._site.streams:
             found = [self._open_problem(_id_of(request))]
         else:
-            name = text_of(request, "stream")
+            name = text_of(request, "id" if "id" in request else "stream")
             if not (found := [problem for problem in problems.open if name in problem.streams]):
                 raise UserError(f"{self.stream(name).name} has no open problem")
         for problem in found:

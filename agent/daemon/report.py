@@ -102,6 +102,7 @@ def _of_stream(site: "Site", name: str, now: float) -> dict[str, object]:
             for field, each in about.items()
         },
         "left_out": device.left_out if device else stream.rows.left_out,
+        "topics": settings.filters if device else [],
         "unreadable": device.unreadable if device else {},
         "offline": stream.silence.absence.since is not None,
         "stopped": stream.field_silence.stopped,

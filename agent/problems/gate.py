@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from shlex import quote
 from typing import Any
 
 from agent.alerts.alert import Alert, from_message, make_alert, to_message
 from agent.alerts.words import spoken
 from agent.checks.check import Saved, source_identity
 from agent.checks.findings import Finding
-from agent.config import StreamSettings
+from agent.config import FieldSettings, StreamSettings
 from agent.errors import UserError
 from agent.events import Held
 from agent.formats.times import timestamp
@@ -132,9 +133,11 @@ class Gate:
 
     def call_fine(self, stream: Stream, alert: Alert, wall: float) -> str:
         """Returns what has changed, for the owner. Raises UserError if nothing can."""
+        if alert.limit and not self.settings.fields.get(alert.named[0], FieldSettings()).has_limit:
+            raise UserError(f"an alarm cannot be usual; `ack {alert.problem}`, or mute {quote(self.stream)}")
         if alert.limit:
             cure = f"change `{alert.limit.side}` or `for` of {alert.named[0]} in the config"
-            raise UserError(f"that alert is of a limit that you set; {cure}, or mute {self.stream}")
+            raise UserError(f"that alert is of a limit that you set; {cure}, or mute {quote(self.stream)}")
         if alert.kind == "test":
             raise UserError("that alert was a test, so there is nothing to learn from it")
         before = stream.accepted | {"gate": self._accepted.export()}
@@ -148,7 +151,7 @@ class Gate:
             what = "a silence" if "" in allowed else f"a gap in {listed(allowed)}"
             said = f"{what} now alerts after {spoken(max(allowed.values()))}"
         else:
-            cure = f"raise it in the config, or mute {self.stream}"
+            cure = f"raise it in the config, or mute {quote(self.stream)}"
             raise UserError(f"that silence was longer than `silent_after`; {cure}")
         if alert.id not in self.called_fine:
             self.called_fine.append(alert.id)

@@ -135,7 +135,7 @@ def _wrong_lines(wrong: list[Condition], new: list[Condition], named: bool, wall
 
 
 def _sentence(condition: Condition, is_new: bool, wall: float) -> str:
-    if is_new and wall - condition.found < LATE:
+    if is_new and wall - condition.found < LATE and not (condition.is_limit and condition.revision > 1):
         return condition.text
     if condition.current:
         return condition.current

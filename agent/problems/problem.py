@@ -50,6 +50,7 @@ class Condition:
     words: str = ""  # the owner's, with which its sentences begin
     state: str = ""  # of a switch or a battery, as in "Under sink was wet"
     is_battery: bool = False
+    known_excess: float | None = None  # how far it was beyond its limit when the owner acknowledged it
     patience: float = 0.0  # seconds for which phones are not told, in case it passes
 
     @property

@@ -1,7 +1,7 @@
 """Findings become alerts and conditions here, which are kept in step with checks, answers and the disk."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,15 @@ from agent.alerts.numbers import reading
 from agent.alerts.words import spoken, state_of
 from agent.checks.findings import Finding
 from agent.checks.missing import MissingFields
+from agent.checks.spells import beyond
 from agent.device_classes import BATTERIES
 from agent.events import Held
 from agent.problems.ledger import Ledger, may_return
 from agent.problems.problem import Condition, Key, Problem
 
 UNSAVED_ALERTS = 4  # of each stream
+# A limit is broken clearly worse at twice the distance, if that adds this share of the limit itself.
+CLEARLY_WORSE = 0.25
 # Wi-Fi devices drop out for minutes. Phones hear of one that is still offline after so many seconds more.
 DROPOUT = 1000.0
 
@@ -212,7 +215,27 @@ class Problems(Ledger):
 
     def acknowledge(self, problem: Problem) -> None:
         problem.acknowledged = True
+        for condition in problem.open:
+            condition.known_excess = None
         self.revision += 1
+
+    def recheck_acknowledged(self, reading_of: Callable[[str, str], float | None], wall: float) -> None:
+        """The owner knows of a freezer at -5, and not at +5. `reading_of` takes a stream and a field."""
+        for problem in (each for each in self.all.values() if each.acknowledged):
+            for each in problem.open:
+                limit = each.alert.limit if each.alert and not each.state else None
+                if not limit or (value := reading_of(each.stream, each.field)) is None:
+                    continue
+                excess, known = beyond(limit, value), each.known_excess
+                if known is None:
+                    first_excess = beyond(limit, each.move.after.median) if each.move else 0.0
+                    each.known_excess = max(excess, first_excess)
+                    self.revision += 1
+                elif excess > known + max(known, CLEARLY_WORSE * abs(limit.value)):
+                    each.revision += 1
+                    each.known_excess = None
+                    self._note_worse(problem, each, wall)
+                    self._note_news(wall)
 
     def mute_group(self, group: str, until: float | None, wall: float) -> bool:
         """Or end its mute, for None. Returns whether it was muted. The group "" holds all others."""

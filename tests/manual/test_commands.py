@@ -52,6 +52,7 @@ COMPLETED = {
 }
 # What a command must print, besides ending with 0.
 PRINTS = {
+    "ack": "is acknowledged",
     "alerts": "sent +pump: pressure fell",
     "bench": r"8 +50 +auto +[\d,]+",
     "check": "stream freezer",

@@ -139,3 +139,11 @@ def test_a_tasmota_switch_is_read_both_at_once_and_from_telemetry(home):
     h.publish("tasmota/discovery/AB/sensors", {"sn": {"Leak": "ON"}, "ver": 1})
     assert h.send("tele/sump/SENSOR", Leak="ON").heard() == [("urgent", "Sump is wet.")]
     assert not h.send("stat/sump/RESULT", Leak={"Action": "OFF"}).problems
+
+
+def test_a_stream_that_gives_a_device_a_limit_is_as_quiet_and_can_keep_its_battery(home):
+    fields = {"temperature": {"above": "\N{MINUS SIGN}12"}, "battery": {"class": "battery"}}
+    h = home(streams={"Freezer": {"topic": "zigbee2mqtt/Freezer", "fields": fields}})
+    h.add("Freezer", "temperature", "battery").tell("Freezer", temperature=-18, battery=9)
+    assert h.site.settings["Freezer"].alert_on == "unusual"
+    assert h.heard() == [("low", "Freezer is low on battery, at 9%.")]

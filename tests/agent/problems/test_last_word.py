@@ -186,3 +186,13 @@ def test_a_stream_that_was_unmuted_alone_stays_so_across_a_restart(house):
     h.answer("mute", stream="all", duration="2h")
     h.answer("unmute", stream="home.a")
     assert h.wait(5).start().send("a", t=9).heard()[0][0] == "urgent"
+
+
+def test_an_acknowledged_freezer_is_told_again_when_it_thaws_and_not_while_it_hovers(house):
+    h = house(s={"topic": "s", "fields": {"t": {"above": -12}}, "silent_after": "never"}).send("s", t=-5)
+    h.answer("ack", id="s")
+    for value in (-5, -3, -6, -1):
+        h.send("s", 3600, t=value).restart()
+    assert len(h.heard()) == 1
+    [(priority, text)] = h.send("s", t=4).heard()
+    assert priority == "urgent" and text.endswith("It is now 4.") and not h.problems[0]["acknowledged"]
