@@ -11,6 +11,11 @@ installed() { icid-agent --version && ls /opt/icid-agent && cksum "$unit" && kep
 is() { diff <(echo "$1") <("${@:2}"); }
 offline() { PIP_NO_INDEX=1 PIP_FIND_LINKS='' "$@"; }
 strict_umask() (umask 077 && "$@")
+# This root shares the host's network, where the installer would find whatever broker the host runs.
+without_network() {
+    python3 -m pip download --quiet --dest /wheels "paho-mqtt<3"
+    PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels unshare --net "$@"
+}
 
 useradd --create-home pi
 readings >/home/pi/step.csv
@@ -87,7 +92,7 @@ expect "and they are unchanged" is "$before" kept
 expect "a second uninstall does no harm" "$installer" --uninstall
 
 rm "$config"
-expect "a first install takes --discover" prints "See your devices" "$installer" --discover
+expect "a first install takes --discover" prints "See your devices" without_network "$installer" --discover
 expect "and its config discovers" grep -qx "discover: true" "$config"
 expect "and passes check" sudo icid-agent check -c "$config"
 verdict
