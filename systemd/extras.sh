@@ -4,6 +4,7 @@
 extras=(notify plot web)
 declare -A wanted=() # yes or no, by extra, and for discovery
 # From apt, as these have compiled parts. Apprise has none, and Bookworm's is too old, so pip brings it.
+# shellcheck disable=SC2034
 declare -A packages_of=([notify]='' [plot]='python3-matplotlib python3-tqdm' [web]='python3-flask python3-waitress')
 declare -A question=(
     [notify]="Send alerts to a phone (ntfy, Telegram, e-mail and others)?"
