@@ -13,8 +13,9 @@ need() {
     command -v "$1" >/dev/null || fail "$1 is needed: sudo apt install ${2:-$1}"
 }
 
+# new_root SUITE [NAME]: it starts from the root that is kept as $folder/NAME, if there is one.
 new_root() {
-    local suite=${1:-} folder
+    local suite=${1:-} base=${2:-blank}
     [[ $suite == bookworm || $suite == trixie ]] || fail "usage: sudo -E $0 bookworm|trixie"
     ((EUID == 0)) || fail "this needs root: sudo -E $0 $suite"
     need debootstrap
@@ -35,12 +36,14 @@ new_root() {
     work=$(mktemp -d "$folder/run-XXXXXX")
     trap 'rm -rf --one-file-system "$work"' EXIT
     system=$work/system
-    cp -a "$folder/blank" "$system"
-    cp --remove-destination /etc/resolv.conf "$system/etc"
+    [[ -d $folder/$base ]] || base=blank
+    cp -a "$folder/$base" "$system"
+    [[ $base != blank ]] || cp --remove-destination /etc/resolv.conf "$system/etc"
     [[ -z ${PIP_CERT:-} ]] || cp "$PIP_CERT" "$system/etc/pip-cert.pem"
     echo force-unsafe-io >"$system/etc/dpkg/dpkg.cfg.d/quick"
     printf '#!/bin/sh\nexit 101\n' >"$system/usr/sbin/policy-rc.d" # packages start no daemons
     chmod +x "$system/usr/sbin/policy-rc.d"
+    rm -rf "$system/src"
     mkdir "$system/src"
     cp -r "$root"/{pyproject.toml,README.md,LICENSE,agent,icid_lite,systemd,scripts} "$system/src"
     touch "$system/throwaway"

@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
 # Makes the root of test-unit bootable, and fetches all that its checks will need, as they have no network.
-# Its argument names the checks.
 # shellcheck source=scripts/guest/expect.sh
 source "$(dirname "$0")/expect.sh"
 
@@ -33,6 +32,6 @@ FailureAction=poweroff-force
 
 [Service]
 Environment=PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels LANG=C.UTF-8
-ExecStart=/bin/bash -c 'bash /src/scripts/guest/$1.sh >/dev/ttyS2 2>&1'
+ExecStart=/bin/bash -c 'bash /src/scripts/guest/chosen.sh >/dev/ttyS2 2>&1'
 UNIT
 systemctl add-wants multi-user.target checks.service
