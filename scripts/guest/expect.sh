@@ -55,6 +55,9 @@ eventually() {
     "$@"
 }
 
+# typed TEXT COMMAND: runs it on a terminal.
+typed() { printf '%b' "$1" | script --quiet --return --command "$2" /dev/null; }
+
 # upgrade_to VERSION [FILE LINE]: the installer of a copy of the project, with LINE added to FILE.
 upgrade_to() {
     rm -rf /next

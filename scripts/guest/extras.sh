@@ -8,8 +8,6 @@ inbox=/run/inbox
 pid_of() { systemctl show --value --property MainPID "$1"; }
 page() { curl --silent --show-error --fail --location --cookie /run/cookies --cookie-jar /run/cookies "$site$1" "${@:2}"; }
 in_page_sandbox() { nsenter --mount --target "$(pid_of icid-agent-web)" "$@"; }
-# typed TEXT COMMAND: runs it on a terminal.
-typed() { printf '%b' "$1" | script --quiet --return --command "$2" /dev/null; }
 received() { prints "$1" cut -c 1-400 "$inbox"; }
 
 # Stands in for a phone's service: each request's body becomes a line.
@@ -67,9 +65,18 @@ systemctl start icid-agent
 
 pid=$(pid_of icid-agent-web)
 expect "an upgrade succeeds" upgrade_to 92
+proposal=$(sed -n '/^  web:/,/^    url:/s/^  //p' "$output")
 expect "and keeps the extras" grep -qx notify,plot,web /opt/icid-agent/venv/extras
 expect "the page is a new process" test "$(pid_of icid-agent-web)" != "$pid"
 expect "which answers" eventually prints pump page /
+
+echo "$proposal" >>"$config"
+echo secret >/etc/icid-agent/web-password
+expect "both restart with the page's settings as it proposed them" systemctl restart icid-agent icid-agent-web
+expect "the page then wants a password" eventually prints '[Pp]assword|401' page / --header "Host: guest.local:8765"
+expect "a test is delivered again" sudo icid-agent test --wait 2m
+expect "with a link to the page" eventually grep -q http://guest.local:8765 "$inbox"
+
 expect "it uninstalls" "$installer" --uninstall
 expect "and no process is left" fails pgrep -u icid-agent
 expect "nor the page's unit" fails systemctl cat icid-agent-web

@@ -23,10 +23,16 @@ alerts_on() {
     readings | "${@:2}"
     prints '"kind": ?"change"' "${listen[@]}" -C 1 -W 120
 }
+leak_is_a_problem() { mosquitto_pub -t cellar -m ON && prints "Cellar is wet" icid-agent problems; }
 to_adapter() { cat >/dev/ttyS1; }
 plug() { echo "$1" | tee /sys/bus/usb/devices/*-1/authorized; }
 restarted() { [[ $(show SubState) == running && $(show MainPID) != "$1" ]]; }
 in_sandbox() { nsenter --mount --target "$(show MainPID)" "$@"; }
+# Stands in for the process that sends to phones: it is in the service's group, and offers itself to be killed first.
+outgrow_memory() (
+    echo "$BASHPID" >/sys/fs/cgroup/system.slice/icid-agent.service/cgroup.procs
+    exec choom -n 1000 tail /dev/zero
+)
 
 systemctl --version | sed -n 1p
 expect "it installs" "$installer"
@@ -35,7 +41,6 @@ expect "and says so" prints 'Status: "broker disconnected' systemctl status icid
 expect "it is not root" prints '^icid-agent' ps -o user:20= -p "$(show MainPID)"
 expect "warnings have their priority" eventually logged warning "Connection refused"
 expect "the memory ceiling is in force" prints '^[0-9]+$' cat /sys/fs/cgroup/system.slice/icid-agent.service/memory.max
-expect "a sender that is killed for memory will not stop it" has OOMPolicy continue
 expect "sudo icid-agent status answers" prints "broker .*disconnected" sudo icid-agent status
 expect "another user is told to use sudo" fails_saying sudo runuser -u nobody icid-agent status
 
@@ -110,6 +115,9 @@ expect "which connects" eventually online_as reloaded
 expect "it cannot write outside its state folder" fails_saying Read-only in_sandbox touch /etc/icid-agent/new
 
 pid=$(show MainPID)
+expect "a sender that outgrows the ceiling is killed" fails outgrow_memory
+expect "which systemd notices" eventually prints "OOM killer" journalctl --unit icid-agent
+expect "and the agent runs on" test "$(show MainPID) $(show SubState)" = "$pid running"
 kill -KILL "$pid"
 expect "a crash is followed by a restart" eventually restarted "$pid"
 
@@ -142,4 +150,13 @@ systemctl start icid-agent
 expect "it uninstalls" "$installer" --uninstall
 expect "and no process is left" fails pgrep -u icid-agent
 expect "nor a unit" has LoadState not-found
+
+rm -r /etc/icid-agent /var/lib/icid-agent /etc/systemd/system/icid-agent.service.d
+mosquitto_pub -r -t homeassistant/binary_sensor/cellar/leak/config -m '{"unique_id": "leak", "name": "Leak",
+  "device": {"identifiers": ["cellar"], "name": "Cellar"}, "device_class": "moisture", "state_topic": "cellar"}'
+expect "a first install on a terminal offers discovery" \
+    prints "A broker answers here" typed 'y\ny\n' "$installer --no-notify --no-web"
+sed 's/^/        | /' "$output"
+expect "an announced device is watched, with no edit" eventually prints "devices +1 watched" icid-agent status
+expect "and its leak is a problem" eventually leak_is_a_problem
 verdict
