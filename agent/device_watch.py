@@ -33,7 +33,12 @@ class Watch:
     @property
     def is_behind(self) -> bool:
         """Whether `catch_up` must come before the next message that is no announcement."""
-        return self._has_news or self.house.has_changed or bool(self.house.stirred)
+        return self._has_news or self._has_new_streams or bool(self.house.stirred)
+
+    @property
+    def _has_new_streams(self) -> bool:
+        # Any reader of `streams`, such as `status`, resets `has_changed`. It leaves a new dict, though.
+        return self.house.has_changed or self.house.streams is not self._devices
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         """Every message, before it is routed."""
@@ -52,8 +57,9 @@ class Watch:
         return is_ahead or any(route.parent in self._devices for route in self.site.router.routes_for(topic))
 
     def catch_up(self, now: float, wall: float) -> list[Event]:
-        if self.house.has_changed and self._devices != self.house.streams:
+        if self._has_new_streams and self._devices != self.house.streams:
             self._apply(now)
+        self._devices = self.house.streams
         site, house, events = self.site, self.house, list[Event]()
         new, self._new, self._has_news = self._new, {}, False
         for topic, payload in self._last.items() if new else ():

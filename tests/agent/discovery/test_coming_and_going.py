@@ -1,10 +1,12 @@
 """Devices are added, removed, renamed and left out, and keep what they have learned."""
 
+import json
 import random
 
 import pytest
 
 from agent.discovery import house
+from tests.rig.zigbee import announcements
 
 HOUR = 3600
 
@@ -147,3 +149,12 @@ def test_a_stream_that_gives_a_device_a_limit_is_as_quiet_and_can_keep_its_batte
     h.add("Freezer", "temperature", "battery").tell("Freezer", temperature=-18, battery=9)
     assert h.site.settings["Freezer"].alert_on == "unusual"
     assert h.heard() == [("low", "Freezer is low on battery, at 9%.")]
+
+
+def test_a_device_is_watched_though_status_is_asked_just_after_its_announcement(home):
+    h = home().add("Attic", "temperature").wait(1)
+    watch = h.site.watch
+    for topic, payload in announcements("Sink", "water_leak").items():
+        watch.hear(topic, json.dumps(payload).encode(), True)
+    assert "Sink" in watch.house.streams  # as `status` reads it
+    assert h.tell("Sink", water_leak=True).heard() == [("urgent", "Sink is wet.")]
