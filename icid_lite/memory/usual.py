@@ -259,7 +259,9 @@ def _by_hour(days: Days, usual: Array, counted: Array, span: float) -> tuple[Flo
     lows = np.full(WEEK_HOURS, np.nan)
     np.fmin.at(lows, hours[there], means[there])
     lows = np.fmin.reduce([lows[(np.arange(WEEK_HOURS) + shift) % WEEK_HOURS] for shift in (-1, 0, 1)])
-    lows, seen = lows.reshape(c.WEEK, 24), np.bincount(hours[there], minlength=WEEK_HOURS).reshape(c.WEEK, 24)
+    lows = lows.reshape(c.WEEK, 24)
+    # On 32 bits, bincount refuses int64.
+    seen = np.bincount(hours[there].astype(np.intp), minlength=WEEK_HOURS).reshape(c.WEEK, 24)
     idle = -daily.edge[1]
     is_busy = lows > (np.fmax.reduce(lows) + idle) / 2
     busy = np.fmin.reduce(np.where(is_busy, lows, np.nan))
