@@ -234,7 +234,7 @@ class FieldSilenceCheck(Check):
         resting = [name for name, probe in self._probes.items() if probe.rests]
         first_day = {
             "first": None if self._first == math.inf else self._first,
-            "peaks": self._peaks,
+            "peaks": dict(sorted(self._peaks.items())),
             "resting": resting,
         }
         return Saved({"probes": probes, "lives": self._lives, "told": list(self._told), **first_day})

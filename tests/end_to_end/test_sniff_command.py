@@ -42,7 +42,7 @@ def checked(config, tmp_path):
 def test_json_prints_every_field_of_every_sample_and_nothing_else():
     result = run_command("sniff", "-", "--json", input='Ready!\n{"t": 2.5, "rssi": -60}\n{"t": 3}\n')
     assert [json.loads(line) for line in result.stdout.splitlines()] == [{"t": 2.5, "rssi": -60}, {"t": 3}]
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0 and result.stderr.startswith("warning: skipped line 1: ")
 
 
 def test_a_port_gives_a_report_and_a_config(terminal, start_sniff, tmp_path):

@@ -105,7 +105,6 @@ def test_every_command_runs(shed):
         return any("above" in message["message"] for message in shed.phone.messages)
 
     wait_for(phone_has_the_limit, "the README's limit alert on the phone")
-    shed.freezer.write("temperature:-18\n")  # `learn` refuses a file that is far from the present reading
 
     stand_ins = {
         "/dev/ttyUSB0": shed.spare.path,
@@ -122,6 +121,9 @@ def test_every_command_runs(shed):
         strange = [word for word in words if "/" in word and word not in stand_ins]
         assert not strange, f"{line}: give {strange} a stand-in"
         commands.setdefault(tuple(stand_ins.get(word, word) for word in words), line)
+    runs_to_its_end(shed, [*(words := next(each for each in commands if each[0] == "ack"))])
+    del commands[words]
+    shed.freezer.write("temperature:-18\n")  # `learn` refuses a file that is far from the present reading
     # What `record` makes is what the others read.
     for words, line in sorted(commands.items(), key=lambda each: each[0][0] != "record"):
         print("$", line)

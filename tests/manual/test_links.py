@@ -57,6 +57,7 @@ def test_every_path_that_a_file_names_exists():
         (file, path, anchor)
         for file in ["README.md", "pyproject.toml", *FILES]
         for path, anchor in PATH.findall((ROOT / file).read_text(encoding="utf-8", errors="replace"))
+        if not path.endswith("/chosen.sh")  # a link that is made in the guest
     ]
     assert len(named) > 100
     assert not [

@@ -33,7 +33,7 @@ def plotted(recording, *flags):
 @pytest.mark.parametrize("flags", [(), ("--offline", "--map"), ("--pointwise",), ("--rule", "paper")])
 def test_every_field_and_every_summary_is_written_in_the_picture(tmp_path, flags):
     fields = {f"sensor_{n}": noise(2000, n) for n in range(7)}
-    fields["cost $ and $ more"] = noise(2000, 7) + 20 * (np.arange(2000) >= 1500)
+    fields["half $ and $ more"] = noise(2000, 7) + 20 * (np.arange(2000) >= 1500)
     alerts, words = plotted(save(tmp_path / "pump.csv", **fields), *flags)
     assert alerts
     for text in [*fields, "threshold", *(alert["summary"].removeprefix("pump: ") for alert in alerts)]:
