@@ -64,7 +64,7 @@ PRINTS = {
     "record": f"recorded {LENGTH} samples",
     "replay": "pressure fell",
     "sniff": "serial ports|sniff PORT",
-    "status": "freezer +(learning|watching)",
+    "status": r'freezer( +|": \{"state": ")(learning|watching)',
     "test": r"notify 1 \(json\): delivered",
     "tune": "detector:",
     "unmute": "no longer",
