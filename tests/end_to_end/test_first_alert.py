@@ -120,6 +120,7 @@ def test_more_new_devices_than_one_batch_lose_no_alert_and_keep_their_order(star
     for name in names:
         device.client.publish(f"leak/{name}", json.dumps(WET), qos=1)
     wait_for(lambda: len(hub.alerts) == len(names), lambda: f"more than {len(hub.alerts)} alerts")
+    wait_for(lambda: len(device.values("icid/+/+/alert")) == len(names))
     hub.wait_for(*((each["stream"], "limit") for each in device.values("icid/+/+/alert")))
 
 
