@@ -81,6 +81,11 @@ _PLAIN_WORDS = {
 _PLAIN_WORDS |= {"battery", "low", "ok", "level", "opening", "is", "sos"}
 
 
+def table(words_by_meaning: dict[str, str]) -> dict[str, str]:
+    """The meaning of each word, from the words of each meaning with spaces between them."""
+    return {word: meaning for meaning, listed in words_by_meaning.items() for word in listed.split()}
+
+
 @lru_cache(4096)
 def words(name: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(name))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from agent.checks.findings import Finding
 from agent.config import StreamSettings
-from agent.problems.gate import Gate
+from agent.problems.gate import Gate, parts_of
 from agent.streams import saved
 from agent.streams.router import goes_on
 from agent.streams.stream import Stream
@@ -29,7 +29,7 @@ class Handover:
         for name, stream in old.items():
             device = stream.settings.device
             if device and not (name in new and goes_on(stream.settings, new[name])):
-                self._left[device] = name, saved.export(stream, now) | {"gate": gates[name].export(now)}, now
+                self._left[device] = name, parts_of(stream, gates[name], now), now
         names = {each.device: name for name, each in new.items()}
         for device in [device for device in self._left if device not in names][:-MOST_DEPARTED]:
             del self._left[device]

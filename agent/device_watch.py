@@ -97,21 +97,17 @@ class Watch:
 
     def _note_unreadable(self, wall: float) -> None:
         problems = self.site.problems
+        sentence = "{} is an alarm, but is not watched: {}. Give its topic a stream of your own."
         wrong = {
-            (
-                name,
-                field,
-                UNREADABLE,
-            ): f"{field} is an alarm, but is not watched: {device.unreadable[field]}. "
-            "Give its topic a stream of your own."
+            (name, field, UNREADABLE): sentence.format(field, device.unreadable[field])
             for name, device in self.house.unreadable.items()
             for field in device.unreadable_alarms
         }
         for _, condition in problems.conditions():
             if condition.what == UNREADABLE and condition.key not in wrong:
                 problems.set_trouble(condition.key, None, wall)
-        for key, sentence in wrong.items():
-            problems.set_trouble(key, sentence, wall)
+        for key, said in wrong.items():
+            problems.set_trouble(key, said, wall)
 
     def forget_departed(self) -> None:
         """A device is gone if it is silent, the owner knows that, and nothing announces it any more."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from agent.config import FieldSettings, StreamSettings
-from agent.device_classes import BATTERIES, CLASSES, class_by_name, words
+from agent.device_classes import BATTERIES, CLASSES, class_by_name, table, words
 from agent.discovery.entity import Entity, Payload
 from agent.formats import MAX_MESSAGE, Decoder, Reading, Unreadable
 from agent.formats.bulk_parse import Columns
@@ -16,12 +16,8 @@ MOST_FIELDS = 32  # alarms come first
 ASIDE, NO_MEASUREMENT = "a setting or diagnostic", "no measurement that alerts"
 
 
-def _table(listed_by_class: dict[str, str]) -> dict[str, str]:
-    return {each: name for name, listed in listed_by_class.items() for each in listed.split()}
-
-
 # Our class for each of Home Assistant's. What is not here is not watched.
-_OF_SWITCHES = _table(
+_OF_SWITCHES = table(
     {
         "leak": "moisture",
         "smoke": "smoke",
@@ -36,7 +32,7 @@ _OF_SWITCHES = _table(
         "switch": "cold heat light lock plug power sound tamper vibration",
     }
 )
-_OF_NUMBERS = _table(
+_OF_NUMBERS = table(
     {
         "reading": """carbon_monoxide conductivity current distance energy energy_storage frequency gas ph
             power pressure speed temperature temperature_delta voltage volume volume_flow_rate volume_storage

@@ -19,6 +19,7 @@ from agent.events import Held
 from agent.formats.times import timestamp
 from agent.logs import listed, log
 from agent.problems.accepted import AcceptedMoves
+from agent.streams.saved import Parts, export
 from agent.streams.stream import Stream
 from icid_lite import Move
 
@@ -217,6 +218,10 @@ class Gate:
         self.last_alert = facts["last_alert"]
         if facts["since_alert"] is not None:
             self._last_change = now - facts["since_alert"]
+
+
+def parts_of(stream: Stream, gate: Gate, now: float) -> Parts:
+    return export(stream, now) | {"gate": gate.export(now)}
 
 
 def _ends_alike(change: Finding, sent: Alert) -> bool:

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from agent.logs import log
-from agent.problems.gate import Gate
+from agent.problems.gate import Gate, parts_of
 from agent.problems.problems import Problems
 from agent.site import Site
 from agent.store import record
@@ -167,7 +167,3 @@ class Checkpoints:
                 self._on_disk.discard(file)
                 self._folder.remove(file)
         return True
-
-
-def parts_of(stream: Stream, gate: Gate, now: float) -> saved.Parts:
-    return saved.export(stream, now) | {"gate": gate.export(now)}

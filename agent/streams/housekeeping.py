@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from agent import topics
-from agent.device_classes import words
+from agent.device_classes import table, words
 from agent.streams.doubts import Claim, are_times, refutes
 
 RADIO = "about the radio link"
@@ -25,10 +25,6 @@ RISING = "rises evenly, as a clock or counter does"
 LAMP = "a lamp's setting"
 
 _NUMBERED_CHANNEL = re.compile(r"channel[\W_]*\d", re.IGNORECASE)
-
-
-def table(words_by_reason: dict[str, str]) -> dict[str, str]:
-    return {word: reason for reason, listed in words_by_reason.items() for word in listed.split()}
 
 
 # Any one of these words in a name marks it. Where several do, the first reason counts.

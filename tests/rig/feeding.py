@@ -7,9 +7,9 @@ from agent.alerts.alert import Alert
 from agent.blocks import Samples
 from agent.device_watch import Watch
 from agent.discovery.house import House
+from agent.problems.gate import parts_of
 from agent.site import Site
 from agent.store import record
-from agent.store.checkpoints import parts_of
 from agent.streams import saved
 
 
